@@ -1,0 +1,1 @@
+"""The microgrid: its case, model, service and report."""

@@ -1,0 +1,1 @@
+"""What the three parties share. Nothing here knows any party's data."""

@@ -1,0 +1,22 @@
+"""The failures that end a command, each with its exit code."""
+
+
+class MwenError(Exception):
+    """A failure whose message is meant for the operator of this host, and no one else."""
+
+    exit_code = 1
+
+
+class InputError(MwenError):
+    """A file or an option is wrong. The message names the file, the field and the cause."""
+
+    exit_code = 2
+
+
+class PeerError(MwenError):
+    """Another party was unreachable, or refused. The message names that party."""
+
+    exit_code = 4
+
+
+NO_PLAN_EXIT_CODE = 3

@@ -1,0 +1,1 @@
+"""The water utility: its case, model, service and report."""
