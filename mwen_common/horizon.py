@@ -1,5 +1,6 @@
 """The steps that a schedule covers: whole local days, so one may have 23 or 25 hours."""
 
+import math
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
@@ -60,6 +61,10 @@ class Horizon:
     @cached_property
     def steps(self) -> int:
         return self._steps_between(self.start, self.start + timedelta(self.days))
+
+    def steps_for(self, hours: float) -> int:
+        """The fewest steps that last at least so many hours."""
+        return max(0, math.ceil(hours / self.step_hours - 1e-9))
 
     @cached_property
     def times(self) -> tuple[datetime, ...]:

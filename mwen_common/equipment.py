@@ -1,0 +1,57 @@
+"""What the two operators' equipment has in common in a case file."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date
+from typing import Self
+
+from pydantic import BaseModel, Field
+
+from mwen_common.casefile import Section
+from mwen_common.quantities import FractionSeries, Hours, Name
+
+MAX_UNITS = 200
+"""The most units of each kind."""
+
+NO_LIMIT = 1e8
+"""A limit this large stands for none at all."""
+
+
+class UnitState(BaseModel, frozen=True, extra="forbid"):
+    """What a unit carries into the next day, under the names of the keys that it replaces."""
+
+    initial_level: float | None = None
+    initially_on: bool | None = None
+    hours_in_initial_state: float | None = None
+    initial_power: float | None = None
+
+
+class Unit(Section):
+    name: Name
+    availability: FractionSeries = Field(default=1.0)
+
+    def resumed(self, state: UnitState, day: date) -> Self:
+        """This unit as it starts the given day."""
+        known = state.model_dump(include=set(type(self).model_fields), exclude_none=True)
+        return self.model_copy(update=known)
+
+
+class Switched(Unit):
+    """A unit that is either on or off."""
+
+    initially_on: bool = False
+    hours_in_initial_state: Hours = NO_LIMIT
+
+
+def require_order(section: Section, *keys: str) -> None:
+    """Raise unless the values of these keys ascend. Absent ones are passed over."""
+    given = [(key, value) for key in keys if (value := getattr(section, key)) is not None]
+    for (low_key, low), (high_key, high) in zip(given, given[1:], strict=False):
+        if low > high:
+            raise ValueError(f"{low_key} ({low:g}) is above {high_key} ({high:g})")
+
+
+def require_distinct_names(units: Iterable[Unit]) -> None:
+    for name, count in Counter(unit.name for unit in units).items():
+        if count > 1:
+            raise ValueError(f"{count} units have the name {name!r}; give each its own")

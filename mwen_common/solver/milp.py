@@ -1,0 +1,194 @@
+"""Mixed-integer solves in SCIP, limited by work and never by the clock, so that runs repeat."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt.scip import Expr, ExprCons, Term
+
+from mwen_common.solver.linear import Linear
+from mwen_common.solver.lp import Relaxation, unit_of
+from mwen_common.solver.problem import Mask, Problem
+from mwen_common.vectors import Vector
+
+SETTINGS: dict[str, Any] = {
+    "misc/catchctrlc": False,
+}
+
+
+@dataclass(frozen=True)
+class Effort:
+    """A search stops at this relative gap, or after so many nodes if it has a solution by then."""
+
+    gap: float
+    nodes: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    x: Vector | None
+    """Exactly integral and feasible, or None if no such point was found."""
+    bound: float
+    """No point is cheaper. Infinite if there is none at all."""
+    proven: bool
+    """Whether `x` is within the gap of the bound, or its absence is certain."""
+    integral: Mask
+    """The binaries that had to be searched: all decisions, and the modes that mattered."""
+
+
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """The objective's term `weight / 2 * sum((variable - target) ** 2)`."""
+
+    variable: Linear
+    target: Vector
+    weight: float
+
+    def at(self, x: Vector) -> float:
+        return self.weight / 2 * float(np.sum((self.variable.at(x) - self.target) ** 2))
+
+
+class Interrupted(Exception):
+    """`Search.interrupt` ended a solve."""
+
+
+class Search:
+    """Solves one problem at a time, and can be stopped from another thread."""
+
+    PATIENCE = 20
+    """How many times its nodes a search may spend on finding any solution at all."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._running: Any = None
+        self._interrupted = False
+
+    def interrupt(self) -> None:
+        """End the solve that is under way, and refuse others until `resume`."""
+        with self._lock:
+            self._interrupted = True
+            if self._running is not None:
+                self._running.interruptSolve()
+
+    def resume(self) -> None:
+        self._interrupted = False
+
+    def minimise(
+        self, problem: Problem, objective: Linear, effort: Effort, start: Vector | None = None
+    ) -> Solution:
+        """Search with modes left continuous, except in the steps where that proves too loose."""
+        relaxation = Relaxation(problem)
+        is_binary = problem.is_decision | problem.is_mode
+        integral = problem.is_decision
+        x = relaxation.minimise(objective)
+        best: Vector | None = None
+        while True:
+            if x is not None:
+                integral |= problem.is_mode & np.isin(problem.step, problem.broken_steps(x))
+            found = self.branch(problem, objective, effort, integral, start)
+            if (x := found.x) is None:
+                return found if best is None else Solution(best, -np.inf, False, integral)
+            # Binaries come back as 0.9999999998: round them, fix them and solve again.
+            relaxation.fix(is_binary, np.where(integral, np.round(x), problem.settle(x)))
+            exact = relaxation.minimise(objective)
+            if exact is not None:
+                loose, tight = objective.at(x).sum(), objective.at(exact).sum()
+                if best is None or tight < objective.at(best).sum():
+                    best = start = exact
+                scale = float(np.abs(objective.gradient(len(problem)) * x).sum())
+                if tight <= loose + 1e-7 * scale:
+                    return Solution(best, found.bound, found.proven, integral)
+            broken = problem.is_mode & np.isin(problem.step, problem.broken_steps(x))
+            if not (broken & ~integral).any():
+                return Solution(best, found.bound, False, integral)
+
+    def branch(
+        self,
+        problem: Problem,
+        objective: Linear,
+        effort: Effort,
+        integral: Mask,
+        start: Vector | None = None,
+        penalty: Penalty | None = None,
+    ) -> Solution:
+        """One branch-and-bound run. Its `x` is only as exact as SCIP's tolerances."""
+        cost = objective.gradient(len(problem))
+        unit = unit_of(cost)
+        scip, variables = _translate(problem, cost / unit, integral)
+        scip.addObjoffset(objective.constant.sum() / unit)
+        if penalty:
+            _add_penalty(scip, variables, penalty, unit)
+        if start is not None:
+            _suggest(scip, variables, start, integral)
+        scip.setParam("limits/gap", effort.gap)
+        scip.setParam("limits/totalnodes", effort.nodes or -1)
+        self._run(scip)
+        if effort.nodes and scip.getStatus() == "totalnodelimit" and not scip.getNSols():
+            scip.setParams({"limits/totalnodes": self.PATIENCE * effort.nodes, "limits/solutions": 1})
+            self._run(scip)
+
+        status = scip.getStatus()
+        if status == "infeasible":
+            return Solution(None, np.inf, True, integral)
+        bound = scip.getDualbound()
+        bound = -np.inf if scip.isInfinity(abs(bound)) else bound * unit
+        if not scip.getNSols() or status in ("unbounded", "inforunbd"):
+            return Solution(None, bound, False, integral)
+        solution = scip.getBestSol()
+        x = np.array([scip.getSolVal(solution, variable) for variable in variables])
+        return Solution(x, bound, status in ("optimal", "gaplimit"), integral)
+
+    def _run(self, scip: Any) -> None:
+        with self._lock:
+            if self._interrupted:
+                raise Interrupted
+            self._running = scip
+        scip.optimizeNogil()  # optimize() would hold the GIL and stall health checks
+        with self._lock:
+            self._running = None
+            if self._interrupted:
+                raise Interrupted
+
+
+def _translate(problem: Problem, cost: Vector, integral: Mask) -> tuple[Any, list[Any]]:
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.setParams(SETTINGS)
+    variables = [
+        scip.addVar(vtype="B" if binary else "C", lb=_side(lower), ub=_side(upper), obj=factor)
+        for binary, lower, upper, factor in zip(
+            integral, problem.lower.tolist(), problem.upper.tolist(), cost.tolist(), strict=True
+        )
+    ]
+    rows = problem.rows
+    terms = [Term(variable) for variable in variables]
+    entries = list(zip([terms[j] for j in rows.columns], rows.factors.tolist(), strict=True))
+    for first, end, lower, upper in zip(
+        rows.starts[:-1], rows.starts[1:], rows.lower.tolist(), rows.upper.tolist(), strict=True
+    ):
+        scip.addCons(ExprCons(Expr(dict(entries[first:end])), _side(lower), _side(upper)))
+    return scip, variables
+
+
+def _side(limit: float) -> float | None:
+    return None if abs(limit) == np.inf else limit
+
+
+def _add_penalty(scip: Any, variables: list[Any], penalty: Penalty, unit: float) -> None:
+    for column, target in zip(penalty.variable.columns[:, 0], penalty.target.tolist(), strict=True):
+        distance = scip.addVar(lb=None)
+        square = scip.addVar(obj=penalty.weight / 2 / unit)
+        scip.addCons(distance == variables[column] - target)
+        scip.addCons(distance * distance <= square)
+
+
+def _suggest(scip: Any, variables: list[Any], start: Vector, integral: Mask) -> None:
+    """Offer a start. One that lacks the newest variables is completed from its binaries."""
+    complete = len(start) == scip.getNVars()
+    solution = scip.createSol() if complete else scip.createPartialSol()
+    for variable, value, binary in zip(variables, start.tolist(), integral, strict=False):
+        if complete or binary:
+            scip.setSolVal(solution, variable, value)
+    scip.addSol(solution)

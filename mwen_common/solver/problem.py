@@ -1,0 +1,175 @@
+"""Variables and named constraints, kept apart from any solver."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mwen_common.solver.linear import Constant, Indices, Linear, Relation
+from mwen_common.vectors import Vector
+
+Mask = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Excuse:
+    """Lets a constraint give way when a problem has no solution, and says what that means."""
+
+    subject: str
+    unit: str
+    under: str = "falls short"
+    over: str = "is exceeded"
+    weight: float = 1.0
+    """What one unit of giving way costs, beside the other constraints."""
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    relation: Relation
+    excuse: Excuse | None = None
+    steps: Indices | None = None
+    """The step that each entry speaks of, unless there is one entry per step."""
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """All constraints as `lower <= A x <= upper`, with A in compressed sparse rows."""
+
+    starts: Indices
+    columns: Indices
+    factors: Vector
+    lower: Vector
+    upper: Vector
+    named: dict[str, slice]
+
+    @cached_property
+    def row_of_entry(self) -> Indices:
+        return np.repeat(np.arange(len(self.lower), dtype=np.int32), np.diff(self.starts))
+
+    def violation(self, x: Vector) -> Vector:
+        value = np.bincount(self.row_of_entry, self.factors * x[self.columns], len(self.lower))
+        return np.maximum(np.maximum(self.lower - value, value - self.upper), 0.0)
+
+
+@dataclass(eq=False)
+class Problem:
+    """A mixed-integer linear feasible set over `steps` steps. Each solve brings its objective."""
+
+    steps: int
+    lower: Vector = field(default_factory=lambda: np.zeros(0))
+    upper: Vector = field(default_factory=lambda: np.zeros(0))
+    step: Indices = field(default_factory=lambda: np.zeros(0, np.int32))
+    """Each variable's step, or -1 if it belongs to none."""
+    decisions: tuple[Linear, ...] = ()
+    modes: tuple[tuple[Linear, Linear], ...] = ()
+    constraints: dict[str, Constraint] = field(default_factory=dict)
+    _rows: Rows | None = None
+
+    def __len__(self) -> int:
+        return len(self.lower)
+
+    def copy(self) -> Problem:
+        """A problem to add to, in which this one's expressions keep their meaning."""
+        return replace(self, constraints=dict(self.constraints))
+
+    def variable(
+        self, lower: Constant = 0.0, upper: Constant = np.inf, size: int | None = None
+    ) -> Linear:
+        """A continuous variable for each step, or `size` that belong to no step."""
+        step = np.arange(self.steps) if size is None else np.full(size, -1)
+        count = len(step)
+        columns = np.arange(len(self), len(self) + count, dtype=np.int32)
+        self.lower = np.append(self.lower, np.broadcast_to(lower, count))
+        self.upper = np.append(self.upper, np.broadcast_to(upper, count))
+        self.step = np.append(self.step, step).astype(np.int32)
+        return Linear(columns.reshape(-1, 1), np.ones((count, 1)), np.zeros(count))
+
+    def decision(self, lower: Constant = 0.0, upper: Constant = 1.0) -> Linear:
+        """A binary for each step, to be searched for: whether a unit runs."""
+        binary = self.variable(lower, upper)
+        self.decisions += (binary,)
+        return binary
+
+    def mode(self, when: Linear) -> Linear:
+        """A binary for each step that is 1 where `when` is positive: whether a battery charges.
+
+        Prices mostly make such a binary needless, so solves leave it out until it is broken.
+        """
+        binary = self.variable(0.0, 1.0)
+        self.modes += ((binary, when),)
+        return binary
+
+    def require(
+        self,
+        name: str,
+        relation: Relation,
+        excuse: Excuse | None = None,
+        steps: Indices | None = None,
+    ) -> None:
+        if name in self.constraints:
+            raise ValueError(f"two constraints are named {name}")
+        self.constraints[name] = Constraint(relation, excuse, steps)
+        self._rows = None
+
+    @property
+    def is_decision(self) -> Mask:
+        return self._mask(*self.decisions)
+
+    @property
+    def is_mode(self) -> Mask:
+        return self._mask(*(binary for binary, _ in self.modes))
+
+    def settle(self, x: Vector) -> Vector:
+        """Round the decisions, and read each mode off the quantities."""
+        x = np.where(self.is_decision, np.round(x), x)
+        for binary, when in self.modes:
+            x[binary.columns[:, 0]] = when.at(x) > 1e-9
+        return x
+
+    def broken_steps(self, x: Vector) -> Indices:
+        """The steps in which no value of some mode fits the quantities."""
+        rows = self.rows
+        x = np.where(self.is_mode, self.settle(x), x)
+        columns = rows.columns[(rows.violation(x) > 1e-5)[rows.row_of_entry]]
+        return np.unique(self.step[columns[self.is_mode[columns]]])
+
+    @property
+    def rows(self) -> Rows:
+        if self._rows is None:
+            self._rows = _compile(self.constraints)
+        return self._rows
+
+    def _mask(self, *variables: Linear) -> Mask:
+        mask = np.zeros(len(self), dtype=bool)
+        for variable in variables:
+            mask[variable.columns] = True
+        return mask
+
+
+def _compile(constraints: dict[str, Constraint]) -> Rows:
+    named, keys, factors, lower, upper = {}, [], [], [], []
+    count = 0
+    for name, constraint in constraints.items():
+        relation, expression = constraint.relation, constraint.relation.expression
+        named[name] = slice(count, count + len(expression))
+        rows = np.arange(count, count + len(expression), dtype=np.int64).reshape(-1, 1)
+        keys.append((rows << 32 | expression.columns).ravel())
+        factors.append(expression.factors.ravel())
+        lower.append(relation.lower - expression.constant)
+        upper.append(relation.upper - expression.constant)
+        count += len(expression)
+    # A variable may occur twice in an expression, but only once in a solver's row.
+    entries, entry = np.unique(np.concatenate(keys), return_inverse=True)
+    summed = np.bincount(entry, np.concatenate(factors)).astype(float)
+    entries, summed = entries[summed != 0], summed[summed != 0]
+    return Rows(
+        np.searchsorted(entries >> 32, np.arange(count + 1)).astype(np.int32),
+        (entries & 0xFFFFFFFF).astype(np.int32),
+        summed,
+        np.concatenate(lower),
+        np.concatenate(upper),
+        named,
+    )

@@ -1,0 +1,118 @@
+"""The water system's MILP, eqs. 14-26, for the agent and the central benchmark alike."""
+
+import numpy as np
+
+from mwen_common.horizon import Horizon
+from mwen_common.solver.linear import Linear, total
+from mwen_common.solver.problem import Excuse, Problem
+from mwen_common.storage import Levels
+from mwen_common.switching import add_switches
+from mwen_common.vectors import Vector
+from water_agent.case import Pumped, Tank, Treatment, Wastewater, WaterCase
+from water_agent.reach import Reach
+
+
+class WaterModel:
+    """Adds the water system to a problem. `p_water` is its power, and never exceeds `most`."""
+
+    def __init__(self, problem: Problem, case: WaterCase, horizon: Horizon, grace: int) -> None:
+        self.problem, self.case, self.horizon = problem, case, horizon
+        self.p_water = problem.variable()
+        self.most = 0.0
+        self.columns = {"p_water_kw": self.p_water, "demand_m3h": Linear.of(case.demand)}
+        self._reach = Reach(case, horizon)
+        self._levels = Levels(problem, horizon, "m³", grace)
+
+        supply = [self.treatment(unit) for unit in case.treatment]
+        if case.wastewater:
+            supply.append(self.wastewater(case.wastewater))
+        supply += [self.tank(unit) for unit in case.tank]
+        self.water_balance(total(supply, problem.steps))
+        self.total_power()
+
+    def water_balance(self, supply: Linear) -> None:
+        """Eq. 26."""
+        self.problem.require(
+            "water_balance",
+            supply.equals(self.case.demand),
+            Excuse("the water supply", "m³/h", "falls short of demand", "cannot be used up"),
+        )
+
+    def total_power(self) -> None:
+        """Eq. 14."""
+        powers = (self.columns[f"{unit.name}_power_kw"] for unit in self.case.units)
+        self.problem.require("p_water", self.p_water.equals(total(powers, self.problem.steps)))
+
+    def treatment(self, unit: Treatment) -> Linear:
+        """Eqs. 19-20, and likewise 15 and 18."""
+        _, flow = self.pumped_flow(unit, "flow")
+        if unit.daily_limit is not None:
+            excuse = Excuse(f"daily_limit of {unit.name}", "m³", weight=0.5 / self.horizon.step_hours)
+            volume = self.horizon.step_hours * flow
+            self.limit_daily(f"{unit.name}.daily_limit", volume, unit.daily_limit, excuse)
+        return flow
+
+    def wastewater(self, unit: Wastewater) -> Linear:
+        """Eqs. 15-18."""
+        flow = self.treatment(unit)
+        level = self._levels.add(unit, unit.inflow - flow, overflow_weight=0.01)
+        self.columns[f"{unit.name}_level_m3"] = level
+        return flow
+
+    def tank(self, unit: Tank) -> Linear:
+        """Eqs. 21-25. Release is free whenever the tank is not filling, so it needs no binary."""
+        filling, fill = self.pumped_flow(unit, "fill")
+        most = self._reach.release(unit)
+        release = self.problem.variable(upper=most)
+        self.problem.require(f"{unit.name}.release", release <= most * (1 - filling))
+        self.columns[f"{unit.name}_release_m3h"] = release
+        self.columns[f"{unit.name}_level_m3"] = self._levels.add(unit, fill - release)
+        return release - fill
+
+    def pumped_flow(self, unit: Pumped, column: str) -> tuple[Linear, Linear]:
+        """A unit's on/off state and its flow, with its power as a column."""
+        most = self._reach.flow(unit)
+        usable = ((unit.availability > 0) & (most >= unit.least)).astype(float)
+        on = self.problem.decision(upper=usable)
+        flow, power = self.power_curve(unit, on, most)
+        if unit.min_run or unit.max_starts_per_day is not None:
+            self.run_limits(unit, on, usable)
+        self.columns |= {
+            f"{unit.name}_on": on,
+            f"{unit.name}_{column}_m3h": flow,
+            f"{unit.name}_power_kw": power,
+        }
+        return on, flow
+
+    def power_curve(self, unit: Pumped, on: Linear, most: Vector) -> tuple[Linear, Linear]:
+        """Eq. 28 as an equality: the flow fills the curve's straight pieces in order."""
+        problem, top = self.problem, float(most.max())
+        curve = self.case.curve(unit, top)
+        corners = curve.corners(unit.least, top)
+        powers = curve.power(corners) + unit.intensity * corners
+        self.most += powers.max()
+
+        widths = [np.clip(most - a, 0, b - a) for a, b in zip(corners, corners[1:], strict=False)]
+        pieces = [problem.variable(upper=width) for width in widths]
+        flow = corners[0] * on + total(pieces, problem.steps)
+        slopes = np.diff(powers) / np.diff(corners)
+        power = powers[0] * on + total(map(Linear.__mul__, pieces, slopes), problem.steps)
+
+        entered = on
+        for n, (piece, width) in enumerate(zip(pieces, widths, strict=True)):
+            problem.require(f"{unit.name}.piece{n}.entered", piece <= width * entered)
+            if n + 1 < len(pieces):
+                entered = problem.mode(when=flow - corners[n + 1])
+                problem.require(f"{unit.name}.piece{n}.full", piece >= width * entered)
+        return flow, power
+
+    def run_limits(self, unit: Pumped, on: Linear, usable: Vector) -> None:
+        switches = add_switches(self.problem, self.horizon, unit, on, usable, unit.min_run, 0.0)
+        if (most := unit.max_starts_per_day) is not None:
+            excuse = Excuse(f"max_starts_per_day of {unit.name}", "", weight=0.1)
+            self.limit_daily(f"{unit.name}.max_starts", switches.starts, most, excuse)
+
+    def limit_daily(self, name: str, amounts: Linear, most: float, excuse: Excuse) -> None:
+        for day, steps in self.horizon.day_steps.items():
+            last = np.array([steps.stop - 1], dtype=np.int32)
+            self.problem.require(f"{name}.{day}", amounts[steps].sum() <= most, excuse, last)
