@@ -4,7 +4,7 @@ BIN := .venv/bin
 INSTALLED := .venv/installed
 INSTALLED_DEV := .venv/installed-dev
 
-.PHONY: run test lint
+.PHONY: run test lint stubs
 
 run: $(INSTALLED)
 	$(BIN)/mwen run $(CASE)
@@ -17,6 +17,10 @@ lint: $(INSTALLED_DEV)
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+stubs: $(INSTALLED_DEV)
+	$(BIN)/python -m grpc_tools.protoc -Iproto mwen.proto \
+		--python_out=mwen_common/wire --pyi_out=mwen_common/wire
 
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv

@@ -1,0 +1,1 @@
+"""The gRPC transport between the coordinator and an agent."""
