@@ -1,19 +1,22 @@
 """An operator's TOML file: its base schemas, and reading it into one of them."""
 
-import tomllib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
+from mwen_common.currency import common_currency
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
+from mwen_common.problems import explain, types_in
+from mwen_common.tomlfile import read_toml
 from mwen_common.vectors import Vector
 
 FORMAT_VERSION = 1
+MAX_PROBLEMS_SHOWN = 30
 
 
 class Section(BaseModel):
@@ -28,11 +31,24 @@ class Section(BaseModel):
         defer_build=True,
     )
 
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_bool_as_number(cls, raw: object, info: ValidationInfo) -> object:
+        """Pydantic would let true pass as the number 1."""
+        annotation = cls.model_fields[info.field_name or ""].annotation
+        if _holds_bool(raw) and bool not in types_in(annotation):
+            raise ValueError("cannot be true or false")
+        return raw
+
+
+def _holds_bool(raw: object) -> bool:
+    return any(map(_holds_bool, raw)) if isinstance(raw, list) else isinstance(raw, bool)
+
 
 class CaseFile(Section):
     """The top table of a case file."""
 
-    format_version: int = FORMAT_VERSION
+    format_version: int = Field(default=FORMAT_VERSION, ge=1, le=FORMAT_VERSION)
 
 
 T = TypeVar("T", bound=CaseFile)
@@ -53,6 +69,7 @@ class Context:
     path: Path
     _horizon: Horizon | None
     warnings: list[str] = field(default_factory=list)
+    currency: str | None = None
 
     @property
     def horizon(self) -> Horizon:
@@ -62,6 +79,10 @@ class Context:
 
     def warn(self, text: str) -> None:
         self.warnings.append(f"{self.path.name}: {text}")
+
+    def use_currency(self, currency: str | None) -> None:
+        """Raises ValueError if the file has used another."""
+        self.currency = common_currency(self.currency, currency)
 
 
 def context(info: ValidationInfo) -> Context:
@@ -74,10 +95,27 @@ def load(schema: type[T], path: Path, horizon: Horizon | None = None) -> Loaded[
     """Reads and validates a case file. Raises InputError, with all its problems at once."""
     gathered = Context(path, horizon)
     try:
-        case = schema.model_validate(tomllib.loads(path.read_text("utf-8-sig")), context=gathered)
-    except (OSError, ValueError, ValidationError) as error:
+        data = read_toml(path, gathered.warn)
+        _check_version(data)
+    except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    return Loaded(case, tuple(gathered.warnings), None)
+    try:
+        case = schema.model_validate(data, context=gathered)
+    except ValidationError as error:
+        problems = explain(error, schema, data)
+        if (more := len(problems) - MAX_PROBLEMS_SHOWN) > 0:
+            problems[MAX_PROBLEMS_SHOWN:] = [f"and {more} more problems"]
+        raise InputError("\n".join(f"{path}: {problem}" for problem in problems)) from None
+    return Loaded(case, tuple(dict.fromkeys(gathered.warnings)), gathered.currency)
+
+
+def _check_version(data: dict[str, Any]) -> None:
+    version = data.get("format_version")
+    if isinstance(version, int | float) and version > FORMAT_VERSION:
+        raise ValueError(
+            f"format_version: the file is written for a newer mwen (version {version}; "
+            f"this one reads up to {FORMAT_VERSION}); upgrade mwen"
+        )
 
 
 def series_of(case: Section) -> dict[str, Vector]:

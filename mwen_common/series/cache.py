@@ -1,0 +1,68 @@
+"""Remembering what was parsed, by content, so that a changed file is always read again."""
+
+import hashlib
+from collections.abc import Callable, Hashable
+from pathlib import Path
+from threading import Lock
+from typing import Generic, TypeVar
+
+from mwen_common.horizon import Horizon
+from mwen_common.series.readings import Readings, read_readings
+from mwen_common.series.settings import Settings
+from mwen_common.series.sheets import (
+    MAX_BYTES,
+    Sheet,
+    decode,
+    find_separator,
+    is_workbook,
+    read_delimited,
+)
+from mwen_common.series.table import find_table
+from mwen_common.text import read_bytes
+
+T = TypeVar("T")
+
+
+class Recent(Generic[T]):
+    """The results that were used last, up to a total weight. The newest is always kept."""
+
+    def __init__(self, capacity: int, weight: Callable[[T], int]) -> None:
+        self._capacity = capacity
+        self._weight = weight
+        self._entries: dict[Hashable, T] = {}
+        self._lock = Lock()
+
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        with self._lock:
+            entries = self._entries
+            entries[key] = entry = entries.pop(key) if key in entries else compute()
+            while len(entries) > 1 and sum(map(self._weight, entries.values())) > self._capacity:
+                del entries[next(iter(entries))]
+            return entry
+
+
+# Weights are in rows. Sheets are bulky, and only serve to read several columns of one file.
+_sheets: Recent[list[Sheet]] = Recent(0, lambda sheets: 1)
+_readings: Recent[Readings] = Recent(5_000_000, lambda readings: 1_000 + len(readings.rows.values))
+
+
+def readings_of(path: Path, settings: Settings, horizon: Horizon) -> Readings:
+    data = read_bytes(path, MAX_BYTES)
+    digest = hashlib.sha256(data).digest()
+    return _readings.get(
+        (digest, repr(settings), horizon.timezone, horizon.step_minutes),
+        lambda: read_readings(
+            find_table(_sheets_of(data, digest, settings), settings), settings, horizon
+        ),
+    )
+
+
+def _sheets_of(data: bytes, digest: bytes, settings: Settings) -> list[Sheet]:
+    if is_workbook(data):
+        from mwen_common.series.workbook import read_workbook
+
+        return _sheets.get(digest, lambda: read_workbook(data))
+    names = [settings.column, *settings.where, *settings.where.values()]
+    text = decode(data, settings.encoding, names)
+    separator = find_separator(text, settings.column.rpartition(" #")[0] or settings.column)
+    return _sheets.get((digest, hash(text), separator), lambda: read_delimited(text, separator))

@@ -1,0 +1,74 @@
+"""One series, from its settings to its values per step."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mwen_common.casefile import Context
+from mwen_common.horizon import Horizon
+from mwen_common.series.cache import readings_of
+from mwen_common.series.readings import Intervals, Readings
+from mwen_common.series.resample import (
+    Warn,
+    differences,
+    edges_of,
+    in_years_of,
+    overlapping,
+    resample,
+)
+from mwen_common.series.scaling import check_units, factors, is_amount, unit_in_use
+from mwen_common.series.settings import Settings
+from mwen_common.series.values import Values
+from mwen_common.series.zones import HOUR
+from mwen_common.units import Kind
+from mwen_common.vectors import Vector
+
+
+def read_series(settings: Settings, kind: Kind, case: Context, warn: Warn) -> Vector:
+    horizon = case.horizon
+    unit = unit_in_use(settings, kind)
+    readings = readings_of(case.path.parent / settings.file, settings, horizon)
+    for warning in readings.warnings:
+        warn(warning)
+    rows = _intervals(readings, settings, horizon, warn)
+    if is_amount(unit, kind) and not settings.cumulative and _only_grows(rows.values):
+        warn("the values only ever grow; if they are a meter's register, set cumulative = true")
+
+    hours = (rows.end - rows.start) / HOUR
+    shown = () if settings.ignore_header_unit else readings.units
+    case.use_currency(check_units(unit, shown, kind, hours[overlapping(rows, edges_of(horizon))]))
+    with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is too large
+        rates = replace(rows, values=rows.values * factors(unit, kind, hours) * settings.scale)
+        return resample(rates, horizon, settings.fill_gaps_minutes, warn)
+
+
+def _intervals(readings: Readings, settings: Settings, horizon: Horizon, warn: Warn) -> Intervals:
+    rows = readings.rows
+    if isinstance(rows, Values):
+        return _one_per_step(rows, settings, horizon)
+    if settings.cumulative:
+        rows = differences(rows)
+    return (
+        in_years_of(horizon, rows, readings.typical_zone, warn) if readings.typical_zone else rows
+    )
+
+
+def _one_per_step(rows: Values, settings: Settings, horizon: Horizon) -> Intervals:
+    total, steps = horizon.rows
+    if settings.cumulative:
+        raise ValueError("cumulative = true needs a file with time stamps")
+    if len(rows.values) != total:
+        raise ValueError(
+            f"there are {len(rows.values)} rows and no dates, but the horizon has {total} steps "
+            f"of {horizon.step_minutes} min; give one row per step, or add a column of time stamps"
+            + "".join(f"; {fault}" for fault in list(rows.faults.values())[:1])
+        )
+    step = 60 * horizon.step_minutes
+    start = edges_of(horizon)[0] + step * (np.arange(total) - steps.start)
+    faults = {int(start[n]): fault for n, fault in rows.faults.items()}
+    return Intervals(start, start + step, rows.values, faults)
+
+
+def _only_grows(values: Vector) -> bool:
+    known = values[~np.isnan(values)]
+    return bool(len(known) >= 24 and known[-1] > known[0] and (np.diff(known) >= 0).all())

@@ -1,0 +1,121 @@
+"""From a file's intervals to a horizon's steps: finer rows are averaged, coarser rows are held."""
+
+from collections.abc import Callable
+from datetime import timedelta, tzinfo
+
+import numpy as np
+
+from mwen_common.horizon import Horizon
+from mwen_common.series.readings import CLOCK_ADVICE, Intervals
+from mwen_common.series.zones import DAY, EPOCH, Seconds, offsets, shown, standard_time
+from mwen_common.vectors import Vector
+
+Warn = Callable[[str], None]
+
+
+def edges_of(horizon: Horizon) -> Seconds:
+    """The instants at which the steps start, and the last one ends."""
+    first = int(horizon.times[0].timestamp())
+    return first + 60 * horizon.step_minutes * np.arange(horizon.steps + 1, dtype=np.int64)
+
+
+def in_years_of(horizon: Horizon, typical: Intervals, zone: tzinfo, warn: Warn) -> Intervals:
+    """A typical year's days around the horizon, at the instants that they have in its years."""
+    edges = edges_of(horizon)
+    offset = int(offsets(edges[:1], standard_time(zone, horizon.start.year))[0][0])
+    days, firsts = np.unique(typical.start // DAY, return_index=True)
+    bounds = [*firsts.tolist(), len(typical.start)]
+    source = {_month_and_day(day): n for n, day in enumerate(days.tolist())}
+    first, last = (int(edges[0]) + offset) // DAY, (int(edges[-1]) + offset - 1) // DAY
+    rows: list[int] = []
+    shifts: list[int] = []
+    for day in range(first - 1, last + 2):
+        key = _month_and_day(day)
+        if key == (2, 29) and key not in source:
+            key = (2, 28)
+            if first <= day <= last:
+                warn("the typical year has no 29 February, so 28 February is used again")
+        if (n := source.get(key)) is not None:
+            rows += range(bounds[n], bounds[n + 1])
+            shifts += [(day - int(days[n])) * DAY - offset] * (bounds[n + 1] - bounds[n])
+    if not rows:
+        raise ValueError(f"the typical year has no rows for {horizon.start:%d %B}")
+    start = typical.start[rows] + shifts
+    end = np.minimum(typical.end[rows] + shifts, np.append(start[1:], np.iinfo(np.int64).max))
+    moved = zip(start.tolist(), typical.start[rows].tolist(), strict=True)
+    faults = {new: typical.faults[old] for new, old in moved if old in typical.faults}
+    return Intervals(start, end, typical.values[rows], faults)
+
+
+def _month_and_day(day: int) -> tuple[int, int]:
+    moment = EPOCH + timedelta(day)
+    return moment.month, moment.day
+
+
+def differences(register: Intervals) -> Intervals:
+    """What a meter counted from each reading to the next. A missing reading leaves a gap."""
+    if len(register.start) < 2:
+        raise ValueError("cumulative = true needs at least two readings")
+    counted = np.where(register.end[:-1] == register.start[1:], np.diff(register.values), np.nan)
+    return Intervals(register.start[:-1], register.end[:-1], counted, register.faults)
+
+
+def overlapping(rows: Intervals, edges: Seconds) -> slice:
+    first = int(np.searchsorted(rows.end, edges[0], side="right"))
+    return slice(first, int(np.searchsorted(rows.start, edges[-1])))
+
+
+def resample(rows: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn) -> Vector:
+    edges, zone = edges_of(horizon), horizon.zone
+    if edges[0] < rows.start[0] or edges[-1] > rows.end[-1]:
+        lacking = edges[0] if edges[0] < rows.start[0] else max(edges[0], rows.end[-1])
+        raise ValueError(
+            f"there is no value for {shown(lacking, zone)}: the file covers "
+            f"{shown(rows.start[0], zone)} to {shown(rows.end[-1], zone)}" + _near_miss(rows, edges)
+        )
+    window = overlapping(rows, edges)
+    for start in rows.start[window].tolist() if rows.faults else ():
+        if start in rows.faults:
+            raise ValueError(f"at {shown(start, zone)}, {rows.faults[start]}")
+
+    cuts = np.unique(np.concatenate([edges, rows.start[window], rows.end[window]]))
+    cuts = cuts[(cuts >= edges[0]) & (cuts <= edges[-1])]
+    row = np.searchsorted(rows.start, cuts[:-1], side="right") - 1
+    pieces = np.where(cuts[:-1] < rows.end[row], rows.values[row], np.nan)
+    if (missing := np.isnan(pieces)).any():
+        middles = (cuts[:-1] + cuts[1:])[missing] / 2
+        pieces[missing] = _bridged(rows, middles, 60 * fill_minutes, zone, warn)
+    step = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    shares = np.diff(cuts) / (60 * horizon.step_minutes)
+    return np.bincount(step, weights=pieces * shares).astype(np.float64)
+
+
+def _near_miss(rows: Intervals, edges: Seconds) -> str:
+    short = max(rows.start[0] - edges[0], edges[-1] - rows.end[-1])
+    advice = '; if its times are in another zone set timezone, and if they are ends, stamps = "end"'
+    return advice if short <= DAY / 2 else ""
+
+
+def _bridged(rows: Intervals, moments: Vector, longest: float, zone: tzinfo, warn: Warn) -> Vector:
+    """Values on a straight line across each gap that holds one of the moments."""
+    known = ~np.isnan(rows.values)
+    start, end = rows.start[known], rows.end[known]
+    gap_starts, gap_ends = np.append(rows.start[0], end), np.append(start, rows.end[-1])
+    gaps = np.unique(np.searchsorted(start, moments))
+    for n in gaps:
+        first, last = gap_starts[n], gap_ends[n]
+        problem = f"there is a gap, with no value from {shown(first, zone)} to {shown(last, zone)}"
+        if n in (0, len(start)):
+            raise ValueError(problem)
+        if last - first > longest:
+            repeated = shown(first - 1, zone)[17:] != shown(last, zone)[17:]
+            raise ValueError(
+                f"{problem}; to bridge it, set fill_gaps_minutes = {-((first - last) // 60)}"
+                + (f"; {CLOCK_ADVICE}" if repeated else "")
+            )
+    minutes = (gap_ends[gaps] - gap_starts[gaps]).sum() / 60
+    warn(
+        f"filled {len(gaps)} gap{'s' * (len(gaps) > 1)} of {minutes:g} min in all by "
+        f"interpolation, from {shown(gap_starts[gaps[0]], zone)}"
+    )
+    return np.interp(moments, (start + end) / 2, rows.values[known])

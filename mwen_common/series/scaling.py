@@ -1,0 +1,110 @@
+"""The unit of a series: the one that the case states, held against those that the file shows."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mwen_common.currency import common_currency
+from mwen_common.series.cells import label, text_of
+from mwen_common.series.settings import Settings
+from mwen_common.series.table import Table
+from mwen_common.text import quoted
+from mwen_common.units import (
+    PRICE,
+    Kind,
+    Unit,
+    factor_to,
+    parse_unit,
+    recognise,
+    required_factor,
+)
+from mwen_common.vectors import Vector
+
+_UNIT_COLUMNS = {"unit", "units", "uom", "unit of measure", "einheit", "currency"}
+_TIME_WORDS = {"s", "min", "h", "d", "week"}
+# Standing alone after a name, these are more often a zone, a phase or a word than a unit.
+_NOT_A_SUFFIX = re.compile(r"[cjlp]|af|cf|ct|hp|mg|ls|pu|ore|pen|try|mad|cop|bob|ron|rub|sar")
+
+
+def units_shown(table: Table) -> list[Unit]:
+    """The units in the column's name, below it, and in a column of units."""
+    texts = [text_of(row[table.target]).strip("()[]") for row in table.subheads]
+    for column, name in enumerate(table.names):
+        if label(name) in _UNIT_COLUMNS:
+            texts += dict.fromkeys(table.texts(column))
+    named = next(filter(_telling, _candidates(table.names[table.target])), "")
+    return [unit for text in filter(_telling, [named, *texts]) if (unit := recognise(text))]
+
+
+def _telling(text: str) -> bool:
+    """Whether it is a unit that says something: (min) is as likely to be a minimum."""
+    unit = recognise(text)
+    return unit is not None and unit.words[0] not in _TIME_WORDS and text.lower() not in ("c", "p")
+
+
+def _candidates(name: str) -> Iterator[str]:
+    """The parts of a column's name that may be its unit, the most likely first."""
+    for bracketed in re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", name):
+        yield bracketed
+        yield from bracketed.split(",")
+    words = re.split(r"[\s_,:]+", re.sub(r"[(\[{].*", "", name).strip())
+    if len(words) > 1 and words[-2].lower() == "per":
+        yield " ".join(words[-3:])
+        yield " ".join(words[-2:])
+    if len(words) > 1 and words[-2].lower() not in ("w", "mg", "af", "hp", "kw", "mw"):
+        yield "/".join(words[-2:])
+    if not _NOT_A_SUFFIX.fullmatch(words[-1].lower()):
+        yield words[-1]
+        yield words[-1].rpartition("-")[2]
+
+
+def unit_in_use(settings: Settings, kind: Kind) -> Unit:
+    unit = parse_unit(settings.unit or kind.base, kind)
+    if not is_amount(unit, kind):
+        required_factor(unit, kind)
+        if settings.cumulative:
+            raise ValueError('cumulative = true needs the unit that is counted, such as "kWh"')
+    return unit
+
+
+def is_amount(unit: Unit, kind: Kind) -> bool:
+    """Whether the rows hold kWh or m³ per interval, where a rate is wanted."""
+    if kind.amount is None or factor_to(unit, kind) is not None:
+        return False
+    return factor_to(unit, kind.amount) is not None
+
+
+def factors(unit: Unit, kind: Kind, hours: Vector) -> Vector:
+    """What turns rows of these lengths into the base unit. NaN for a unit of another kind."""
+    if kind.amount and is_amount(unit, kind):
+        return required_factor(unit, kind.amount) / hours
+    return np.full_like(hours, factor_to(unit, kind) or math.nan)
+
+
+def check_units(used: Unit, shown: Sequence[Unit], kind: Kind, hours: Vector) -> str | None:
+    """Refuses a unit in the file that would give other values. Returns the currency."""
+    currency = used.currency
+    for unit in shown:
+        currency = common_currency(currency, unit.currency)
+        stated = _completed(unit, used) if kind is PRICE else unit
+        ratio = factors(stated, kind, hours) / factors(used, kind, hours)
+        if not np.allclose(ratio, 1):
+            remedy = "is it the right column?" if np.isnan(ratio).any() else None
+            raise ValueError(
+                f"the file gives the unit as {quoted(unit.text)}, but {used.text} is in use; "
+                + (remedy or f'set unit = "{stated.text}".')
+                + " If the file is wrong, set ignore_header_unit = true"
+            )
+    return currency
+
+
+def _completed(unit: Unit, used: Unit) -> Unit:
+    """A price's header may give half of its unit: (EUR), or (MWh)."""
+    if len(unit.words) > 1:
+        return unit
+    if unit.words[0] in ("money", "cent"):
+        text = f"{unit.text}/{used.text.rpartition('/')[2]}"
+        return Unit(text, (unit.words[0], *used.words[1:]), used.count)
+    return Unit(f"{used.text.partition('/')[0]}/{unit.text}", (used.words[0], *unit.words))

@@ -1,0 +1,53 @@
+import json
+from dataclasses import replace
+from datetime import date, timedelta
+
+import numpy as np
+import pytest
+
+from mwen_common.horizon import Horizon, Roll
+from tests.reading.support import day, load_case, refusal
+from tests.shared import PUBLISHER_FILES, needs_shared
+
+pytestmark = needs_shared
+
+EXPECTED = PUBLISHER_FILES / "expected.json"
+ENTRIES = json.loads(EXPECTED.read_text("utf-8")) if EXPECTED.exists() else []
+FIELDS = {"grid.import_price": "price", "renewable.solar.power": "load"}
+
+
+def keys_of(entry):
+    series = {**entry["series"], "file": str(PUBLISHER_FILES / entry["series"]["file"])}
+    return FIELDS.get(entry["key"], entry["key"]), series
+
+
+@pytest.mark.parametrize(
+    "entry", ENTRIES, ids=lambda entry: f"{entry['series']['file']}-{entry['horizon']['start']}"
+)
+def test_reads_as_expected(tmp_path, entry):
+    key, series = keys_of(entry)
+    horizon = day(**entry["horizon"])
+    if "error_names" in entry:
+        assert entry["error_names"] in refusal(load_case, tmp_path, {key: series}, horizon)
+    else:
+        loaded = load_case(tmp_path, {key: series}, horizon)
+        assert getattr(loaded.case, key) == pytest.approx(entry["values"], abs=1e-6)
+        assert loaded.warnings == ()
+
+
+@pytest.mark.parametrize(
+    ("publisher", "year"), [("ercot_dam", 2021), ("oedi", 2021), ("oedi", 2024), ("pvwatts", 2024)]
+)
+def test_a_year_day_by_day_is_the_year_at_once(tmp_path, publisher, year):
+    key, series = keys_of(next(e for e in ENTRIES if e["series"]["file"].startswith(publisher)))
+    first = date(year, 1, 1)
+    whole = Horizon(first, "America/Chicago", days=(date(year + 1, 1, 1) - first).days)
+    days = [
+        replace(whole, start=first + timedelta(n), days=1, roll=Roll(first, whole.days))
+        for n in range(whole.days)
+    ]
+
+    def values(horizon):
+        return getattr(load_case(tmp_path, {key: series}, horizon).case, key)
+
+    assert np.array_equal(np.concatenate([values(one) for one in days]), values(whole))
