@@ -84,7 +84,6 @@ class Desk:
         with self._lock:
             self._supersede(pb.Reply)
         wait([self._job], grace)
-        self._worker.shutdown(wait=False)
 
     def _supersede(self, work: Callable[[], pb.Reply]) -> None:
         """Queues the work, and cuts short whatever is ahead of it: no one waits for that now."""

@@ -25,6 +25,8 @@ class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STATUS_UNPROVEN: _ClassVar[Status]
     STATUS_NOT_FOUND: _ClassVar[Status]
     STATUS_INFEASIBLE: _ClassVar[Status]
+    STATUS_OPTIMAL: _ClassVar[Status]
+    STATUS_NEAR_OPTIMAL: _ClassVar[Status]
 
 class Refusal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -53,6 +55,8 @@ STATUS_OK: Status
 STATUS_UNPROVEN: Status
 STATUS_NOT_FOUND: Status
 STATUS_INFEASIBLE: Status
+STATUS_OPTIMAL: Status
+STATUS_NEAR_OPTIMAL: Status
 REFUSAL_NONE: Refusal
 REFUSAL_NOT_YET: Refusal
 REFUSAL_OUT_OF_STEP: Refusal

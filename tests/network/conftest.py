@@ -1,0 +1,52 @@
+from contextlib import closing
+
+import pytest
+
+from mwen_common.wire.endpoint import Endpoint
+from mwen_common.wire.server import Agent
+from tests.network.fakes import ANY_PORT, Adder, Caller
+from tests.network.parties import Parties
+
+
+@pytest.fixture
+def serve():
+    """Starts agents in this process."""
+    agents = []
+
+    def start(session, endpoint=ANY_PORT, role="energy", **options):
+        agents.append(Agent(role, session.open, endpoint, **options))
+        return agents[-1]
+
+    yield start
+    for agent in agents:
+        agent.stop()
+
+
+@pytest.fixture
+def adder():
+    return Adder()
+
+
+@pytest.fixture
+def agent(serve, adder):
+    return serve(adder)
+
+
+@pytest.fixture
+def caller(agent):
+    caller = Caller(Endpoint(agent.address))
+    assert not caller.open().refusal
+    return caller
+
+
+@pytest.fixture
+def parties(tmp_path):
+    with closing(Parties(tmp_path)) as parties:
+        yield parties
+
+
+@pytest.fixture
+def serving(parties):
+    parties.serve("energy")
+    parties.serve("water")
+    return parties
