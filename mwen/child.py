@@ -1,0 +1,101 @@
+"""One party's process in a local run. It imports that party's package and no other's."""
+
+import gc
+import logging
+import os
+import pickle
+import sys
+import threading
+from importlib import import_module
+from multiprocessing.connection import Connection
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any, cast
+
+from mwen_common.errors import InputError, MwenError
+from mwen_common.wire.endpoint import Address, Endpoint, Role
+
+
+class Parent(logging.Handler):
+    """The pipe to `mwen.local`. It takes this process's log, and its closing ends the process."""
+
+    def __init__(self, pipe: Connection) -> None:
+        super().__init__()
+        self._pipe, self._sending = pipe, threading.Lock()
+        self._orders: SimpleQueue[bytes] = SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+
+    def tell(self, sort: str, content: object) -> None:
+        try:
+            with self._sending:
+                self._pipe.send((sort, content))
+        except OSError:
+            os._exit(1)
+
+    def orders(self) -> Any:
+        return pickle.loads(self._orders.get())  # here, so that only one thread imports
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.tell("log", (record.name, record.levelno, self.format(record)))
+
+    def _listen(self) -> None:
+        try:
+            while True:
+                self._orders.put(self._pipe.recv_bytes())
+        finally:
+            os._exit(1)
+
+
+def serve(role: Role, file: Path, out: Path, parent: Parent) -> None:
+    from mwen_common.wire.server import Agent
+
+    sessions = import_module(f"{role}_agent.session").sessions
+    _imports_are_done()
+    agent = Agent(
+        role,
+        sessions(file, out),
+        Endpoint(Address("127.0.0.1", 0)),
+        on_bad_input=lambda error: parent.tell("bad input", str(error)),
+    )
+    parent.tell("listening", agent.address)
+    threading.Event().wait()
+
+
+def coordinate(file: Path, out: Path, parent: Parent) -> None:
+    from coordinator import run
+    from coordinator.config import load_horizon
+    from coordinator.meeting import Connection
+
+    _imports_are_done()
+    horizon = load_horizon(file)
+    addresses, settings, roll, look_ahead = parent.orders()
+    connection = Connection(Endpoint(addresses["energy"]), Endpoint(addresses["water"]))
+    code = run.coordinate(
+        horizon, settings, out, connection, roll, look_ahead, lambda p: parent.tell("progress", p)
+    )
+    parent.tell("done", code)
+
+
+def _imports_are_done() -> None:
+    """Modules are never garbage, so looking for it among them only delays the start."""
+    gc.freeze()
+    gc.enable()
+
+
+def main(party: str, file: str, out: str, descriptor: str, log_level: str) -> None:
+    gc.disable()
+    parent = Parent(Connection(int(descriptor)))
+    logging.basicConfig(level=int(log_level), format="%(message)s", handlers=[parent])
+    try:
+        if party == "coordinator":
+            coordinate(Path(file), Path(out), parent)
+        else:
+            serve(cast(Role, party), Path(file), Path(out), parent)
+    except MwenError as error:
+        parent.tell("failed", error)
+    except OSError as error:
+        parent.tell("failed", InputError(str(error)))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

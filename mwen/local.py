@@ -1,0 +1,85 @@
+"""All three parties on this machine, each in a process of its own (see `mwen.child`)."""
+
+import logging
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing.connection import Connection, Pipe, wait
+from pathlib import Path
+from typing import Any
+
+from coordinator.negotiation import Progress, Settings
+from mwen_common.errors import InputError, PeerError
+
+PARTIES = ("energy", "water", "coordinator")
+ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+
+
+def run_parties(
+    case: Path,
+    out: Path,
+    settings: Settings,
+    roll: int | None,
+    look_ahead: int,
+    report: Callable[[Progress], None],
+) -> int:
+    """Returns the coordinator's exit code. Raises InputError, or PeerError if a party dies."""
+    with ExitStack() as stack:
+        pipes = {
+            party: stack.enter_context(_start(party, case / party / f"{party}.toml", out / party))
+            for party in PARTIES
+        }
+        addresses, complaints = {}, []
+        while True:
+            match _receive(pipes):
+                case party, "listening", address:
+                    addresses[party] = address
+                    if len(addresses) == 2:
+                        with suppress(OSError):  # if it has ended, its last message says why
+                            pipes["coordinator"].send((addresses, settings, roll, look_ahead))
+                case _, "progress", progress:
+                    report(progress)
+                case party, "log", (name, level, text):
+                    logging.getLogger(name).log(level, "%s: %s", party, text)
+                case _, "bad input", text:
+                    complaints.append(text)
+                case _, "failed", error:
+                    # One person owns all the files here, and may hear an agent's own words.
+                    raise InputError("\n".join(sorted(complaints))) if complaints else error
+                case _, "done", int(code):
+                    return code
+
+
+def _receive(pipes: dict[str, Connection]) -> tuple[str, str, Any]:
+    """The next message. The agents' come first, as they explain the coordinator's."""
+    ready = wait(list(pipes.values()))
+    party = next(party for party in PARTIES if pipes[party] in ready)
+    try:
+        sort, content = pipes[party].recv()
+    except (EOFError, OSError):
+        raise PeerError(f"the {party} process ended unexpectedly") from None
+    return party, sort, content
+
+
+@contextmanager
+def _start(party: str, file: Path, out: Path) -> Iterator[Connection]:
+    """The process ends with this context, or when its pipe closes because this process died."""
+    ours, theirs = Pipe()
+    level = logging.getLogger().getEffectiveLevel()
+    arguments = map(str, (party, file, out, theirs.fileno(), level))
+    with ours:
+        with theirs:
+            process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "mwen.child", *arguments],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno()],
+                env=os.environ | ONE_THREAD,
+                process_group=0,  # Ctrl-C is for this process to handle
+            )
+        try:
+            yield ours
+        finally:
+            process.kill()
+            process.wait()
