@@ -136,7 +136,7 @@ def factor_to(unit: Unit, kind: Kind) -> float | None:
     if unit == base:
         return 1.0
     ratio = (_quantity(unit) / _quantity(base)).to_root_units()
-    return tidy(ratio.magnitude) if ratio.dimensionless else None
+    return float(ratio.magnitude) if ratio.dimensionless else None
 
 
 def required_factor(unit: Unit, kind: Kind) -> float:

@@ -1,6 +1,5 @@
 """Remembering what was parsed, by content, so that a changed file is always read again."""
 
-import hashlib
 from collections.abc import Callable, Hashable
 from pathlib import Path
 from threading import Lock
@@ -48,7 +47,7 @@ _readings: Recent[Readings] = Recent(5_000_000, lambda readings: 1_000 + len(rea
 
 def readings_of(path: Path, settings: Settings, horizon: Horizon) -> Readings:
     data = read_bytes(path, MAX_BYTES)
-    digest = hashlib.sha256(data).digest()
+    digest = len(data), hash(data)  # 64 keyed bits, at a tenth of the cost of SHA-256
     return _readings.get(
         (digest, repr(settings), horizon.timezone, horizon.step_minutes),
         lambda: read_readings(
@@ -57,7 +56,7 @@ def readings_of(path: Path, settings: Settings, horizon: Horizon) -> Readings:
     )
 
 
-def _sheets_of(data: bytes, digest: bytes, settings: Settings) -> list[Sheet]:
+def _sheets_of(data: bytes, digest: Hashable, settings: Settings) -> list[Sheet]:
     if is_workbook(data):
         from mwen_common.series.workbook import read_workbook
 

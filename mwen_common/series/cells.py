@@ -13,9 +13,9 @@ _NO_VALUE = re.compile(r"[-–—?.]*|n/?[ae]|n\.a\.|nan|null|none|no data|bad|#
 
 
 def text_of(cell: Cell) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
     match cell:
-        case str():
-            return cell.strip()
         case float() if cell.is_integer():
             return str(int(cell))
         case datetime():

@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import timedelta, tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mwen_common.series.layout import Layout
-from mwen_common.series.settings import Settings
 from mwen_common.series.table import Table
 from mwen_common.series.walltime import WallTimes
 from mwen_common.series.zones import (
     DAY,
+    EPOCH,
     STANDARD,
     Seconds,
     named_zone,
@@ -22,6 +22,7 @@ from mwen_common.series.zones import (
     zone_in,
 )
 from mwen_common.text import quoted
+from mwen_common.vectors import Vector
 
 Mask = NDArray[np.bool_]
 
@@ -37,29 +38,34 @@ class Instants:
     """Rows in autumn's repeated hour, where nothing tells the first from the second."""
 
 
-def file_zone(table: Table, layout: Layout, settings: Settings, local: tzinfo, year: int) -> tzinfo:
-    """The clock that the file keeps: by the setting, the header or the title, or else `local`."""
-    if settings.timezone == STANDARD:
-        return standard_time(local, year)
-    if settings.timezone:
-        return named_zone(settings.timezone) or local
+def file_zone(
+    table: Table, layout: Layout, times: WallTimes, setting: str | None, local: tzinfo
+) -> tzinfo:
+    """The clock of the times that state no offset: by the setting, the file, or else `local`."""
+    if setting == STANDARD:
+        return standard_time(local, (EPOCH + timedelta(seconds=int(times.day[0]))).year)
+    if setting:
+        return named_zone(setting) or local
+    for name in filter(None, dict.fromkeys(times.zones)):
+        if times.typical or offset_of(name, local) is None:
+            if zone := named_zone(name):
+                return zone
+            raise ValueError(f"the time zone {quoted(name)} is unknown; set timezone")
     mentions = [table.heading(n) for role, n in layout.columns.items() if role != "end"]
-    if "zone" in layout.columns:
-        mentions += [text for text in set(table.texts(layout.columns["zone"])) if "/" in text]
     mentions += _ZONE_IN_TITLE.findall(table.title)
     return next(filter(None, (zone_in(text, local) for text in mentions)), local)
 
 
-def find_instants(times: WallTimes, zone: tzinfo, ends: bool, periods: bool) -> Instants:
-    wall = times.day + times.clock
-    stated = _stated_offsets(times.zones, zone)
+def find_instants(times: WallTimes, zone: tzinfo, ends: bool) -> Instants:
+    known = {name: offset_of(name, zone) for name in set(times.zones)}
+    wall, stated = times.wall, np.array([known[name] for name in times.zones], dtype=float)
     found = _localised(wall, zone, times.flagged, stated)
     if ends:
         # An interval that ends as the clocks change may bear the old time or the new.
         old = _localised(wall - 1, zone, times.flagged, stated)
         old = Instants(old.utc + 1, old.skipped, old.unordered)
         found = min(old, found, key=_irregularity)
-    return _counted_through(times, found, zone, periods) if times.counted else found
+    return _counted_through(times, found, zone) if times.counted else found
 
 
 def _irregularity(instants: Instants) -> int:
@@ -67,16 +73,8 @@ def _irregularity(instants: Instants) -> int:
     return int(uneven + instants.skipped.sum())
 
 
-def _stated_offsets(names: list[str], zone: tzinfo) -> NDArray[np.float64]:
-    """NaN for each row that states none."""
-    known = {name: offset_of(name, zone) for name in set(names)}
-    for name, offset in known.items():
-        if offset is None and name and "/" not in name and zone_in(name, zone) is None:
-            raise ValueError(f"the time zone {quoted(name)} is unknown; set timezone")
-    return np.array([known[name] for name in names], dtype=float)
-
-
-def _localised(wall: Seconds, zone: tzinfo, flagged: Mask, stated: NDArray[np.float64]) -> Instants:
+def _localised(wall: Seconds, zone: tzinfo, flagged: Mask, stated: Vector) -> Instants:
+    """`stated` has each row's own offset, or NaN."""
     before, after = offsets(wall, zone)
     bare = np.isnan(stated)
     twice = before > after
@@ -104,7 +102,7 @@ def _tell_by_order(
     unordered[repeated] = not descending and (steps < 0).any()
 
 
-def _counted_through(times: WallTimes, found: Instants, zone: tzinfo, periods: bool) -> Instants:
+def _counted_through(times: WallTimes, found: Instants, zone: tzinfo) -> Instants:
     """Periods count the time since midnight, as do hours that run to 23 or 25 on such a day."""
     midnight = times.day - offsets(times.day, zone)[0]
     length = times.day + DAY - offsets(times.day + DAY, zone)[0] - midnight
@@ -112,7 +110,7 @@ def _counted_through(times: WallTimes, found: Instants, zone: tzinfo, periods: b
     for day in np.unique(times.day[length != DAY]):
         rows = times.day == day
         end = times.clock[rows].max() + (times.counted or 0)
-        through[rows] = end == length[rows][0] or (periods and end < length[rows][0])
+        through[rows] = end == length[rows][0] or (times.periods and end < length[rows][0])
     return Instants(
         np.where(through, midnight + times.clock, found.utc),
         found.skipped & ~through,

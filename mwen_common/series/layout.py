@@ -2,10 +2,12 @@
 
 import re
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 
-from mwen_common.series.cells import is_missing, is_number, text_of
+from mwen_common.series.cells import is_missing, text_of
 from mwen_common.series.settings import Settings
+from mwen_common.series.sheets import Row
 from mwen_common.series.stamps import from_serial, parse_clock, split_intervals, split_stamp
 from mwen_common.series.table import Table
 from mwen_common.text import listed, quoted
@@ -13,9 +15,9 @@ from mwen_common.text import listed, quoted
 _TIMELY = re.compile(
     r"date|time|stamp|datum|zeit|fecha|\b(data|day|tag|tid|dato|ts|dt|epoch|unix|start|utc|mtu)\b"
 )
+_START = re.compile(r"\b(start\w*|begin\w*|from|von|ab|anfang|début|hb)\b|(interval|hour)start")
 _END = re.compile(r"\b(end|ending|ended|ende|to|bis|until|till|fin|he)\b|(interval|hour)end|^end")
-_START = re.compile(r"\b(start\w*|begin\w*|from|von|ab|début|hb)\b|(interval|hour)(start|begin)")
-_BOOKKEEPING = re.compile(r"creat|publi|updat|modif|chang|issue|export|download|insert|\brun\b")
+_BOOKKEEPING = re.compile(r"creat|publi|updat|modif|chang|revis|issue|export|download|\brun\b")
 _QUALIFIER = re.compile(
     r"\b(delivery|settlement|trading|trade|market|opr|operating|local|utc|gmt|lst|[ecmp][sp]t"
     r"|cet|of|the|day$|number|num|no|nr|id|index|ending|end|beginning|start|starting|\d+)\b"
@@ -23,21 +25,21 @@ _QUALIFIER = re.compile(
 _COUNTERS = {
     "year": r"year|yr|yyyy|jahr|année|año|anno",
     "month": r"month|mon?|monat|mois|mes|mese",
-    "day": r"day( of month)?|dy|tag|jour|d[ií]a|giorno",
-    "hour": r"hours?|hr|h|he|hb|hourending|stunde|heure|hora|ora|uur",
+    "day": r"day( month)?|dy|tag|jour|d[ií]a|giorno",
+    "hour": r"hours?|hr|h|he|hb|hourending|stunde|heure|hora|ora|uur|time|zeit|uhrzeit",
     "minute": r"minutes?|min",
     "period": r"(settlement|trading)?period[eo]?(id)?|sp|tp|interval|isp|ptu|half hour|block",
 }
 _FLAG = re.compile(r"repeat|\bdst|daylight|\bfold\b")
 _ZONE = re.compile(r"time ?zone|tz|(utc|gmt) offset")
+_FIGURE = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
 _SAMPLE_ROWS = 100
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Columns by their role: stamp, date, clock, end, flag, zone, and those of `_COUNTERS`."""
-
-    columns: dict[str, int] = field(default_factory=dict)
+    columns: dict[str, int]
+    """By role: stamp, date, clock, end, flag, zone, and those of `_COUNTERS`."""
     marks: str | None = None
     """Whether the names say that a row's time is its start or its end."""
 
@@ -47,121 +49,145 @@ class Layout:
         return "stamp" in roles or "date" in roles or {"month", "day"} <= roles
 
 
+@dataclass(frozen=True)
+class _Column:
+    index: int
+    name: str
+    words: str
+    """The name in lower case, with a space between its words."""
+    sample: list[str]
+
+    @property
+    def marks(self) -> str | None:
+        return "start" if _START.search(self.words) else "end" if _END.search(self.words) else None
+
+    @property
+    def absolute(self) -> bool:
+        clock = parse_clock(split_stamp(from_serial(self.sample[0]))[1])
+        return bool(re.search(r"\b(utc|gmt)\b", self.words) or (clock and clock.zone))
+
+    @property
+    def rank(self) -> tuple[bool, ...]:
+        """A start is better than an end, and a time that states its zone than one without."""
+        return self.marks != "end", self.absolute, "local" in self.words, self.marks == "start"
+
+
 def find_layout(table: Table, settings: Settings) -> Layout:
+    rows = table.rows[:_SAMPLE_ROWS] + table.rows[:: len(table.rows) // _SAMPLE_ROWS + 1]
     named = settings.time_columns is not None
-    if named:
-        considered = [table.index(name) for name in settings.time_columns or ()]
-    else:
-        considered = [n for n in range(len(table.names)) if n != table.target]
-    roles: dict[str, list[int]] = defaultdict(list)
-    for column in considered:
-        if role := _role(_words(table.names[column]), _sample(table, column), named):
-            roles[role].append(column)
+    others = [n for n in range(len(table.names)) if n != table.target]
+    indices = [table.index(name) for name in settings.time_columns or ()] if named else others
+    columns = [column for n in indices if (column := _column(table, n, rows)).sample]
     if settings.time_format:
-        return _formatted(considered if named else roles["stamp"] + roles["unreadable"])
-    layout = _chosen(table, roles)
-    if not layout.dated and (unreadable := roles["unreadable"]):
+        return _formatted(columns, named)
+
+    # When a row was published or revised tells its time only if nothing else does.
+    proper = [column for column in columns if named or not _BOOKKEEPING.search(column.words)]
+    varying = [column for column in columns if column in proper or len(set(column.sample)) > 2]
+    for considered in (proper, varying):
+        roles = _roles(considered, named)
+        if (layout := _chosen(roles)).dated:
+            return layout
+    for column in roles["unreadable"]:
         raise ValueError(
-            f"the time {quoted(_sample(table, unreadable[0])[0])} in column "
-            f"{quoted(table.names[unreadable[0]])} cannot be read; describe it as in time_format = "
-            '"%d.%m.%Y %H:%M", or set time_columns = [] to take one row per step'
+            f"the time {quoted(column.sample[0])} in column {quoted(column.name)} cannot be read; "
+            'describe it as in time_format = "%d.%m.%Y %H:%M", '
+            "or set time_columns = [] to take one row per step"
         )
     return layout
 
 
-def _formatted(columns: list[int]) -> Layout:
-    if len(columns) != 1:
+def _column(table: Table, index: int, rows: list[Row]) -> _Column:
+    name = table.names[index]
+    words = " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+    sample = [text_of(row[index]) for row in rows if not is_missing(row[index])]
+    return _Column(index, name, words, sample)
+
+
+def _formatted(columns: list[_Column], named: bool) -> Layout:
+    found = [column for column in columns if named or _TIMELY.search(column.words)]
+    if len(found) != 1:
         raise ValueError("time_format needs the one column that it describes, in time_columns")
-    return Layout({"stamp": columns[0]})
+    return Layout({"stamp": found[0].index}, found[0].marks)
 
 
-def _words(name: str) -> str:
-    return " ".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+def _roles(columns: list[_Column], named: bool) -> defaultdict[str | None, list[_Column]]:
+    roles = defaultdict(list)
+    for column in columns:
+        roles[_role(column, named)].append(column)
+    return roles
 
 
-def _sample(table: Table, column: int) -> list[str]:
-    rows = table.rows[:_SAMPLE_ROWS] + table.rows[:: len(table.rows) // _SAMPLE_ROWS + 1]
-    return [text_of(row[column]) for row in rows if not is_missing(row[column])]
-
-
-def _role(words: str, sample: list[str], named: bool) -> str | None:
-    def mostly(hits: list[bool]) -> bool:
-        return 2 * sum(hits) > len(sample)
-
-    timely = named or not words or _TIMELY.search(words) is not None
-    if not sample or (_BOOKKEEPING.search(words) and not named):
-        return None
-    bare = " ".join(_QUALIFIER.sub("", words).split())
-    counter = next((r for r, n in _COUNTERS.items() if re.fullmatch(n, bare or words)), None)
-    spelled = [from_serial(text) for text in sample] if timely and words else sample
-    stamps = [split_stamp(text) for text in split_intervals(spelled, dated=True)[0]]
-    clocks = [parse_clock(clock) for day, clock in stamps if day]
-    numbers = mostly([is_number(text) and text.isascii() and ":" not in text for text in spelled])
-    plain = mostly([re.fullmatch(r"[-\d.,/ ]+", text) is not None for text in spelled])
-    if mostly([clock is not None for clock in clocks]) and not (counter == "hour" and plain):
-        if any(clock and clock.seconds for clock in clocks):
-            return "stamp" if timely or not numbers else None
-        if timely or not plain or all(len(re.findall(r"\d+", day)) == 3 for day, _ in stamps):
-            return "date"
-    starts, ends = split_intervals(sample, dated=False)
-    clocklike = ends is not None and (timely or counter is not None)
-    if mostly([parse_clock(text) is not None and (":" in text or clocklike) for text in starts]):
-        return "clock" if timely or counter or _START.search(words) or _END.search(words) else None
-    if counter and mostly([len(text) <= 4 or counter == "month" for text in sample]):
-        return counter
+def _role(column: _Column, named: bool) -> str | None:
+    words, sample = column.words, column.sample
+    timely = named or _TIMELY.search(words) is not None
+    bare = " ".join(_QUALIFIER.sub("", words).split()) or words
+    counter = next((role for role, name in _COUNTERS.items() if re.fullmatch(name, bare)), None)
+    figures = _mostly(_FIGURE.fullmatch(text) for text in sample)
+    if timely or not figures:
+        if role := _date_role(sample):
+            return role
+        if _holds_clocks(sample, sure=timely or bool(counter or column.marks)):
+            return "clock"
     if _ZONE.fullmatch(words):
         return "zone"
     if _FLAG.search(words):
         return "flag"
-    if re.fullmatch(r"time|zeit|uhrzeit", bare) and all(text.isdecimal() for text in sample):
-        return "hour" if max(map(len, sample)) <= 2 else "unreadable"
-    figures = mostly([len(re.findall(r"\d", text)) >= 4 for text in sample])
-    return "unreadable" if timely and figures and not _all_numbers(sample) else None
+    if counter and (counter == "month" or _mostly(len(text) <= 4 for text in sample)):
+        return counter
+    if named and _mostly(text.isdecimal() and len(text) <= 4 for text in sample):
+        return "period"
+    digits = _mostly(len(re.findall(r"\d", text)) >= 4 for text in sample)
+    compact = _mostly(text.isdecimal() and len(text) >= 8 for text in sample)
+    return "unreadable" if timely and digits and (compact or not figures) else None
 
 
-def _all_numbers(sample: list[str]) -> bool:
-    return all(re.fullmatch(r"[-+]?[\d.,]+([eE][-+]?\d+)?", text) for text in sample)
+def _date_role(sample: list[str]) -> str | None:
+    texts = split_intervals([from_serial(text) for text in sample], dated=True)[0]
+    stamps = [(day, parse_clock(clock)) for day, clock in map(split_stamp, texts)]
+    if not _mostly(day and clock for day, clock in stamps) or _mostly(map(_is_an_hour, sample)):
+        return None
+    return "stamp" if any(day and clock and clock.seconds for day, clock in stamps) else "date"
 
 
-def _chosen(table: Table, roles: dict[str, list[int]]) -> Layout:
-    columns = {role: roles[role][0] for role in ("flag", "zone") if roles[role]}
-    if roles["stamp"]:
-        main = columns["stamp"] = _best(table, roles["stamp"])
-        others = roles["stamp"]
-    else:
-        columns |= {role: _best(table, roles[role]) for role in _COUNTERS if roles[role]}
-        columns |= {role: _best(table, roles[role]) for role in ("date", "clock") if roles[role]}
-        main = next((columns[r] for r in ("clock", "hour", "date") if r in columns), table.target)
-        others = roles["clock"]
-    marks = _marks(table.names[main]) if main != table.target else None
-    ends = [n for n in others if _marks(table.names[n]) == "end"]
-    # Where times are given in two zones, the end that belongs to a start follows it most closely.
-    if marks != "end" and ends:
-        columns["end"] = min(ends, key=lambda n: _rank(table, n)[1] != _rank(table, main)[1])
-    return Layout(columns, marks)
+def _is_an_hour(text: str) -> bool:
+    """01-02 is not the second of January if it is followed by 02-03."""
+    first, _, last = text.partition("-")
+    return len(text) <= 5 and first.isdecimal() and last.lstrip("0") == str(int(first) + 1)
 
 
-def _marks(name: str) -> str | None:
-    words = _words(name)
-    return "start" if _START.search(words) else "end" if _END.search(words) else None
+def _holds_clocks(sample: list[str], sure: bool) -> bool:
+    starts, ends = split_intervals(sample, dated=False)
+    spelled = _mostly(
+        parse_clock(text) and (re.search(r"(?i):|[ap]m$", text) or (ends and sure))
+        for text in starts
+    )
+    return spelled and (sure or len(set(sample)) > 2)
 
 
-def _rank(table: Table, column: int) -> tuple[bool, int, bool]:
-    """A start is better than an end, and a time that states its zone better than one without."""
-    words, marks = _words(table.names[column]), _marks(table.names[column])
-    clock = parse_clock(split_stamp(from_serial(_sample(table, column)[0]))[1])
-    absolute = re.search(r"\b(utc|gmt)\b", words) or (clock and clock.zone)
-    return marks != "end", 2 if absolute else int("local" in words), marks == "start"
+def _mostly(hits: Iterable[object]) -> bool:
+    votes = [bool(hit) for hit in hits]
+    return 2 * sum(votes) > len(votes)
 
 
-def _best(table: Table, columns: list[int]) -> int:
-    best = max(columns, key=lambda column: _rank(table, column))
-    rivals = [
-        n
-        for n in columns
-        if _rank(table, n) == _rank(table, best) and _sample(table, n) != _sample(table, best)
-    ]
-    if rivals and _rank(table, best)[1] < 2:
-        names = listed(table.names[n] for n in (best, *rivals))
+def _chosen(roles: defaultdict[str | None, list[_Column]]) -> Layout:
+    kinds = ["stamp"] if roles["stamp"] else ["clock", "hour", "date", *_COUNTERS]
+    best = {role: _best(roles[role]) for role in kinds if roles[role]}
+    columns = {role: column.index for role, column in best.items()}
+    columns |= {role: roles[role][0].index for role in ("flag", "zone") if roles[role]}
+    if not best:
+        return Layout(columns)
+    role, main = next(iter(best.items()))
+    ends = [column for column in roles[role] if column.marks == "end" and column is not main]
+    if ends and main.marks != "end" and role in ("stamp", "clock"):
+        columns["end"] = max(ends, key=lambda column: column.absolute == main.absolute).index
+    return Layout(columns, main.marks)
+
+
+def _best(columns: list[_Column]) -> _Column:
+    best = max(columns, key=lambda column: column.rank)
+    rivals = [one for one in columns if one.rank == best.rank and one.sample != best.sample]
+    if rivals and not best.absolute:
+        names = listed(column.name for column in (best, *rivals))
         raise ValueError(f"the columns {names} all hold times; name the right ones in time_columns")
     return best

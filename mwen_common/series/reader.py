@@ -7,9 +7,8 @@ import numpy as np
 from mwen_common.casefile import Context
 from mwen_common.horizon import Horizon
 from mwen_common.series.cache import readings_of
-from mwen_common.series.readings import Intervals, Readings
+from mwen_common.series.readings import Readings
 from mwen_common.series.resample import (
-    Warn,
     differences,
     edges_of,
     in_years_of,
@@ -18,6 +17,7 @@ from mwen_common.series.resample import (
 )
 from mwen_common.series.scaling import check_units, factors, is_amount, unit_in_use
 from mwen_common.series.settings import Settings
+from mwen_common.series.timeline import Intervals, Warn
 from mwen_common.series.values import Values
 from mwen_common.series.zones import HOUR
 from mwen_common.units import Kind

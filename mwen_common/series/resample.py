@@ -1,16 +1,21 @@
 """From a file's intervals to a horizon's steps: finer rows are averaged, coarser rows are held."""
 
-from collections.abc import Callable
 from datetime import timedelta, tzinfo
 
 import numpy as np
 
 from mwen_common.horizon import Horizon
-from mwen_common.series.readings import CLOCK_ADVICE, Intervals
-from mwen_common.series.zones import DAY, EPOCH, Seconds, offsets, shown, standard_time
+from mwen_common.series.timeline import Intervals, Warn
+from mwen_common.series.zones import (
+    CLOCK_ADVICE,
+    DAY,
+    EPOCH,
+    Seconds,
+    offsets,
+    shown,
+    standard_time,
+)
 from mwen_common.vectors import Vector
-
-Warn = Callable[[str], None]
 
 
 def edges_of(horizon: Horizon) -> Seconds:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mwen_common.currency import common_currency
+from mwen_common.currency import MONEY, common_currency
 from mwen_common.series.cells import label, text_of
 from mwen_common.series.settings import Settings
 from mwen_common.series.table import Table
@@ -19,11 +19,13 @@ from mwen_common.units import (
     parse_unit,
     recognise,
     required_factor,
+    tidy,
 )
 from mwen_common.vectors import Vector
 
 _UNIT_COLUMNS = {"unit", "units", "uom", "unit of measure", "einheit", "currency"}
 _TIME_WORDS = {"s", "min", "h", "d", "week"}
+_LETTERS = {"c", "p"}  # cents and pence, but also Celsius and power
 # Standing alone after a name, these are more often a zone, a phase or a word than a unit.
 _NOT_A_SUFFIX = re.compile(r"[cjlp]|af|cf|ct|hp|mg|ls|pu|ore|pen|try|mad|cop|bob|ron|rub|sar")
 
@@ -41,23 +43,28 @@ def units_shown(table: Table) -> list[Unit]:
 def _telling(text: str) -> bool:
     """Whether it is a unit that says something: (min) is as likely to be a minimum."""
     unit = recognise(text)
-    return unit is not None and unit.words[0] not in _TIME_WORDS and text.lower() not in ("c", "p")
+    return unit is not None and unit.words[0] not in _TIME_WORDS and text.lower() not in _LETTERS
 
 
 def _candidates(name: str) -> Iterator[str]:
     """The parts of a column's name that may be its unit, the most likely first."""
+    yield from _suffixes(name)
     for bracketed in re.findall(r"[(\[{]([^()\[\]{}]+)[)\]}]", name):
         yield bracketed
         yield from bracketed.split(",")
-    words = re.split(r"[\s_,:]+", re.sub(r"[(\[{].*", "", name).strip())
-    if len(words) > 1 and words[-2].lower() == "per":
+    yield from _suffixes(re.sub(r"[(\[{].*", "", name))
+
+
+def _suffixes(name: str) -> Iterator[str]:
+    *others, last = words = re.split(r"[\s_,:]+", name.strip())
+    if others and others[-1].lower() == "per":
         yield " ".join(words[-3:])
         yield " ".join(words[-2:])
-    if len(words) > 1 and words[-2].lower() not in ("w", "mg", "af", "hp", "kw", "mw"):
+    elif others and (others[-1].lower() in MONEY.keys() - _LETTERS or last.lower() in _TIME_WORDS):
         yield "/".join(words[-2:])
-    if not _NOT_A_SUFFIX.fullmatch(words[-1].lower()):
-        yield words[-1]
-        yield words[-1].rpartition("-")[2]
+    if not _NOT_A_SUFFIX.fullmatch(last.lower()):
+        yield last
+        yield last.rpartition("-")[2]
 
 
 def unit_in_use(settings: Settings, kind: Kind) -> Unit:
@@ -79,8 +86,8 @@ def is_amount(unit: Unit, kind: Kind) -> bool:
 def factors(unit: Unit, kind: Kind, hours: Vector) -> Vector:
     """What turns rows of these lengths into the base unit. NaN for a unit of another kind."""
     if kind.amount and is_amount(unit, kind):
-        return required_factor(unit, kind.amount) / hours
-    return np.full_like(hours, factor_to(unit, kind) or math.nan)
+        return tidy(required_factor(unit, kind.amount)) / hours
+    return np.full_like(hours, tidy(factor_to(unit, kind) or math.nan))
 
 
 def check_units(used: Unit, shown: Sequence[Unit], kind: Kind, hours: Vector) -> str | None:
@@ -101,10 +108,11 @@ def check_units(used: Unit, shown: Sequence[Unit], kind: Kind, hours: Vector) ->
 
 
 def _completed(unit: Unit, used: Unit) -> Unit:
-    """A price's header may give half of its unit: (EUR), or (MWh)."""
-    if len(unit.words) > 1:
+    """A price's header may give only half of its unit: (EUR), (MWh) or "per MWh"."""
+    money, per, energy = re.sub(r"(?i)\bper\b", "/", unit.text).partition("/")
+    if money and per:
         return unit
-    if unit.words[0] in ("money", "cent"):
-        text = f"{unit.text}/{used.text.rpartition('/')[2]}"
-        return Unit(text, (unit.words[0], *used.words[1:]), used.count)
-    return Unit(f"{used.text.partition('/')[0]}/{unit.text}", (used.words[0], *unit.words))
+    if not per and unit.words[0] not in ("money", "cent"):
+        money, energy = "", money
+    used_money, _, used_energy = re.sub(r"(?i)\bper\b", "/", used.text).partition("/")
+    return recognise(f"{money or used_money}/{energy.strip() or used_energy}") or unit

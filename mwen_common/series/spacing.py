@@ -41,12 +41,13 @@ def _resolution(gaps: Seconds, usual: int) -> Seconds:
 
 
 def looks_like_ends(wall: Seconds, usual: int) -> bool:
-    """Whether the times run from one interval after midnight up to a midnight."""
-    return bool(usual < DAY and wall.min() % DAY == usual and wall.max() % DAY == 0)
+    """Whether the times are whole days, from one interval past a round time up to a round time."""
+    round_time = HOUR if usual <= 15 * 60 else DAY
+    span = wall.max() - wall.min() + usual
+    return bool(usual < DAY and span % DAY == 0 and wall.max() % round_time == 0)
 
 
 def lag_of(wall: Seconds, usual: int) -> int:
-    """How far every time lies past a round one, as the :10 of satellite data. 0 if they do not."""
+    """How far every time lies past a round one, as the :10 or :30 of weather data, or else 0."""
     lags = np.unique(wall % usual)
-    regular = len(lags) == 1 and HOUR % usual == 0 and 2 * lags[0] < usual
-    return int(lags[0]) if regular and lags[0] % (15 * 60) else 0
+    return int(lags[0]) if len(lags) == 1 and HOUR % usual == 0 and 2 * lags[0] <= usual else 0

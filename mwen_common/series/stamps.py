@@ -38,7 +38,7 @@ _DATE = re.compile(
     | \d\d?(?:st|nd|rd|th)?[-./\ ]*{_MONTH}(?:[-,/\ ]*(?:\d{{4}}|\d\d(?![:\d])))?
     | {_MONTH}[-\ ]*\d\d?(?!\d)(?:st|nd|rd|th)?(?:[-,\ ]+\d{{4}})?
     | (?:19|20|21)\d\d[01]\d[0-3]\d
-    )[-T\ ,:_]*(.*)""",
+    )[-T\s,:_]*(.*)""",
     re.VERBOSE | re.IGNORECASE,
 )
 _CLOCK = re.compile(
@@ -47,7 +47,8 @@ _CLOCK = re.compile(
     \ ?\(?((?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|(?-i:[A-Z]{1,5}))?\)?(?:\[[\w/]+\])?""",
     re.VERBOSE | re.IGNORECASE,
 )
-_UNTIL = re.compile(r"(?<=[\w)]) +(?:-|to|bis) +| ?[–~] ?|/(?=\d{4}-)")
+_SERIAL = re.compile(r"\d{5}([.,]\d+)?|1\d{9}(\d{3}|\.\d+)?")
+_UNTIL = re.compile(r"(?<=[\w)])\s+(?:-|to|bis)\s+|\s?[–~]\s?|/(?=\d{4}-)")
 _TIGHT_UNTIL = re.compile(r"-(?=\d\d?(?::\d\d){0,2}$)")
 
 
@@ -67,12 +68,14 @@ def split_stamp(text: str) -> tuple[str, str]:
 def split_intervals(texts: list[str], dated: bool) -> tuple[list[str], list[str] | None]:
     """The two ends of each "from - to". The second list is None if these are no intervals."""
     sample = texts[:200]
+
+    def has_clock(text: str) -> bool:
+        return not dated or bool(split_stamp(text)[1])
+
     # 08:00-09:00 could be a time with its offset, but offsets do not change from row to row.
-    tails = {text[-6:] for text in sample if _TIGHT_UNTIL.search(split_stamp(text)[1])}
-    tight = len(tails) > (3 if dated else 0)
-    until = _TIGHT_UNTIL if tight else _UNTIL
-    halves = [until.split(text, 1) for text in sample]
-    if not any(len(pair) == 2 and split_stamp(pair[0])[1] for pair in halves):
+    tails = {text[-6:] for text in sample if _TIGHT_UNTIL.search(text) and has_clock(text)}
+    until = _TIGHT_UNTIL if len(tails) > (3 if dated else 0) else _UNTIL
+    if not any((found := until.search(t)) and has_clock(t[: found.start()]) for t in sample):
         return texts, None
     halves = [until.split(text, 1) for text in texts]
     return [pair[0] for pair in halves], [pair[1] if pair[1:] else "" for pair in halves]
@@ -80,7 +83,7 @@ def split_intervals(texts: list[str], dated: bool) -> tuple[list[str], list[str]
 
 @lru_cache(maxsize=4096)
 def parse_clock(text: str) -> Clock | None:
-    found = _CLOCK.fullmatch(text.replace("\u202f", " ") or "0")
+    found = _CLOCK.fullmatch(" ".join(text.split()) or "0")
     if found is None:
         return None
     hour, minute, second, half, repeated, zone = found.groups("")
@@ -98,7 +101,7 @@ def month_number(text: str) -> int | None:
 
 def from_serial(text: str) -> str:
     """Spells out a spreadsheet's day number or a Unix time. Other text is returned as it is."""
-    if not re.fullmatch(r"\d{5}([.,]\d+)?|1\d{9}(\d{3}|\.\d+)?", text):
+    if not _SERIAL.fullmatch(text):
         return text
     number = float(text.replace(",", "."))
     if number < 1e5:

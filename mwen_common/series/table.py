@@ -4,7 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from functools import partial
+from itertools import pairwise, takewhile
+from operator import itemgetter
 
 from mwen_common.series.cells import Cell, is_missing, is_number, label, text_of
 from mwen_common.series.settings import Settings
@@ -34,22 +36,10 @@ class Table:
     separator: str
 
     def index(self, name: str) -> int:
-        """The column of that name. Of two with one name, the second is `name #2`."""
-        base, _, number = name.rpartition(" #")
-        found = _columns_named(name, self.names)
-        if not found and number.isdecimal():
-            found = _columns_named(base, self.names)[int(number) - 1 :][:1]
-        if not found:
-            raise ValueError(_no_column(name, self.names, self.names))
-        if len(found) > 1:
-            raise ValueError(
-                f"{len(found)} columns are named {quoted(name)}; "
-                f'choose one as "{name} #1" or "{name} #2"'
-            )
-        return found[0]
+        return _index(name, self.names)
 
     def texts(self, column: int) -> list[str]:
-        return [text_of(row[column]) for row in self.rows]
+        return list(map(text_of, map(itemgetter(column), self.rows)))
 
     def heading(self, column: int) -> str:
         return " ".join([self.names[column], *(text_of(row[column]) for row in self.subheads)])
@@ -97,19 +87,14 @@ def _parts(sheet: Sheet, column: str) -> Iterator[Table]:
         names = tuple(map(text_of, sheet.rows[first]))
         above = sheet.rows[: min(first, MAX_TITLE_ROWS)] if first == headers[0] else []
         title = "\n".join(" ".join(_filled(row)) for row in above)
-        part = Table(names, 0, [], [], [], title, sheet.separator)
-        part = replace(part, target=part.index(column))
+        target = _index(column, names)
         body = [n for n in range(first + 1, end) if _has_content(sheet.rows[n])]
         while body and _is_footer(sheet.rows[body[-1]], sheet.rows[body[len(body) // 2]]):
             body.pop()
-        for n in body:
-            row = _fitted(sheet, n, names)
-            if not part.rows and _is_subhead(row, part.target):
-                part.subheads.append(row)
-            else:
-                part.rows.append(row)
-                part.places.append((sheet.name, n + 1))
-        yield part
+        rows = [_fitted(sheet, n, names) for n in body]
+        subheads = list(takewhile(partial(_is_subhead, target=target), rows))
+        places = [(sheet.name, n + 1) for n in body[len(subheads) :]]
+        yield Table(names, target, rows[len(subheads) :], places, subheads, title, sheet.separator)
 
 
 def _headers(rows: Sequence[Row], column: str) -> list[int]:
@@ -166,7 +151,7 @@ def _is_footer(row: Row, typical: Row) -> bool:
 
 
 def is_summary(row: Row) -> bool:
-    return any(_SUMMARY.match(text.lower()) for text in _filled(row))
+    return any(_SUMMARY.match(text.lower()) for text in _filled(row)[:1])
 
 
 def _fitted(sheet: Sheet, n: int, names: tuple[str, ...]) -> Row:
@@ -213,6 +198,21 @@ def _filtered(table: Table, name: str, wanted: str) -> Table:
             f"where: no row has {quoted(wanted)} in column {quoted(name)}; it has {listed(choices)}"
         )
     return table.select([n for n, text in enumerate(texts) if text in matches])
+
+
+def _index(name: str, names: Sequence[str]) -> int:
+    """The column of that name. Of two with one name, the second is `name #2`."""
+    base, _, number = name.rpartition(" #")
+    found = _columns_named(name, names)
+    if not found and number.isdecimal():
+        found = _columns_named(base, names)[int(number) - 1 :][:1]
+    if not found:
+        raise ValueError(_no_column(name, names, names))
+    if len(found) > 1:
+        raise ValueError(
+            f'{len(found)} columns are named {quoted(name)}; choose "{name} #1" or "{name} #2"'
+        )
+    return found[0]
 
 
 def _columns_named(name: str, names: Sequence[Cell]) -> list[int]:

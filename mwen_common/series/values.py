@@ -1,10 +1,9 @@
 """The numbers in a series' column."""
 
-import math
 import re
 from collections import Counter
-from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import filterfalse, islice
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from mwen_common.units import recognise
 from mwen_common.vectors import Vector
 
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}\b")
-_SAMPLE_ROWS = 200
+_EITHER = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
+_SAMPLE = 200
 
 
 @dataclass(frozen=True)
@@ -31,49 +31,58 @@ class Values:
 
 def read_values(table: Table, decimal: str | None) -> Values:
     cells = [row[table.target] for row in table.rows]
-    numerals = _numerals(cells)
-    mark = decimal or _decimal_mark(numerals, table)
-    parsed = {text: found.value(mark) for text, found in numerals.items()}
-    numbers = np.array([_number(cell, parsed) for cell in cells], dtype=float)
+    mark = decimal or _decimal_mark(cells, table)
+    is_plain = re.compile(rf"-?\d+(?:[{mark}]\d+)?", re.ASCII).fullmatch
+    units: set[str] = set()
+
+    def number(cell: Cell) -> float | None:
+        if not isinstance(cell, str):
+            return cell if isinstance(cell, int | float) and not isinstance(cell, bool) else None
+        if is_plain(cell):
+            return float(cell.replace(",", "."))
+        if (found := _numeral(cell)) is None:
+            return None
+        units.add(found.unit)
+        return found.value(mark)
+
+    numbers = np.array([number(cell) for cell in cells], dtype=float)
+    numbers[np.isinf(numbers)] = np.nan
     faults = {
         n: f"{table.place(n)} holds {quoted(text_of(cells[n]))}, which is not a number"
         for n in np.flatnonzero(np.isnan(numbers)).tolist()
         if not is_missing(cells[n])
     }
-    return Values(numbers, faults, frozenset(found.unit for found in numerals.values()) - {""})
+    return Values(numbers, faults, frozenset(units - {""}))
 
 
-def _number(cell: Cell, parsed: dict[str, float | None]) -> float:
-    number = parsed.get(cell) if isinstance(cell, str) else cell
-    if isinstance(number, int | float) and not isinstance(number, bool) and math.isfinite(number):
-        return number
-    return math.nan
+def _numeral(text: str) -> Numeral | None:
+    found = numeral(text)
+    return found if found and (not found.unit or recognise(found.unit)) else None
 
 
-def _numerals(cells: Iterable[Cell]) -> dict[str, Numeral]:
-    found = ((cell, numeral(cell)) for cell in dict.fromkeys(cells) if isinstance(cell, str))
-    return {text: one for text, one in found if one and (not one.unit or recognise(one.unit))}
-
-
-def _decimal_mark(numerals: dict[str, Numeral], table: Table) -> str:
+def _decimal_mark(cells: list[Cell], table: Table) -> str:
     """The mark that the column shows, or else the rest of the table."""
-    if mark := _shown_mark(numerals.values()):
-        return mark
-    doubtful = [text for text, one in numerals.items() if one.value(".") != one.value(",")]
-    if not doubtful:
-        return "."
-    sample = [cell for row in table.rows[:_SAMPLE_ROWS] for cell in row]
-    if mark := _shown_mark(_numerals(sample).values()):
+    marked = _marked(cells)
+    sample = [cell for row in table.rows[:_SAMPLE] for cell in row]
+    if mark := _shown_mark(marked) or _shown_mark(_marked(sample)):
         return mark
     continental = table.separator == ";" or any(_DOTTED_DATE.match(text_of(c)) for c in sample)
-    if not continental and not any("," in text for text in doubtful):
-        return "."
-    raise ValueError(
-        f"{quoted(doubtful[0])} may have a decimal mark or a thousands mark; "
-        'set decimal = "." or decimal = ","'
-    )
+    for text in marked:
+        if (continental or "," in text) and (found := _numeral(text)) and found.marks() == ".,":
+            raise ValueError(
+                f"{quoted(text)} may have a decimal mark or a thousands mark; "
+                'set decimal = "." or decimal = ","'
+            )
+    return "."
 
 
-def _shown_mark(numerals: Iterable[Numeral]) -> str | None:
-    votes = Counter(map(Numeral.marks, numerals))
-    return max(".,", key=votes.__getitem__) if votes["."] or votes[","] else None
+def _marked(cells: list[Cell]) -> list[str]:
+    return [cell for cell in cells if isinstance(cell, str) and ("." in cell or "," in cell)]
+
+
+def _shown_mark(texts: list[str]) -> str | None:
+    """The mark of most numbers that can have only one."""
+    numerals = map(_numeral, filterfalse(_EITHER.fullmatch, texts))
+    marks = (found.marks() for found in numerals if found)
+    votes = Counter(islice((mark for mark in marks if len(mark) == 1), _SAMPLE))
+    return votes.most_common(1)[0][0] if votes else None

@@ -44,8 +44,16 @@ class WallTimes:
     """Whether the times are starts or ends, where that is settled."""
     counted: int | None
     """The length of an hour or a period, where the file numbers them."""
+    periods: bool
+    """Whether it numbers them from midnight on, whatever the clock does."""
+    whole_days: bool
+    """Whether it has dates alone."""
     typical: bool
     """Whether the dates are those of a typical year, rather than of the year that they have."""
+
+    @property
+    def wall(self) -> Seconds:
+        return self.day + self.clock
 
 
 def read_wall_times(table: Table, layout: Layout, settings: Settings) -> WallTimes:
@@ -81,12 +89,22 @@ def read_wall_times(table: Table, layout: Layout, settings: Settings) -> WallTim
     elif ends and settings.stamps != "end":
         marks = "start"
         lengths = _lengths([ends[n] for n in rows], midnights, day, clock)
-    elif marks is None and clock.max() == DAY and clock.min() > 0:
+    if marks is None and clock.max() == DAY and clock.min() > 0:
         marks = "end"
-    zones = [one.zone or (texts["zone"][n] if "zone" in texts else "") for n, one in timed]
-    flags = texts.get("flag")
-    flagged = [one.repeated or bool(flags and flags[n].lower() in _YES) for n, one in timed]
-    return WallTimes(rows, day, clock, zones, np.array(flagged), lengths, marks, counted, typical)
+    zones, flags = (texts.get(role) or [""] * len(clocks) for role in ("zone", "flag"))
+    return WallTimes(
+        rows=rows,
+        day=day,
+        clock=clock,
+        zones=[one.zone or zones[n] for n, one in timed],
+        flagged=np.array([one.repeated or flags[n].lower() in _YES for n, one in timed]),
+        lengths=lengths,
+        marks=marks,
+        counted=counted,
+        periods="hour" not in texts,
+        whole_days=not numbered and not any(clock_texts),
+        typical=typical,
+    )
 
 
 def order_of_day(table: Table, layout: Layout) -> list[int]:
@@ -170,11 +188,12 @@ def _numbered(
     if numbers.max() > 25:
         if (numbers % 100 >= 60).any() or numbers.max() > 2400:
             raise ValueError(f"{numbers.max()} is not an hour of the day; set time_columns")
-        clock = numbers // 100 * HOUR + numbers % 100 * 60
-        return clock, marks or ("end" if clock.max() == DAY and clock.min() else None), None
+        return numbers // 100 * HOUR + numbers % 100 * 60, marks, None
     if "minute" in parts and parts["minute"].any():
-        clock = numbers * HOUR + parts["minute"] * 60
-        return clock, marks or ("end" if clock.max() == DAY and clock.min() else None), None
+        # Hour 1, minute 60 is the end of the day's first hour.
+        ending = numbers.min() > 0 and parts["minute"].max() == 60
+        clock = (numbers - ending) * HOUR + parts["minute"] * 60
+        return clock, "end" if ending else marks, None
     if marks is None and numbers.min() > 0 and numbers.max() < 23:
         raise ValueError('the hours may count from 0 or from 1; set stamps = "start" or "end"')
     ending = marks == "end" or (marks is None and numbers.min() > 0)

@@ -17,6 +17,9 @@ DAY = 24 * HOUR
 EPOCH = datetime(1970, 1, 1)
 STANDARD = "standard"
 """The `timezone` of a clock that stays on the horizon's winter time."""
+CLOCK_ADVICE = (
+    'if the file does not follow daylight saving, set timezone = "standard", "UTC" or its offset'
+)
 
 _HOURS_EAST = {
     **{"Z": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2},
@@ -31,7 +34,7 @@ _PREVAILING = {
     "EES?T": "Europe/Helsinki",
     "WET": "Europe/Lisbon",
     "BST": "Europe/London",
-    "E[PD]?T": "America/New_York",
+    r"E[PD]T|ET(?! \w)": "America/New_York",
     "C[PD]T": "America/Chicago",
     "M[PD]T": "America/Denver",
     "P[PD]T": "America/Los_Angeles",

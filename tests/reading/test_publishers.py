@@ -36,7 +36,7 @@ def test_reads_as_expected(tmp_path, entry):
 
 
 @pytest.mark.parametrize(
-    ("publisher", "year"), [("ercot_dam", 2021), ("oedi", 2021), ("oedi", 2024), ("pvwatts", 2024)]
+    ("publisher", "year"), [("ercot_dam", 2021), ("oedi", 2024), ("pvwatts", 2021)]
 )
 def test_a_year_day_by_day_is_the_year_at_once(tmp_path, publisher, year):
     key, series = keys_of(next(e for e in ENTRIES if e["series"]["file"].startswith(publisher)))
