@@ -2,7 +2,7 @@
 
     sheets, workbook     the file's rows of cells
     table                the rows below the header that `where` selects
-    layout, walltime     what the clock showed for each row
+    layout, walltime     what the clock showed for each row (or `undated`)
     instants, timeline   when that was, and how long the row holds
     values, readings     the numbers with their intervals, which `cache` keeps
     scaling, resample    one value per step, in the base unit

@@ -1,7 +1,7 @@
 """What a single cell of a table holds."""
 
 import re
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 from mwen_common.numerals import numeral
 from mwen_common.text import folded
@@ -18,6 +18,8 @@ def text_of(cell: Cell) -> str:
     match cell:
         case float() if cell.is_integer():
             return str(int(cell))
+        case date() if cell.year <= 1900:  # a time of 24:00 is stored as a workbook's first day
+            return "24:00"
         case datetime():
             return cell.isoformat(" ")
         case timedelta():
@@ -37,4 +39,4 @@ def is_missing(cell: Cell) -> bool:
 
 def label(cell: Cell) -> str:
     """A column's name, without a comment sign or the apostrophe that keeps it text."""
-    return folded(text_of(cell)).lstrip("#' ")
+    return folded(text_of(cell).replace("_", " ")).lstrip("#' ")

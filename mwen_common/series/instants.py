@@ -26,7 +26,7 @@ from mwen_common.vectors import Vector
 
 Mask = NDArray[np.bool_]
 
-_ZONE_IN_TITLE = re.compile(r"(?i)(?:time ?zone|zeitzone|time(?:stamp)?s? (?:are |is )?in\b)(.*)")
+_ZONE_IN_NOTES = re.compile(r"(?i)(?:time ?zone|zeitzone|time(?:stamp)?s? (?:are |is )?in\b)(.*)")
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def file_zone(
                 return zone
             raise ValueError(f"the time zone {quoted(name)} is unknown; set timezone")
     mentions = [table.heading(n) for role, n in layout.columns.items() if role != "end"]
-    mentions += _ZONE_IN_TITLE.findall(table.title)
+    mentions += _ZONE_IN_NOTES.findall(table.notes)
     return next(filter(None, (zone_in(text, local) for text in mentions)), local)
 
 

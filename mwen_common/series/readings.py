@@ -13,8 +13,9 @@ from mwen_common.series.scaling import units_shown
 from mwen_common.series.settings import Settings
 from mwen_common.series.table import Table
 from mwen_common.series.timeline import Intervals, Timeline, find_timeline
+from mwen_common.series.undated import order_of_day
 from mwen_common.series.values import Values, read_values
-from mwen_common.series.walltime import order_of_day, read_wall_times
+from mwen_common.series.walltime import read_wall_times
 from mwen_common.series.zones import CLOCK_ADVICE, Seconds, shown
 from mwen_common.text import quoted
 from mwen_common.units import Unit, recognise
@@ -34,7 +35,7 @@ def read_readings(table: Table, settings: Settings, horizon: Horizon) -> Reading
     """Of the horizon, only its zone and its step matter."""
     layout = find_layout(table, settings)
     times = read_wall_times(table, layout, settings) if layout.dated else None
-    table = table.select(times.rows if times else order_of_day(table, layout))
+    table = table.select(times.rows if times else order_of_day(table, layout, horizon))
     values = read_values(table, settings.decimal)
     units = (*units_shown(table), *filter(None, map(recognise, sorted(values.units))))
     if times is None:
@@ -97,5 +98,5 @@ def _duplicates(table: Table, layout: Layout, instants: Instants, pair: Seconds)
         advice = f"choose as in where = {{ {quoted(table.names[n])} = {quoted(text_of(one[n]))} }}"
         advice += ", or add that column to time_columns" if is_number(one[n]) else ""
     else:
-        advice = "remove one"
+        advice = "remove one, or set time_columns = [] to take one row per step"
     return f"{table.place(first)} and {table.place(second)} are duplicates of one time; {advice}"

@@ -111,7 +111,7 @@ def _bridged(rows: Intervals, moments: Vector, longest: float, zone: tzinfo, war
         first, last = gap_starts[n], gap_ends[n]
         problem = f"there is a gap, with no value from {shown(first, zone)} to {shown(last, zone)}"
         if n in (0, len(start)):
-            raise ValueError(problem)
+            raise ValueError(f"{problem}, at the edge of the file")
         if last - first > longest:
             repeated = shown(first - 1, zone)[17:] != shown(last, zone)[17:]
             raise ValueError(

@@ -31,13 +31,15 @@ _NOT_A_SUFFIX = re.compile(r"[cjlp]|af|cf|ct|hp|mg|ls|pu|ore|pen|try|mad|cop|bob
 
 
 def units_shown(table: Table) -> list[Unit]:
-    """The units in the column's name, below it, and in a column of units."""
+    """The units in the column's name, below it, in a column of units and in a legend."""
     texts = [text_of(row[table.target]).strip("()[]") for row in table.subheads]
     for column, name in enumerate(table.names):
         if label(name) in _UNIT_COLUMNS:
             texts += dict.fromkeys(table.texts(column))
-    named = next(filter(_telling, _candidates(table.names[table.target])), "")
-    return [unit for text in filter(_telling, [named, *texts]) if (unit := recognise(text))]
+    name = table.names[table.target]
+    legends = re.findall(rf"(?mi)^(?:{re.escape(name)} ?:|(?:units?|einheit)\b:?)(.*)", table.notes)
+    texts += [next(filter(_telling, _candidates(text)), "") for text in (name, *legends)]
+    return [unit for text in filter(_telling, texts) if (unit := recognise(text))]
 
 
 def _telling(text: str) -> bool:

@@ -10,6 +10,7 @@ from mwen_common.text import MEGABYTE, decode_unicode, decode_western, plain_lin
 
 MAX_BYTES = 100 * MEGABYTE
 MAX_ROWS = 2_000_000
+MAX_COLUMNS = 20_000
 MAX_CELLS = 30_000_000
 MAX_TITLE_ROWS = 500
 
@@ -35,11 +36,14 @@ def is_workbook(data: bytes) -> bool:
     return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
 
 
-def check_size(rows: int, cells: int) -> None:
-    if rows > MAX_ROWS:
-        raise ValueError(f"has {rows:,} rows; the limit is {MAX_ROWS:,}")
-    if cells > MAX_CELLS:
-        raise ValueError(f"has {cells:,} cells; the limit is {MAX_CELLS:,}")
+def check_size(rows: int, columns: int) -> None:
+    for count, limit, what in (
+        (rows, MAX_ROWS, "rows"),
+        (columns, MAX_COLUMNS, "columns"),
+        (rows * columns, MAX_CELLS, "cells"),
+    ):
+        if count > limit:
+            raise ValueError(f"has {count:,} {what}; the limit is {limit:,}")
 
 
 def decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
@@ -77,7 +81,8 @@ def find_separator(text: str, column: str) -> str:
 
 
 def read_delimited(text: str, separator: str) -> list[Sheet]:
-    check_size(text.count("\n"), text.count(separator))
+    rows = text.count("\n") + 1
+    check_size(rows, text.count(separator) // rows + 1)
     return [Sheet(list(_rows(text, separator)), separator=separator)]
 
 

@@ -10,9 +10,10 @@ from operator import itemgetter
 
 from mwen_common.series.cells import Cell, is_missing, is_number, label, text_of
 from mwen_common.series.settings import Settings
-from mwen_common.series.sheets import MAX_TITLE_ROWS, Row, Sheet
+from mwen_common.series.sheets import MAX_TITLE_ROWS, Row, Sheet, check_size
 from mwen_common.text import folded, listed, quoted, suggestion
 
+_FOOT_ROWS = 30
 _SUMMARY = re.compile(
     r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|summa|somme|gesamt|average|avg|mean"
     r"|mittelwert|moyenne|min|max|minimum|maximum|count)\b"
@@ -31,8 +32,8 @@ class Table:
     """Each row's sheet and number."""
     subheads: list[Row]
     """Rows between the header and the data, which often hold units."""
-    title: str
-    """All the text above the header."""
+    notes: str
+    """The text above the header and at the foot of the file."""
     separator: str
 
     def index(self, name: str) -> int:
@@ -83,10 +84,10 @@ def _chosen(sheets: Sequence[Sheet], name: str | None) -> list[Sheet]:
 
 def _parts(sheet: Sheet, column: str) -> Iterator[Table]:
     headers = _headers(sheet.rows, column)
+    notes = _notes(sheet.rows, headers) if headers else ""
     for first, end in pairwise([*headers, len(sheet.rows)]):
         names = tuple(map(text_of, sheet.rows[first]))
-        above = sheet.rows[: min(first, MAX_TITLE_ROWS)] if first == headers[0] else []
-        title = "\n".join(" ".join(_filled(row)) for row in above)
+        check_size(end - first, len(names))
         target = _index(column, names)
         body = [n for n in range(first + 1, end) if _has_content(sheet.rows[n])]
         while body and _is_footer(sheet.rows[body[-1]], sheet.rows[body[len(body) // 2]]):
@@ -94,7 +95,13 @@ def _parts(sheet: Sheet, column: str) -> Iterator[Table]:
         rows = [_fitted(sheet, n, names) for n in body]
         subheads = list(takewhile(partial(_is_subhead, target=target), rows))
         places = [(sheet.name, n + 1) for n in body[len(subheads) :]]
-        yield Table(names, target, rows[len(subheads) :], places, subheads, title, sheet.separator)
+        yield Table(names, target, rows[len(subheads) :], places, subheads, notes, sheet.separator)
+
+
+def _notes(rows: Sequence[Row], headers: list[int]) -> str:
+    foot = rows[max(headers[-1] + 1, len(rows) - _FOOT_ROWS) :]
+    prose = [row for row in foot if not any(map(is_number, row))]
+    return "\n".join(" ".join(_filled(row)) for row in [*rows[: headers[0]], *prose])
 
 
 def _headers(rows: Sequence[Row], column: str) -> list[int]:
@@ -144,10 +151,11 @@ def _is_subhead(row: Row, target: int) -> bool:
 
 
 def _is_footer(row: Row, typical: Row) -> bool:
-    texts = _filled(row)
-    if not any(_is_figure(text) or is_missing(text) for text in texts):
+    if is_summary(row) and not is_summary(typical):
         return True
-    return is_summary(row) and not is_summary(typical)
+    texts = _filled(row)
+    wordy = not (_is_figure(texts[0]) or is_missing(texts[0]))
+    return wordy and not any(is_number(text) or is_missing(text) for text in texts)
 
 
 def is_summary(row: Row) -> bool:

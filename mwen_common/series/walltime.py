@@ -107,21 +107,6 @@ def read_wall_times(table: Table, layout: Layout, settings: Settings) -> WallTim
     )
 
 
-def order_of_day(table: Table, layout: Layout) -> list[int]:
-    """The rows of a table without dates: by their time of day, if each has its own."""
-    rows = list(range(len(table.rows)))
-    column = layout.columns.get("clock", layout.columns.get("hour"))
-    if column is None:
-        return rows
-    texts = split_intervals(table.texts(column), dated=False)[0]
-    seconds = [clock.seconds for clock in map(parse_clock, texts) if clock]
-    if len(set(seconds)) < len(rows):
-        return rows
-    if seconds[-1] == 0 and seconds[:-1] == sorted(seconds[:-1]):  # 01:00 to 00:00 are ends
-        return rows
-    return sorted(rows, key=seconds.__getitem__)
-
-
 def _split(
     texts: dict[str, list[str]], time_format: str | None
 ) -> tuple[list[str], list[str], list[str] | None]:

@@ -13,8 +13,6 @@ from mwen_common.text import MEGABYTE
 MAX_UNPACKED_BYTES = 500 * MEGABYTE
 
 _DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
-_FAR_CELL = re.compile(rb' r="([A-Z]{2,3})\d')
-_ROW_NUMBER = re.compile(rb'row r="(\d{1,9})"')
 
 
 def read_workbook(data: bytes) -> list[Sheet]:
@@ -38,9 +36,15 @@ def _check_archive(data: bytes) -> None:
                 f"the limit is {MAX_UNPACKED_BYTES // MEGABYTE} MB"
             )
         for name in archive.namelist():
-            if "worksheets/" in name and (far := set(_FAR_CELL.findall(xml := archive.read(name)))):
-                height = max(map(int, _ROW_NUMBER.findall(xml)), default=0)
-                check_size(height, height * max(map(_column_number, far)))
+            if "worksheets/" in name:
+                check_size(*_extent(archive.read(name)))
+
+
+def _extent(xml: bytes) -> tuple[int, int]:
+    """A sheet's rows and columns, as far as they could exceed a limit."""
+    far_columns = set(re.findall(rb' r="([A-Z]{2,9})\d', xml))
+    rows = re.findall(rb' r="[A-Z]+(\d{%d,20})"' % (1 if far_columns else 7), xml)
+    return max(map(int, rows), default=0), max(map(_column_number, far_columns), default=26)
 
 
 def _column_number(letters: bytes) -> int:
@@ -54,7 +58,7 @@ def _sheets(book: CalamineWorkbook) -> list[Sheet]:
             sheet = book.get_sheet_by_name(about.name)
             height, width = (last + 1 for last in sheet.end or (-1, -1))
             rows, cells = rows + height, cells + height * width
-            check_size(rows, cells)
+            check_size(rows, cells // max(rows, 1))
             content = list(map(tuple, sheet.to_python(skip_empty_area=False)))
             sheets.append(Sheet(content, about.name, "", about.visible != SheetVisibleEnum.Visible))
     return sheets

@@ -158,7 +158,8 @@ def test_a_header_that_does_not(tmp_path, key, column):
 def test_units_elsewhere_in_the_file_count_too(tmp_path):
     below = QUARTERS.replace("\n", "\n,MW\n", 1)
     beside = QUARTERS.replace("\n", ",MW\n").replace("MW", "UNITS", 1)
-    for content in (below, beside, lines("v", ["5 MW"] * 24)):
+    notes = ("Unit,MW\n" + QUARTERS, QUARTERS + "\nv: output of the array (MW)\n")
+    for content in (below, beside, *notes, lines("v", ["5 MW"] * 24)):
         assert 'set unit = "MW"' in refusal(read, tmp_path, content)
 
 

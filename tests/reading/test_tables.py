@@ -31,6 +31,7 @@ SAVINGS = {
     "commented header": lambda text: "# " + text,
     "trailing separators": lambda text: text.replace("\n", ",\n") + ",,\n,,\n",
     "footer": lambda text: text + "Total,27669\n\nSource: the meter, as read\n",
+    "dated footer": lambda text: text + "Exported,2021-09-01 10:00\n(c) Someone, 2001-2021, EU\n",
     "row of units": lambda text: text.replace("\n", "\n[kW],[kW]\n", 1),
     "header repeated": lambda text: "\n".join(
         [*text.split("\n")[:9], text.split("\n")[0], *text.split("\n")[9:]]
@@ -110,6 +111,10 @@ def test_bad_tables_are_explained(tmp_path, content, words):
     assert "data.csv, column 'v'" in message and words in message
 
 
+def test_a_name_may_be_spelt_in_words(tmp_path):
+    assert read(tmp_path, STAMPED.replace("v", "Net Load"), column="net_load") == VALUES
+
+
 def test_the_second_of_two_columns_with_one_name(tmp_path):
     assert read(tmp_path, lines("v,v", ["1,2"] * 24), column="v #2") == [2] * 24
 
@@ -158,6 +163,16 @@ def test_a_workbook_over_several_sheets(tmp_path):
 def test_a_workbook_with_a_merged_date_beside_its_times(tmp_path):
     rows = [[when.date() if n == 0 else None, time(n), n] for when, n in CELLS]
     assert read(tmp_path, workbook(data=[["Date", "Time", "v"], *rows])) == COUNT
+
+
+def test_a_workbook_whose_day_closes_with_24_00(tmp_path):
+    book, saved = openpyxl.Workbook(), io.BytesIO()
+    book.active.append(["Date", "Time", "v"])
+    for when, n in CELLS:
+        book.active.append([when.date(), (n + 1) / 24, n])
+        book.active.cell(n + 2, 2).number_format = "h:mm"
+    book.save(saved)
+    assert read(tmp_path, saved.getvalue()) == COUNT
 
 
 def test_sheets_that_cover_the_same_time_need_the_setting(tmp_path):

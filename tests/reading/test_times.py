@@ -197,6 +197,11 @@ def test_times_of_day_without_dates_order_the_rows(tmp_path):
     assert read(tmp_path, lines("time,v", rows)) == COUNT
 
 
+def test_times_of_day_without_dates_must_match_the_steps(tmp_path):
+    content = numbered(wall_clock(count=48, minutes=30), "%H:%M")
+    assert "30 min apart" in refusal(read, tmp_path, content, day(days=2))
+
+
 TYPICAL = numbered(wall_clock("2001-01-01", 8760), "%m,%d,%H", "Month,Day,Hour,v")
 
 

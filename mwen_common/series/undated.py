@@ -1,0 +1,30 @@
+"""Tables without dates, which have one row per step."""
+
+import numpy as np
+
+from mwen_common.horizon import Horizon
+from mwen_common.series.layout import Layout
+from mwen_common.series.spacing import usual_spacing
+from mwen_common.series.stamps import parse_clock, split_intervals
+from mwen_common.series.table import Table
+
+
+def order_of_day(table: Table, layout: Layout, horizon: Horizon) -> list[int]:
+    """The rows by their time of day if each has its own, and otherwise as they stand."""
+    rows = list(range(len(table.rows)))
+    column = layout.columns.get("clock", layout.columns.get("hour"))
+    if column is None:
+        return rows
+    texts = split_intervals(table.texts(column), dated=False)[0]
+    seconds = [clock.seconds for clock in map(parse_clock, texts) if clock]
+    spacing = usual_spacing(np.array(seconds)) if "clock" in layout.columns else None
+    if spacing and spacing != 60 * horizon.step_minutes:
+        raise ValueError(
+            f"the rows are {spacing / 60:g} min apart and have no dates, but the steps are "
+            f"{horizon.step_minutes} min; give one row per step, or add the dates"
+        )
+    if len(set(seconds)) < len(rows):
+        return rows
+    if seconds[-1] == 0 and seconds[:-1] == sorted(seconds[:-1]):  # 01:00 to 00:00 are ends
+        return rows
+    return sorted(rows, key=seconds.__getitem__)
