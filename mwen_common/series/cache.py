@@ -6,7 +6,8 @@ from threading import Lock
 from typing import Generic, TypeVar
 
 from mwen_common.horizon import Horizon
-from mwen_common.series.readings import Readings, read_readings
+from mwen_common.series.layout import find_layout
+from mwen_common.series.readings import Readings
 from mwen_common.series.settings import Settings
 from mwen_common.series.sheets import (
     MAX_BYTES,
@@ -17,6 +18,7 @@ from mwen_common.series.sheets import (
     read_delimited,
 )
 from mwen_common.series.table import find_table
+from mwen_common.series.undated import read_undated
 from mwen_common.text import read_bytes
 
 T = TypeVar("T")
@@ -50,10 +52,19 @@ def readings_of(path: Path, settings: Settings, horizon: Horizon) -> Readings:
     digest = len(data), hash(data)  # 64 keyed bits, at a tenth of the cost of SHA-256
     return _readings.get(
         (digest, repr(settings), horizon.timezone, horizon.step_minutes),
-        lambda: read_readings(
-            find_table(_sheets_of(data, digest, settings), settings), settings, horizon
-        ),
+        lambda: _parse(_sheets_of(data, digest, settings), settings, horizon),
     )
+
+
+def _parse(sheets: list[Sheet], settings: Settings, horizon: Horizon) -> Readings:
+    """Of the horizon, only its zone and its step may matter: they are part of the key."""
+    table = find_table(sheets, settings)
+    layout = find_layout(table, settings)
+    if not layout.dated:
+        return read_undated(table, layout, settings, horizon)
+    from mwen_common.series.dated import read_dated
+
+    return read_dated(table, layout, settings, horizon)
 
 
 def _sheets_of(data: bytes, digest: Hashable, settings: Settings) -> list[Sheet]:

@@ -84,7 +84,7 @@ def find_layout(table: Table, settings: Settings) -> Layout:
     # When a row was published or revised tells its time only if nothing else does.
     proper = [column for column in columns if named or not _BOOKKEEPING.search(column.words)]
     varying = [column for column in columns if column in proper or len(set(column.sample)) > 2]
-    for considered in (proper, varying):
+    for considered in (proper, varying) if varying != proper else (proper,):
         roles = _roles(considered, named)
         if (layout := _chosen(roles)).dated:
             return layout
@@ -137,9 +137,8 @@ def _role(column: _Column, named: bool) -> str | None:
         return counter
     if named and _mostly(text.isdecimal() and len(text) <= 4 for text in sample):
         return "period"
-    digits = _mostly(len(re.findall(r"\d", text)) >= 4 for text in sample)
-    compact = _mostly(text.isdecimal() and len(text) >= 8 for text in sample)
-    return "unreadable" if timely and digits and (compact or not figures) else None
+    timelike = r"\d{8,}$" if figures else r"(\D*\d){4}"
+    return "unreadable" if timely and _mostly(re.match(timelike, t) for t in sample) else None
 
 
 def _date_role(sample: list[str]) -> str | None:

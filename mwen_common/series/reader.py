@@ -7,7 +7,7 @@ import numpy as np
 from mwen_common.casefile import Context
 from mwen_common.horizon import Horizon
 from mwen_common.series.cache import readings_of
-from mwen_common.series.readings import Readings
+from mwen_common.series.readings import Intervals, Readings, Warn
 from mwen_common.series.resample import (
     differences,
     edges_of,
@@ -17,7 +17,6 @@ from mwen_common.series.resample import (
 )
 from mwen_common.series.scaling import check_units, factors, is_amount, unit_in_use
 from mwen_common.series.settings import Settings
-from mwen_common.series.timeline import Intervals, Warn
 from mwen_common.series.values import Values
 from mwen_common.series.zones import HOUR
 from mwen_common.units import Kind

@@ -5,7 +5,7 @@ from datetime import timedelta, tzinfo
 import numpy as np
 
 from mwen_common.horizon import Horizon
-from mwen_common.series.timeline import Intervals, Warn
+from mwen_common.series.readings import Intervals, Warn
 from mwen_common.series.zones import (
     CLOCK_ADVICE,
     DAY,
@@ -83,8 +83,10 @@ def resample(rows: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn)
         if start in rows.faults:
             raise ValueError(f"at {shown(start, zone)}, {rows.faults[start]}")
 
-    cuts = np.unique(np.concatenate([edges, rows.start[window], rows.end[window]]))
-    cuts = cuts[(cuts >= edges[0]) & (cuts <= edges[-1])]
+    cuts = np.sort(np.concatenate([edges, rows.start[window], rows.end[window]]))
+    cuts = cuts[
+        (cuts >= edges[0]) & (cuts <= edges[-1]) & (np.diff(cuts, append=cuts[-1] + 1) != 0)
+    ]
     row = np.searchsorted(rows.start, cuts[:-1], side="right") - 1
     pieces = np.where(cuts[:-1] < rows.end[row], rows.values[row], np.nan)
     if (missing := np.isnan(pieces)).any():

@@ -10,6 +10,7 @@ from mwen_common.currency import MONEY, common_currency
 from mwen_common.series.cells import label, text_of
 from mwen_common.series.settings import Settings
 from mwen_common.series.table import Table
+from mwen_common.series.values import Values
 from mwen_common.text import quoted
 from mwen_common.units import (
     PRICE,
@@ -30,8 +31,8 @@ _LETTERS = {"c", "p"}  # cents and pence, but also Celsius and power
 _NOT_A_SUFFIX = re.compile(r"[cjlp]|af|cf|ct|hp|mg|ls|pu|ore|pen|try|mad|cop|bob|ron|rub|sar")
 
 
-def units_shown(table: Table) -> list[Unit]:
-    """The units in the column's name, below it, in a column of units and in a legend."""
+def units_shown(table: Table, values: Values) -> tuple[Unit, ...]:
+    """The units in the column's name and cells, below the name, beside it and in a legend."""
     texts = [text_of(row[table.target]).strip("()[]") for row in table.subheads]
     for column, name in enumerate(table.names):
         if label(name) in _UNIT_COLUMNS:
@@ -39,7 +40,7 @@ def units_shown(table: Table) -> list[Unit]:
     name = table.names[table.target]
     legends = re.findall(rf"(?mi)^(?:{re.escape(name)} ?:|(?:units?|einheit)\b:?)(.*)", table.notes)
     texts += [next(filter(_telling, _candidates(text)), "") for text in (name, *legends)]
-    return [unit for text in filter(_telling, texts) if (unit := recognise(text))]
+    return tuple(filter(None, map(recognise, [*filter(_telling, texts), *sorted(values.units)])))
 
 
 def _telling(text: str) -> bool:

@@ -29,8 +29,9 @@ _MONTHS = (
     "dec|dez|déc|dic",
 )
 _MONTH = rf"(?:{'|'.join(_MONTHS)})[^\W\d_]{{0,7}}\.?"
-_DATE = re.compile(
-    rf"""(?:(?!{_MONTH})[^\W\d]{{2,10}}\.?,?\ )?  # a day of the week
+# The two large patterns are compiled on first use, which a file without dates is spared.
+_DATE = rf"""(?xi)
+    (?:(?!{_MONTH})[^\W\d]{{2,10}}\.?,?\ )?  # a day of the week
     ( \d{{4}}[-/.年]\ ?\d\d?[-/.月]\ ?\d\d?(?!\d)日?
     | \d\d?[-/.]\ ?\d\d?[-/.]\ ?(?:\d{{4}}|\d\d(?![:\d]))
     | \d\d?[-/]\d\d?(?![-/.:\d]) | \d\d?\.\d\d?\.(?!\d)
@@ -38,15 +39,11 @@ _DATE = re.compile(
     | \d\d?(?:st|nd|rd|th)?[-./\ ]*{_MONTH}(?:[-,/\ ]*(?:\d{{4}}|\d\d(?![:\d])))?
     | {_MONTH}[-\ ]*\d\d?(?!\d)(?:st|nd|rd|th)?(?:[-,\ ]+\d{{4}})?
     | (?:19|20|21)\d\d[01]\d[0-3]\d
-    )[-T\s,:_]*(.*)""",
-    re.VERBOSE | re.IGNORECASE,
-)
-_CLOCK = re.compile(
-    r"""(\d\d?)(?:[:.h]?([0-5]\d)(?:[:.]?([0-5]\d(?:[.,]\d+)?))?)?
+    )[-T\s,:_]*(.*)"""
+_CLOCK = r"""(?xi)
+    (\d\d?)(?:[:.h]?([0-5]\d)(?:[:.]?([0-5]\d(?:[.,]\d+)?))?)?
     \ ?(?:([ap])\.?m\.?|uhr|h\b)?\ ?(?:([x*b])|a)?
-    \ ?\(?((?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|(?-i:[A-Z]{1,5}))?\)?(?:\[[\w/]+\])?""",
-    re.VERBOSE | re.IGNORECASE,
-)
+    \ ?\(?((?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|(?-i:[A-Z]{1,5}))?\)?(?:\[[\w/]+\])?"""
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?|1\d{9}(\d{3}|\.\d+)?")
 _UNTIL = re.compile(r"(?<=[\w)])\s+(?:-|to|bis)\s+|\s?[–~]\s?|/(?=\d{4}-)")
 _TIGHT_UNTIL = re.compile(r"-(?=\d\d?(?::\d\d){0,2}$)")
@@ -61,7 +58,7 @@ class Clock(NamedTuple):
 
 def split_stamp(text: str) -> tuple[str, str]:
     """A stamp's date and its time of day. Either may be empty."""
-    found = _DATE.fullmatch(text) if len(text) <= 100 else None
+    found = re.fullmatch(_DATE, text) if len(text) <= 100 else None
     return (found[1], found[2]) if found else ("", text)
 
 
@@ -83,7 +80,7 @@ def split_intervals(texts: list[str], dated: bool) -> tuple[list[str], list[str]
 
 @lru_cache(maxsize=4096)
 def parse_clock(text: str) -> Clock | None:
-    found = _CLOCK.fullmatch(" ".join(text.split()) or "0")
+    found = re.fullmatch(_CLOCK, " ".join(text.split()) or "0")
     if found is None:
         return None
     hour, minute, second, half, repeated, zone = found.groups("")

@@ -1,32 +1,17 @@
 """The interval that each row covers."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from datetime import UTC, tzinfo
 
 import numpy as np
 
 from mwen_common.horizon import Horizon
 from mwen_common.series.instants import Instants, find_instants
+from mwen_common.series.readings import Warn
 from mwen_common.series.settings import Settings
 from mwen_common.series.spacing import lag_of, lengths_of, looks_like_ends, usual_spacing
 from mwen_common.series.walltime import WallTimes
 from mwen_common.series.zones import DAY, HOUR, Seconds, offsets
-from mwen_common.vectors import Vector
-
-Warn = Callable[[str], None]
-
-
-@dataclass(frozen=True)
-class Intervals:
-    """Rows in order of time, none overlapping the next."""
-
-    start: Seconds
-    end: Seconds
-    values: Vector
-    """NaN where a row has no usable value."""
-    faults: dict[int, str] = field(default_factory=dict)
-    """By start: why a row is unusable, where it is more than a gap."""
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,22 @@ import numpy as np
 
 from mwen_common.horizon import Horizon
 from mwen_common.series.layout import Layout
+from mwen_common.series.readings import Readings
+from mwen_common.series.scaling import units_shown
+from mwen_common.series.settings import Settings
 from mwen_common.series.spacing import usual_spacing
 from mwen_common.series.stamps import parse_clock, split_intervals
 from mwen_common.series.table import Table
+from mwen_common.series.values import read_values
 
 
-def order_of_day(table: Table, layout: Layout, horizon: Horizon) -> list[int]:
+def read_undated(table: Table, layout: Layout, settings: Settings, horizon: Horizon) -> Readings:
+    table = table.select(_order_of_day(table, layout, horizon))
+    values = read_values(table, settings.decimal)
+    return Readings(values, units_shown(table, values))
+
+
+def _order_of_day(table: Table, layout: Layout, horizon: Horizon) -> list[int]:
     """The rows by their time of day if each has its own, and otherwise as they stand."""
     rows = list(range(len(table.rows)))
     column = layout.columns.get("clock", layout.columns.get("hour"))
