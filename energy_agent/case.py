@@ -28,6 +28,7 @@ from mwen_common.quantities import (
     PriceSeries,
     Ramp,
     SignedPowerSeries,
+    constant,
 )
 from mwen_common.storage import Storing
 from mwen_common.vectors import Vector
@@ -36,7 +37,7 @@ from mwen_common.vectors import Vector
 class Grid(Section):
     import_price: PriceSeries
     export_price: PriceSeries | None = None
-    limit: PowerSeries = Field(default=NO_LIMIT)
+    limit: PowerSeries = constant(NO_LIMIT)
     import_limit: PowerSeries | None = None
     export_limit: PowerSeries | None = None
     demand_charge: MoneyPerKw = 0.0
@@ -51,13 +52,17 @@ class Grid(Section):
 
     @property
     def max_import(self) -> Vector:
-        return self.limit if self.import_limit is None else np.minimum(self.limit, self.import_limit)
+        return (
+            self.limit if self.import_limit is None else np.minimum(self.limit, self.import_limit)
+        )
 
     @property
     def max_export(self) -> Vector:
         if self.export_price is None:
             return np.zeros_like(self.limit)
-        return self.limit if self.export_limit is None else np.minimum(self.limit, self.export_limit)
+        return (
+            self.limit if self.export_limit is None else np.minimum(self.limit, self.export_limit)
+        )
 
     @property
     def export_revenue(self) -> Vector:
@@ -104,6 +109,11 @@ class Generator(Switched):
         return self.max_power * self.availability
 
     @property
+    def usable(self) -> Vector:
+        """1 in the steps in which it can run, else 0."""
+        return ((self.availability > 0) & (self.available >= self.min_power)).astype(float)
+
+    @property
     def power_before(self) -> float | None:
         """The output just before the horizon, if it is known."""
         return self.initial_power if self.initially_on else 0.0
@@ -128,7 +138,7 @@ class Battery(Storing):
 
 class Shedding(Section):
     price: Annotated[Price, Field(gt=0)]
-    limit: PowerSeries = Field(default=NO_LIMIT)
+    limit: PowerSeries = constant(NO_LIMIT)
 
 
 class EnergyCase(CaseFile):

@@ -63,8 +63,7 @@ class EnergyModel:
     def generator(self, unit: Generator) -> Linear:
         """Eq. 2."""
         problem, name, most = self.problem, unit.name, self._reach.output(unit)
-        usable = ((unit.availability > 0) & (unit.available >= unit.min_power)).astype(float)
-        on, power = problem.decision(upper=usable), problem.variable(upper=most)
+        on, power = problem.decision(upper=unit.usable), problem.variable(upper=most)
         problem.require(f"{name}.min_power", power >= unit.min_power * on)
         problem.require(f"{name}.max_power", power <= most * on)
         self.pay_hourly(unit.no_load_cost * on + unit.marginal_cost * power)
@@ -72,7 +71,7 @@ class EnergyModel:
         ramps = unit.ramp_up is not None or unit.ramp_down is not None
         if ramps or unit.start_up_cost or unit.shut_down_cost or unit.min_up or unit.min_down:
             switches = add_switches(
-                problem, self.horizon, unit, on, usable, unit.min_up, unit.min_down
+                problem, self.horizon, unit, on, unit.usable, unit.min_up, unit.min_down
             )
             self.pay(unit.start_up_cost * switches.starts + unit.shut_down_cost * switches.stops)
             self.ramp_limits(unit, on, power, switches, float(most.max()))

@@ -49,7 +49,9 @@ class Reach:
             return most
         # Where export pays less than fuel, a unit exports only what its own limits force on it.
         pays = self._grid.export_revenue > unit.marginal_cost
-        needed = max(at_home.max(), most[pays].max(initial=0), unit.min_power, unit.power_before or 0)
+        needed = max(
+            at_home.max(), most[pays].max(initial=0), unit.min_power, unit.power_before or 0
+        )
         return np.minimum(most, needed)
 
     def _rated(self, unit: Battery) -> Vector:

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Self
 
-from pydantic import BaseModel, Field
+from pydantic import BaseModel
 
 from mwen_common.casefile import Section
-from mwen_common.quantities import FractionSeries, Hours, Name
+from mwen_common.quantities import FractionSeries, Hours, Name, constant
 
 MAX_UNITS = 200
 """The most units of each kind."""
@@ -28,7 +28,7 @@ class UnitState(BaseModel, frozen=True, extra="forbid"):
 
 class Unit(Section):
     name: Name
-    availability: FractionSeries = Field(default=1.0)
+    availability: FractionSeries = constant(1.0)
 
     def resumed(self, state: UnitState, day: date) -> Self:
         """This unit as it starts the given day."""

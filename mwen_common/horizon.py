@@ -17,6 +17,16 @@ class Roll:
 
     start: date
     days: int
+    spare_days: int = 0
+    """Further days that the series cover, for the look-ahead alone."""
+
+    @property
+    def last(self) -> date:
+        return self.start + timedelta(self.days - 1)
+
+    @property
+    def span(self) -> int:
+        return self.days + self.spare_days
 
 
 @dataclass(frozen=True)
@@ -34,11 +44,11 @@ class Horizon:
 
     def __post_init__(self) -> None:
         whole = self.roll or Roll(self.start, self.days)
-        if not (1 <= self.days <= MAX_DAYS and 1 <= whole.days <= MAX_DAYS):
+        if not (1 <= self.days <= MAX_DAYS and 1 <= whole.days <= whole.span <= MAX_DAYS):
             raise ValueError(f"days must be between 1 and {MAX_DAYS}")
         if not 1900 <= whole.start.year <= 2200:
             raise ValueError("start must lie between the years 1900 and 2200")
-        if not 0 <= (self.start - whole.start).days <= whole.days - self.days:
+        if not 0 <= (self.start - whole.start).days <= min(whole.days - 1, whole.span - self.days):
             raise ValueError("the window lies outside the days of the rolling run")
         if self.step_minutes < 1:
             raise ValueError("step_minutes must be at least 1")
@@ -79,6 +89,14 @@ class Horizon:
         firsts = [n for n, day in enumerate(days) if n == 0 or day != days[n - 1]]
         return {days[a]: slice(a, b) for a, b in pairwise([*firsts, self.steps])}
 
+    def period(self, first: int, end: int) -> str:
+        """The steps from `first` up to `end`, as "from 2025-06-02 10:00 to 14:00"."""
+        start = self.times[first]
+        stop = self.times[end - 1].astimezone(UTC) + timedelta(minutes=self.step_minutes)
+        stop = stop.astimezone(self.zone)
+        day = "" if stop.date() == start.date() else f"{stop.date()} "
+        return f"from {start:%Y-%m-%d %H:%M} to {day}{stop:%H:%M}"
+
     @property
     def kept(self) -> "Horizon":
         """The part that is published: everything but a rolling run's look-ahead."""
@@ -89,7 +107,7 @@ class Horizon:
         """How many values a series without time stamps must have, and which are these steps'."""
         whole = self.roll or Roll(self.start, self.days)
         first = self._steps_between(whole.start, self.start)
-        total = self._steps_between(whole.start, whole.start + timedelta(whole.days))
+        total = self._steps_between(whole.start, whole.start + timedelta(whole.span))
         return total, slice(first, first + self.steps)
 
     def _midnight(self, day: date) -> datetime:

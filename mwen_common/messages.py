@@ -16,8 +16,26 @@ class Kind(Enum):
     """What a request asks for. `docs/protocol.md` gives the vectors of each."""
 
     STAND_ALONE = auto()
+    BASELINE = auto()
     QUOTE = auto()
+    PLAN = auto()
+    SURCHARGE = auto()
+    ADJUST = auto()
+    REALISE = auto()
+    MIX = auto()
+    NEW_BLEND = auto()
+    BLEND = auto()
+    COMMIT = auto()
+    RECOMMIT = auto()
+    RECALL = auto()
+    BOUND = auto()
+    TARIFF = auto()
+    MARGIN = auto()
+    OFFER = auto()
+    RESUME = auto()
     STEP = auto()
+    SEARCH_STEP = auto()
+    EXACT_STEP = auto()
     PREPARE = auto()
     PUBLISH = auto()
     END_INFEASIBLE = auto()
@@ -32,9 +50,23 @@ class Status(Enum):
     """How an answer turned out."""
 
     OK = auto()
-    UNPROVEN = auto()
     NOT_FOUND = auto()
     INFEASIBLE = auto()
+    UNSERVED = auto()
+    BEST = auto()
+    CLOSED = auto()
+    SWITCHED = auto()
+    WITHIN_30_PPM = auto()
+    WITHIN_300_PPM = auto()
+    WITHIN_3000_PPM = auto()
+
+
+PROVEN_GAPS = {
+    Status.WITHIN_30_PPM: 3e-5,
+    Status.WITHIN_300_PPM: 3e-4,
+    Status.WITHIN_3000_PPM: 3e-3,
+}
+"""No plan undercuts an answer with this status by more than this share of its bill."""
 
 
 @dataclass(frozen=True, eq=False)

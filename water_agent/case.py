@@ -37,6 +37,10 @@ class Pumped(Switched):
     def available(self) -> Vector:
         return self.max_flow * self.availability
 
+    def usable(self, most: Vector) -> Vector:
+        """1 in the steps in which it can run, given the most that can flow, else 0."""
+        return ((self.availability > 0) & (most >= self.least - 1e-9)).astype(float)
+
 
 class Treatment(Pumped):
     min_flow: Flow = 0.0
@@ -115,7 +119,8 @@ class WaterCase(CaseFile):
         for unit in self.units:
             if unit.pump is not None and unit.pump not in self.pump:
                 hint = "".join(
-                    f"; did you mean {name!r}?" for name in get_close_matches(unit.pump, self.pump, 1)
+                    f"; did you mean {name!r}?"
+                    for name in get_close_matches(unit.pump, self.pump, 1)
                 )
                 raise ValueError(f"{unit.name}.pump: there is no [pump.{unit.pump}]{hint}")
         return self

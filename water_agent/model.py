@@ -17,9 +17,8 @@ class WaterModel:
 
     def __init__(self, problem: Problem, case: WaterCase, horizon: Horizon, grace: int) -> None:
         self.problem, self.case, self.horizon = problem, case, horizon
-        self.p_water = problem.variable()
         self.most = 0.0
-        self.columns = {"p_water_kw": self.p_water, "demand_m3h": Linear.of(case.demand)}
+        self.columns = {"demand_m3h": Linear.of(case.demand)}
         self._reach = Reach(case, horizon)
         self._levels = Levels(problem, horizon, "m³", grace)
 
@@ -28,7 +27,9 @@ class WaterModel:
             supply.append(self.wastewater(case.wastewater))
         supply += [self.tank(unit) for unit in case.tank]
         self.water_balance(total(supply, problem.steps))
-        self.total_power()
+        self.surplus_goes_to_tanks()
+        self.p_water = self.total_power()
+        self.columns = {"p_water_kw": self.p_water} | self.columns
 
     def water_balance(self, supply: Linear) -> None:
         """Eq. 26."""
@@ -38,16 +39,30 @@ class WaterModel:
             Excuse("the water supply", "m³/h", "falls short of demand", "cannot be used up"),
         )
 
-    def total_power(self) -> None:
+    def surplus_goes_to_tanks(self) -> None:
+        """Implied by eq. 26, but not by its relaxation, in which a plant can be partly on."""
+        problem, columns, surpluses = self.problem, self.columns, []
+        for unit in self.case.plants:
+            flow, on = columns[f"{unit.name}_flow_m3h"], columns[f"{unit.name}_on"]
+            surpluses.append(surplus := problem.variable())
+            problem.require(f"{unit.name}.surplus", surplus >= flow - self.case.demand * on)
+        fills = (columns[f"{unit.name}_fill_m3h"] for unit in self.case.tank)
+        problem.require("surplus", total(surpluses, problem.steps) <= total(fills, problem.steps))
+
+    def total_power(self) -> Linear:
         """Eq. 14."""
+        p_water = self.problem.variable(upper=self.most)
         powers = (self.columns[f"{unit.name}_power_kw"] for unit in self.case.units)
-        self.problem.require("p_water", self.p_water.equals(total(powers, self.problem.steps)))
+        self.problem.require("p_water", p_water.equals(total(powers, self.problem.steps)))
+        return p_water
 
     def treatment(self, unit: Treatment) -> Linear:
         """Eqs. 19-20, and likewise 15 and 18."""
         _, flow = self.pumped_flow(unit, "flow")
         if unit.daily_limit is not None:
-            excuse = Excuse(f"daily_limit of {unit.name}", "m³", weight=0.5 / self.horizon.step_hours)
+            excuse = Excuse(
+                f"daily_limit of {unit.name}", "m³", weight=0.5 / self.horizon.step_hours
+            )
             volume = self.horizon.step_hours * flow
             self.limit_daily(f"{unit.name}.daily_limit", volume, unit.daily_limit, excuse)
         return flow
@@ -72,7 +87,7 @@ class WaterModel:
     def pumped_flow(self, unit: Pumped, column: str) -> tuple[Linear, Linear]:
         """A unit's on/off state and its flow, with its power as a column."""
         most = self._reach.flow(unit)
-        usable = ((unit.availability > 0) & (most >= unit.least)).astype(float)
+        usable = unit.usable(most)
         on = self.problem.decision(upper=usable)
         flow, power = self.power_curve(unit, on, most)
         if unit.min_run or unit.max_starts_per_day is not None:

@@ -59,7 +59,7 @@ class Relaxation:
         self._unit = unit_of(cost)
         self._highs.changeColsCost(len(cost), self._all, cost / self._unit)
         self._highs.run()
-        if not self._solved and not self._proved_infeasible:
+        if not self._solved and not self.is_infeasible:
             self._highs.clearSolver()  # an old basis can be too ill-conditioned to start from
             self._highs.run()
         return np.array(self._highs.getSolution().col_value) if self._solved else None
@@ -76,5 +76,5 @@ class Relaxation:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
 
     @property
-    def _proved_infeasible(self) -> bool:
+    def is_infeasible(self) -> bool:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)

@@ -13,14 +13,33 @@ from mwen_common.solver.lp import Relaxation, unit_of
 from mwen_common.solver.problem import Mask, Problem
 from mwen_common.vectors import Vector
 
+IDLE_HEURISTICS = (
+    "alns clique conflictdiving feaspump locks randrounding shiftandpropagate shifting vbounds"
+)
+# SCIP's defaults suit searches of minutes. On these small, tight models they spend most of the time
+# on cuts, strong branching and heuristics that find nothing which RENS and diving do not.
 SETTINGS: dict[str, Any] = {
     "misc/catchctrlc": False,
+    "presolving/maxrestarts": 0,
+    "propagating/probing/maxprerounds": 0,
+    "separating/maxroundsroot": 10,
+    "separating/aggregation/maxroundsroot": 5,
+    "separating/aggregation/freq": 0,
+    "separating/mcf/freq": -1,
+    "separating/zerohalf/freq": -1,
+    "branching/relpscost/maxreliable": 1,
+    "branching/relpscost/initcand": 10,
+    "branching/relpscost/inititer": 20,
+    **{f"heuristics/{name}/freq": -1 for name in IDLE_HEURISTICS.split()},
 }
 
 
 @dataclass(frozen=True)
 class Effort:
-    """A search stops at this relative gap, or after so many nodes if it has a solution by then."""
+    """A search stops at this relative gap.
+
+    After `nodes` it settles for ten times the gap, and after twenty times as many for anything.
+    """
 
     gap: float
     nodes: int | None = None
@@ -57,9 +76,6 @@ class Interrupted(Exception):
 class Search:
     """Solves one problem at a time, and can be stopped from another thread."""
 
-    PATIENCE = 20
-    """How many times its nodes a search may spend on finding any solution at all."""
-
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._running: Any = None
@@ -80,18 +96,17 @@ class Search:
     ) -> Solution:
         """Search with modes left continuous, except in the steps where that proves too loose."""
         relaxation = Relaxation(problem)
-        is_binary = problem.is_decision | problem.is_mode
         integral = problem.is_decision
         x = relaxation.minimise(objective)
         best: Vector | None = None
         while True:
             if x is not None:
-                integral |= problem.is_mode & np.isin(problem.step, problem.broken_steps(x))
+                integral |= problem.broken_modes(x)
             found = self.branch(problem, objective, effort, integral, start)
             if (x := found.x) is None:
                 return found if best is None else Solution(best, -np.inf, False, integral)
             # Binaries come back as 0.9999999998: round them, fix them and solve again.
-            relaxation.fix(is_binary, np.where(integral, np.round(x), problem.settle(x)))
+            relaxation.fix(problem.is_binary, np.where(integral, np.round(x), problem.settle(x)))
             exact = relaxation.minimise(objective)
             if exact is not None:
                 loose, tight = objective.at(x).sum(), objective.at(exact).sum()
@@ -100,8 +115,7 @@ class Search:
                 scale = float(np.abs(objective.gradient(len(problem)) * x).sum())
                 if tight <= loose + 1e-7 * scale:
                     return Solution(best, found.bound, found.proven, integral)
-            broken = problem.is_mode & np.isin(problem.step, problem.broken_steps(x))
-            if not (broken & ~integral).any():
+            if not (problem.broken_modes(x) & ~integral).any():
                 return Solution(best, found.bound, False, integral)
 
     def branch(
@@ -125,8 +139,9 @@ class Search:
         scip.setParam("limits/gap", effort.gap)
         scip.setParam("limits/totalnodes", effort.nodes or -1)
         self._run(scip)
-        if effort.nodes and scip.getStatus() == "totalnodelimit" and not scip.getNSols():
-            scip.setParams({"limits/totalnodes": self.PATIENCE * effort.nodes, "limits/solutions": 1})
+        if effort.nodes and scip.getStatus() == "totalnodelimit":
+            scip.setParam("limits/gap", 10 * effort.gap)
+            scip.setParam("limits/totalnodes", 20 * effort.nodes)
             self._run(scip)
 
         status = scip.getStatus()

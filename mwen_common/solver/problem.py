@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -66,6 +67,8 @@ class Problem:
     decisions: tuple[Linear, ...] = ()
     modes: tuple[tuple[Linear, Linear], ...] = ()
     constraints: dict[str, Constraint] = field(default_factory=dict)
+    prefix: str = ""
+    """Goes before the name of each new constraint, to keep two models' names apart."""
     _rows: Rows | None = None
 
     def __len__(self) -> int:
@@ -74,6 +77,20 @@ class Problem:
     def copy(self) -> Problem:
         """A problem to add to, in which this one's expressions keep their meaning."""
         return replace(self, constraints=dict(self.constraints))
+
+    def without(self, names: Collection[str]) -> Problem:
+        kept = {name: rows for name, rows in self.constraints.items() if name not in names}
+        return replace(self, constraints=kept, _rows=None)
+
+    def insisting_on(self, part: Problem) -> Problem:
+        """This problem, in which the constraints that it shares with `part` have no excuse."""
+        firm = {name: replace(rows, excuse=None) for name, rows in part.constraints.items()}
+        return replace(self, constraints=self.constraints | firm)
+
+    def with_fixed(self, variable: Linear, values: Vector) -> Problem:
+        problem = replace(self.copy(), lower=self.lower.copy(), upper=self.upper.copy())
+        problem.lower[variable.columns[:, 0]] = problem.upper[variable.columns[:, 0]] = values
+        return problem
 
     def variable(
         self, lower: Constant = 0.0, upper: Constant = np.inf, size: int | None = None
@@ -109,6 +126,7 @@ class Problem:
         excuse: Excuse | None = None,
         steps: Indices | None = None,
     ) -> None:
+        name = self.prefix + name
         if name in self.constraints:
             raise ValueError(f"two constraints are named {name}")
         self.constraints[name] = Constraint(relation, excuse, steps)
@@ -122,6 +140,19 @@ class Problem:
     def is_mode(self) -> Mask:
         return self._mask(*(binary for binary, _ in self.modes))
 
+    @property
+    def is_binary(self) -> Mask:
+        return self.is_decision | self.is_mode
+
+    def linking(self) -> list[str]:
+        """The constraints that tie one step to another."""
+        rows = self.rows
+        first = rows.columns[rows.starts[rows.row_of_entry]]
+        links = np.bincount(
+            rows.row_of_entry, self.step[rows.columns] != self.step[first], len(rows.lower)
+        )
+        return [name for name, span in rows.named.items() if links[span].any()]
+
     def settle(self, x: Vector) -> Vector:
         """Round the decisions, and read each mode off the quantities."""
         x = np.where(self.is_decision, np.round(x), x)
@@ -129,12 +160,12 @@ class Problem:
             x[binary.columns[:, 0]] = when.at(x) > 1e-9
         return x
 
-    def broken_steps(self, x: Vector) -> Indices:
-        """The steps in which no value of some mode fits the quantities."""
+    def broken_modes(self, x: Vector) -> Mask:
+        """All modes of each step in which the quantities fit neither value of some mode."""
         rows = self.rows
         x = np.where(self.is_mode, self.settle(x), x)
         columns = rows.columns[(rows.violation(x) > 1e-5)[rows.row_of_entry]]
-        return np.unique(self.step[columns[self.is_mode[columns]]])
+        return self.is_mode & np.isin(self.step, self.step[columns[self.is_mode[columns]]])
 
     @property
     def rows(self) -> Rows:

@@ -54,14 +54,15 @@ def parse(kind: type[M], data: bytes) -> M:
 
 
 def encode_opening(run: bytes, horizon: Horizon) -> pb.Opening:
-    roll = horizon.roll
     terms = pb.Horizon(
         start=horizon.start.isoformat(),
         timezone=horizon.timezone,
         days=horizon.days,
         step_minutes=horizon.step_minutes,
-        roll=pb.Roll(start=roll.start.isoformat(), days=roll.days) if roll else None,
     )
+    if roll := horizon.roll:
+        terms.roll.start = roll.start.isoformat()
+        terms.roll.days, terms.roll.spare_days = roll.days, roll.spare_days
     return pb.Opening(run=run, version=VERSION, horizon=terms)
 
 
@@ -72,7 +73,8 @@ def decode_opening(opening: pb.Opening) -> Horizon:
     try:
         roll = None
         if terms.HasField("roll"):
-            roll = Roll(date.fromisoformat(terms.roll.start), terms.roll.days)
+            first = date.fromisoformat(terms.roll.start)
+            roll = Roll(first, terms.roll.days, terms.roll.spare_days)
         start = date.fromisoformat(terms.start)
         return Horizon(start, terms.timezone, terms.days, terms.step_minutes, roll)
     except ValueError as error:

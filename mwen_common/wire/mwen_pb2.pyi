@@ -11,8 +11,26 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     KIND_UNSPECIFIED: _ClassVar[Kind]
     KIND_STAND_ALONE: _ClassVar[Kind]
+    KIND_BASELINE: _ClassVar[Kind]
     KIND_QUOTE: _ClassVar[Kind]
+    KIND_PLAN: _ClassVar[Kind]
+    KIND_SURCHARGE: _ClassVar[Kind]
+    KIND_ADJUST: _ClassVar[Kind]
+    KIND_REALISE: _ClassVar[Kind]
+    KIND_MIX: _ClassVar[Kind]
+    KIND_NEW_BLEND: _ClassVar[Kind]
+    KIND_BLEND: _ClassVar[Kind]
+    KIND_COMMIT: _ClassVar[Kind]
+    KIND_RECOMMIT: _ClassVar[Kind]
+    KIND_RECALL: _ClassVar[Kind]
+    KIND_BOUND: _ClassVar[Kind]
+    KIND_TARIFF: _ClassVar[Kind]
+    KIND_MARGIN: _ClassVar[Kind]
+    KIND_OFFER: _ClassVar[Kind]
+    KIND_RESUME: _ClassVar[Kind]
     KIND_STEP: _ClassVar[Kind]
+    KIND_SEARCH_STEP: _ClassVar[Kind]
+    KIND_EXACT_STEP: _ClassVar[Kind]
     KIND_PREPARE: _ClassVar[Kind]
     KIND_PUBLISH: _ClassVar[Kind]
     KIND_END_INFEASIBLE: _ClassVar[Kind]
@@ -22,11 +40,15 @@ class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     STATUS_UNSPECIFIED: _ClassVar[Status]
     STATUS_OK: _ClassVar[Status]
-    STATUS_UNPROVEN: _ClassVar[Status]
     STATUS_NOT_FOUND: _ClassVar[Status]
     STATUS_INFEASIBLE: _ClassVar[Status]
-    STATUS_OPTIMAL: _ClassVar[Status]
-    STATUS_NEAR_OPTIMAL: _ClassVar[Status]
+    STATUS_UNSERVED: _ClassVar[Status]
+    STATUS_BEST: _ClassVar[Status]
+    STATUS_CLOSED: _ClassVar[Status]
+    STATUS_SWITCHED: _ClassVar[Status]
+    STATUS_WITHIN_30_PPM: _ClassVar[Status]
+    STATUS_WITHIN_300_PPM: _ClassVar[Status]
+    STATUS_WITHIN_3000_PPM: _ClassVar[Status]
 
 class Refusal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -44,19 +66,41 @@ class Refusal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REFUSAL_FAILED: _ClassVar[Refusal]
 KIND_UNSPECIFIED: Kind
 KIND_STAND_ALONE: Kind
+KIND_BASELINE: Kind
 KIND_QUOTE: Kind
+KIND_PLAN: Kind
+KIND_SURCHARGE: Kind
+KIND_ADJUST: Kind
+KIND_REALISE: Kind
+KIND_MIX: Kind
+KIND_NEW_BLEND: Kind
+KIND_BLEND: Kind
+KIND_COMMIT: Kind
+KIND_RECOMMIT: Kind
+KIND_RECALL: Kind
+KIND_BOUND: Kind
+KIND_TARIFF: Kind
+KIND_MARGIN: Kind
+KIND_OFFER: Kind
+KIND_RESUME: Kind
 KIND_STEP: Kind
+KIND_SEARCH_STEP: Kind
+KIND_EXACT_STEP: Kind
 KIND_PREPARE: Kind
 KIND_PUBLISH: Kind
 KIND_END_INFEASIBLE: Kind
 KIND_END_NO_AGREEMENT: Kind
 STATUS_UNSPECIFIED: Status
 STATUS_OK: Status
-STATUS_UNPROVEN: Status
 STATUS_NOT_FOUND: Status
 STATUS_INFEASIBLE: Status
-STATUS_OPTIMAL: Status
-STATUS_NEAR_OPTIMAL: Status
+STATUS_UNSERVED: Status
+STATUS_BEST: Status
+STATUS_CLOSED: Status
+STATUS_SWITCHED: Status
+STATUS_WITHIN_30_PPM: Status
+STATUS_WITHIN_300_PPM: Status
+STATUS_WITHIN_3000_PPM: Status
 REFUSAL_NONE: Refusal
 REFUSAL_NOT_YET: Refusal
 REFUSAL_OUT_OF_STEP: Refusal
@@ -135,9 +179,11 @@ class Horizon(_message.Message):
     def __init__(self, start: _Optional[str] = ..., timezone: _Optional[str] = ..., days: _Optional[int] = ..., step_minutes: _Optional[int] = ..., roll: _Optional[_Union[Roll, _Mapping]] = ...) -> None: ...
 
 class Roll(_message.Message):
-    __slots__ = ("start", "days")
+    __slots__ = ("start", "days", "spare_days")
     START_FIELD_NUMBER: _ClassVar[int]
     DAYS_FIELD_NUMBER: _ClassVar[int]
+    SPARE_DAYS_FIELD_NUMBER: _ClassVar[int]
     start: str
     days: int
-    def __init__(self, start: _Optional[str] = ..., days: _Optional[int] = ...) -> None: ...
+    spare_days: int
+    def __init__(self, start: _Optional[str] = ..., days: _Optional[int] = ..., spare_days: _Optional[int] = ...) -> None: ...

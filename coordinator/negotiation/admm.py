@@ -1,0 +1,120 @@
+"""ADMM, eqs. 35-42, and the two rules that stop it."""
+
+from dataclasses import dataclass, field
+from statistics import fmean
+
+import numpy as np
+
+from coordinator.negotiation.table import Plan, Table
+from coordinator.negotiation.terms import Settings, StopReason
+from mwen_common.messages import Kind, Status
+from mwen_common.vectors import Vector
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """The defaults are the paper's."""
+
+    rho: float = 0.01
+    beta: float = 1e-4
+    window: int = 50
+    threshold: float = 1e-6
+    max_iterations: int = 1000
+
+    @staticmethod
+    def scaled_to(start: Plan, step_hours: float) -> "Parameters":
+        """For a good start, in whatever currency and at whatever size."""
+        price, power = float(np.abs(start.price).mean()) or 1.0, float(start.power.max()) or 1.0
+        bill = price * power * len(start.power) * step_hours
+        return Parameters(price / power, 1e-7 * bill, 10, 1e-8 * power, 100)
+
+    def overridden_by(self, settings: Settings) -> "Parameters":
+        given = settings.model_dump(include=set(vars(self)), exclude_none=True)
+        return Parameters(**vars(self) | given)
+
+
+@dataclass
+class StoppingRule:
+    """Section III-B, or with `objective_based` off the standard threshold on eq. 42."""
+
+    parameters: Parameters
+    objective_based: bool
+    _changes: list[float] = field(default_factory=list)
+    _residuals: list[float] = field(default_factory=list)
+
+    def verdict(self, residual: float, objective_change: float | None) -> StopReason | None:
+        """A change that is unknown, because a unit switched, starts the window again."""
+        window, threshold = self.parameters.window, self.parameters.threshold
+        if not self.objective_based:
+            return "residual_below_threshold" if residual <= threshold else None
+        self._residuals.append(residual)
+        self._changes = [] if objective_change is None else [*self._changes, abs(objective_change)]
+        if len(self._changes) < window or fmean(self._changes[-window:]) > self.parameters.beta:
+            return None
+        usual = max(fmean(self._residuals[-window:]), threshold)
+        return "objective_settled" if residual <= usual else None
+
+
+class Admm:
+    """The multiplier is kept as a price, which is the paper's -λ."""
+
+    def __init__(self, table: Table, settings: Settings, start: Plan | None) -> None:
+        self._table, self._settings, self._start = table, settings, start
+        hours, zeros = table.horizon.step_hours, np.zeros(table.horizon.steps)
+        parameters = Parameters.scaled_to(start, hours) if start else Parameters()
+        self._parameters = parameters.overridden_by(settings)
+        self._price, self._p_water = (start.price, start.power) if start else (zeros, zeros)
+        self._mismatch = zeros
+        self._energy_point = (start.power, start.price) if start else None
+        self.iterations = 0
+
+    def run(self) -> StopReason:
+        """Iterate until the rule is met, and offer energy the plan that water ends on."""
+        table, water = self._table, self._table.water
+        table.begin(self._settings.method.upper())
+        if self._start:
+            for seat in table.energy, water:
+                seat.ask(Kind.RESUME, (self._start.power,))
+        rule = StoppingRule(self._parameters, self._settings.method == "ob-admm")
+        reason = None
+        while reason is None and self.iterations < self._parameters.max_iterations:
+            residual, change = self._iterate()
+            table.note(residual, change)
+            reason = rule.verdict(residual, change)
+        (plan,) = water.expect(water.ask(Kind.REALISE, (self._p_water,)), powers=1).powers
+        table.offer(plan, "admm")
+        return reason or "iteration_limit"
+
+    def _iterate(self) -> tuple[float, float | None]:
+        """One iteration's residual, and its change of the objective if that is known."""
+        self.iterations += 1
+        energy, water, rho = self._table.energy, self._table.water, self._parameters.rho
+        kind, price = self._kind(), self._price
+
+        reply = energy.ask(kind, (self._p_water,), (price,), rho)  # eq. 37
+        (p_energy,) = energy.expect(reply, powers=1).powers
+        change = self._objective_change(p_energy, price - rho * (p_energy - self._p_water))
+        answer = water.ask(kind, (p_energy,), (price,), rho)  # eq. 38
+        (self._p_water,) = water.expect(answer, powers=1).powers
+
+        mismatch = p_energy - self._p_water  # eq. 40
+        self._price = price - rho * mismatch  # eq. 39
+        drift, self._mismatch = mismatch - self._mismatch, mismatch  # eq. 41
+        residual = float(np.sqrt(mismatch @ mismatch + drift @ drift))  # eq. 42
+        return residual, None if reply.status is Status.SWITCHED else change
+
+    def _objective_change(self, power: Vector, marginal_cost: Vector) -> float | None:
+        """The trapezoid rule. Eq. 37's optimality condition gives energy's marginal cost."""
+        before, self._energy_point = self._energy_point, (power, marginal_cost)
+        if before is None:
+            return None
+        mean_cost = (marginal_cost + before[1]) / 2
+        return self._table.horizon.step_hours * float(mean_cost @ (power - before[0]))
+
+    def _kind(self) -> Kind:
+        """From zero, on/off states are chosen afresh often at first, and then ever more seldom."""
+        n = self.iterations
+        if self._settings.exact_steps:
+            return Kind.EXACT_STEP
+        searches = n <= 5 or n % (5 if n <= 30 else 25 if n <= 100 else 100) == 0
+        return Kind.SEARCH_STEP if searches and not self._start else Kind.STEP

@@ -1,0 +1,113 @@
+"""Dantzig-Wolfe column generation: energy names a price, water answers, energy mixes the answers."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from coordinator.negotiation.table import Table
+from mwen_common.messages import MAX_VECTORS, Kind, Reply, Status
+from mwen_common.vectors import Vector
+
+MAX_ROUNDS = 60
+SMOOTHING = 0.7
+"""Water also answers a running mean of the prices, which swing less than the latest alone."""
+PROBED_STEPS = 24
+RANDOM_PROBES = 48
+PROBE_SPREAD = 0.15
+
+
+@dataclass(frozen=True, eq=False)
+class Mix:
+    power: Vector
+    price: Vector
+    served: bool
+
+    @property
+    def bill(self) -> float:
+        """The size of water's bill, against which tolerances are set."""
+        return float(np.abs(self.price) @ self.power)
+
+
+Exchange = Callable[[tuple[Vector, ...]], tuple[tuple[Vector, ...], Reply]]
+
+
+def quote(table: Table, prices: Sequence[Vector]) -> tuple[tuple[Vector, ...], Reply]:
+    """Water's relaxed answers to the prices, and energy's mix once it has them."""
+    water = table.water
+    answers = water.expect(water.ask(Kind.QUOTE, prices=tuple(prices)), len(prices)).powers
+    table.most_power = max(table.most_power, float(np.max(answers)))
+    return answers, table.energy.ask(Kind.MIX, answers, tuple(prices))
+
+
+def relax(table: Table, tolerance: float = 1e-5) -> Mix:
+    """The best mix that water's relaxation allows under energy's present commitment."""
+    first = table.energy.ask(Kind.MIX)
+    return _converge(table, first, lambda prices: quote(table, prices), tolerance)
+
+
+def polish(table: Table, plan: Vector | None) -> tuple[Vector, Status]:
+    """Find the best real plan in water's present on/off pattern, and offer it to energy.
+
+    `plan` is the pattern's first plan, or None to go on with a pattern that energy knows.
+    """
+    water, energy = table.water, table.energy
+
+    def adjust(prices: tuple[Vector, ...]) -> tuple[tuple[Vector, ...], Reply]:
+        answers = water.expect(water.ask(Kind.ADJUST, prices=prices), len(prices)).powers
+        return answers, energy.ask(Kind.BLEND, answers)
+
+    for _ in range(2):  # once more if water had to narrow its pattern
+        first = energy.ask(Kind.BLEND) if plan is None else energy.ask(Kind.NEW_BLEND, (plan,))
+        mix = _converge(table, first, adjust, tolerance=1e-6)
+        real = water.ask(Kind.REALISE, (mix.power,))
+        (plan,) = water.expect(real, powers=1).powers
+        if real.status is not Status.SWITCHED:
+            break
+    assert plan is not None
+    return plan, table.offer(plan, "price_rounds", mix.price if mix.served else None)
+
+
+def probe(table: Table, price: Vector) -> None:
+    """Show energy how far water can move, before it chooses among close commitments."""
+    prices = [*_probes(price)]
+    for first in range(0, len(prices), MAX_VECTORS):
+        quote(table, prices[first : first + MAX_VECTORS])
+
+
+def _probes(price: Vector) -> Iterator[Vector]:
+    """Prices at which water shuns or seeks one part of the horizon, then prices near this one.
+
+    The first give the half-spaces that bound any store; the last, answers that are nearly optimal.
+    """
+    steps = len(price)
+    part = np.arange(steps) * min(steps, PROBED_STEPS) // steps
+    for n in range(part[-1] + 1):
+        yield 1.0 - 2.0 * (part == n)
+        yield 0.02 + (part == n)
+        if n:
+            yield 0.02 + (part < n)
+            yield 0.02 + (part >= n)
+    noise = np.random.default_rng(0).normal(0.0, PROBE_SPREAD, (RANDOM_PROBES, steps))
+    yield from price * np.exp(noise)
+
+
+def _converge(table: Table, reply: Reply, exchange: Exchange, tolerance: float) -> Mix:
+    """Go on until, at the mix's own price, water has no cheaper answer than the mix."""
+    mix, mean = _mix_in(table, reply), None
+    for _ in range(MAX_ROUNDS):
+        if mix.served:
+            mean = mix.price if mean is None else SMOOTHING * mean + (1 - SMOOTHING) * mix.price
+        prices = (mix.price,) if mean is None or mean is mix.price else (mix.price, mean)
+        answers, reply = exchange(prices)
+        saving = float(mix.price @ (mix.power - answers[0])) / (mix.bill or 1.0)
+        table.note(max(saving, 0.0))
+        if saving <= tolerance:
+            break
+        mix = _mix_in(table, reply)
+    return mix
+
+
+def _mix_in(table: Table, reply: Reply) -> Mix:
+    table.energy.expect(reply, powers=1, prices=1)
+    return Mix(reply.powers[0], reply.prices[0], reply.status is Status.OK)

@@ -1,0 +1,90 @@
+"""Finding water's on/off pattern where one price cannot convey the cost of power.
+
+Near a generator's or a tie line's limit the price jumps, so water plans under a tariff that rises
+with its power. A tariff misses what couples the steps, such as a battery that runs out. Where a
+plan falls into that trap, a surcharge (a Benders cut) keeps the next one out of it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coordinator.negotiation.columns import Mix, polish
+from coordinator.negotiation.table import Table
+from mwen_common.messages import Kind
+from mwen_common.tariff import Tariff
+from mwen_common.vectors import Vector
+
+MAX_PLANS = 3
+LEVELS = 16
+SAMPLES = 16
+SURPRISE = 5e-4
+"""Water plans again if its plan is dearer than foretold by this share of its bill."""
+
+
+@dataclass(frozen=True, eq=False)
+class Tangent:
+    """Of energy's cost at `power`, where that is `height` above its cost at the centre."""
+
+    power: Vector
+    price: Vector
+    height: float
+
+    def at(self, power: Vector) -> float:
+        return self.height + float(self.price @ (power - self.power))
+
+
+def plan_under_tariffs(table: Table, centre: Mix) -> None:
+    """Offer energy the best plans near `centre`, the relaxed optimum of its present commitment."""
+    water, most = table.water, table.most_power
+    nudge = 1e-4 * most
+    levels = [np.full_like(centre.power, level) for level in np.linspace(nudge, most, LEVELS)]
+    corners, tangents = [centre.power], list[Tangent]()
+    for _ in range(MAX_PLANS):
+        # Good plans sit on the corners of the cost, so the prices just beside them matter most.
+        levels += [
+            np.maximum(power + side, nudge / 2) for power in corners for side in (-nudge, nudge)
+        ]
+        powers = np.sort(levels, axis=0)
+        tariff = Tariff.through(powers, np.array(_prices(table, Kind.TARIFF, tuple(powers))))
+        cuts = [
+            (t.price, a) for t in tangents if (a := _anchor(t, tariff, centre.power)) is not None
+        ]
+        if cuts:
+            prices, anchors = zip(*cuts, strict=True)
+            water.ask(Kind.SURCHARGE, anchors, prices)
+        (plan,) = water.expect(water.ask(Kind.PLAN, tariff.thresholds, tariff.prices), 1).powers
+        foretold = max(
+            [tariff.bill(plan) - tariff.bill(centre.power), *(t.at(plan) for t in tangents)]
+        )
+        corners = [plan, polish(table, plan)[0]]
+        tangents += [_tangent(table, centre.power, power) for power in corners]
+        if min(tangent.height for tangent in tangents) - foretold <= SURPRISE * centre.bill:
+            return
+
+
+def _tangent(table: Table, centre: Vector, power: Vector) -> Tangent:
+    """The height is the integral of the marginal price along the way, so no cost is asked for."""
+    move = power - centre
+    way = tuple(centre + share * move for share in (np.arange(SAMPLES) + 0.5) / SAMPLES)
+    prices = _prices(table, Kind.MARGIN, way)
+    return Tangent(power, prices[-1], float(np.mean(prices, axis=0) @ move))
+
+
+def _anchor(tangent: Tangent, tariff: Tariff, centre: Vector) -> Vector | None:
+    """Where, on the way from the centre, the tangent overtakes the tariff, if it does."""
+
+    def lead(power: Vector) -> float:
+        return tangent.at(power) - (tariff.bill(power) - tariff.bill(centre))
+
+    behind, ahead = centre, tangent.power
+    if lead(ahead) <= 0:
+        return None
+    for _ in range(20):
+        middle = (behind + ahead) / 2
+        behind, ahead = (behind, middle) if lead(middle) > 0 else (middle, ahead)
+    return ahead
+
+
+def _prices(table: Table, kind: Kind, powers: tuple[Vector, ...]) -> tuple[Vector, ...]:
+    return table.energy.expect(table.energy.ask(kind, powers), prices=len(powers)).prices

@@ -1,0 +1,84 @@
+"""What goes into a negotiation, and what comes out."""
+
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from mwen_common.errors import InputError
+from mwen_common.results import Record
+
+Positive = Annotated[float, Field(gt=0, le=1e9)]
+Count = Annotated[int, Field(ge=1)]
+
+
+class Settings(BaseModel):
+    """Whatever is None is the paper's in a cold start, and otherwise scaled to the case."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    method: Literal["ob-admm", "admm"] = "ob-admm"
+    cold_start: bool = False
+    exact_steps: bool = False
+    rho: Positive | None = None
+    beta: Positive | None = None
+    window: Count | None = None
+    max_iterations: Count | None = None
+    time_limit: Positive | None = None
+
+    @staticmethod
+    def of(**options: object) -> "Settings":
+        """Raises InputError, naming the option as the command line does."""
+        try:
+            return Settings.model_validate(options)
+        except ValidationError as error:
+            problem = error.errors()[0]
+            option = str(problem["loc"][0]).replace("_", "-")
+            raise InputError(f"--{option}: {problem['msg'].lower()}") from None
+
+
+@dataclass(frozen=True)
+class Progress:
+    phase: str
+    rounds: int
+    residual: float | None = None
+
+    def __str__(self) -> str:
+        residual = "" if self.residual is None else f", residual {self.residual:.3g}"
+        return f"{self.phase}: round {self.rounds}{residual}"
+
+
+class Point(Record):
+    """One exchange in the course of a run."""
+
+    phase: str
+    round: int
+    residual: float
+    """In price rounds, the share of its bill that water could still save. In ADMM, eq. 42."""
+    objective_change: float | None = None
+    """In ADMM, of the energy operator's cost, unless a unit switched."""
+
+
+StopReason = Literal[
+    "objective_settled",
+    "residual_below_threshold",
+    "iteration_limit",
+    "time_limit",
+    "proved_infeasible",
+    "no_plan_found",
+    "replay_failed",
+]
+Source = Literal["stand_alone", "price_rounds", "admm"]
+
+
+class Outcome(Record):
+    status: Literal["agreed", "infeasible", "no_agreement"]
+    stop_reason: StopReason
+    rounds: int
+    """The requests to both agents, up to the commit."""
+    iterations: int = 0
+    """Of ADMM."""
+    source: Source | None = None
+    """Where the agreed plan was found."""
+    p_water_kw: tuple[float, ...] | None = None
+    history: tuple[Point, ...] = ()

@@ -1,0 +1,50 @@
+"""The energy operator's `result.json`."""
+
+from typing import Literal
+
+from pydantic import computed_field
+
+from mwen_common.results import AgentResult, Day
+from mwen_common.settlement import BILL_FIGURES, Bill
+
+
+class EnergyFigures(Bill):
+    cost: float | None = None
+    separate_cost: float | None = None
+    """The cost of serving water's stand-alone plan. Unknown if it cannot be served."""
+    lower_bound: float | None = None
+    """No joint plan costs less. A rolling run has one for each day without look-ahead."""
+    shed_kwh: float | None = None
+    curtailed_kwh: float | None = None
+    costs: dict[str, float] = {}  # noqa: RUF012  (pydantic copies defaults)
+    """The cost item by item."""
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def saving(self) -> float | None:
+        """What coordination saves the two together."""
+        if self.cost is None or self.separate_cost is None:
+            return None
+        return self.separate_cost - self.cost
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def gain(self) -> float | None:
+        """The part of the saving that stays with energy once water has paid."""
+        if self.saving is None or self.discount is None:
+            return None
+        return round(self.saving - self.discount, 2) + 0.0
+
+
+FIGURES = (*BILL_FIGURES, "cost", "separate_cost", "shed_kwh", "curtailed_kwh")
+
+
+class EnergyDay(EnergyFigures, Day):
+    admm_cost: float | None = None
+    """Of the plan on which ADMM ended, whether or not that is the one published."""
+
+
+class EnergyResult(EnergyFigures, AgentResult):
+    party: Literal["energy"] = "energy"
+    currency: str | None = None
+    days: tuple[EnergyDay, ...] = ()

@@ -1,0 +1,188 @@
+"""The energy agent's part in one run. Nothing but P_water, multipliers and a status leaves it."""
+
+import logging
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from energy_agent.books import EnergyBooks, Separate
+from energy_agent.dispatch import Dispatch, dispatch_afresh
+from energy_agent.master import Commitment, Master, Mix
+from energy_agent.planner import EnergyPlanner
+from energy_agent.pricing import marginal_prices
+from energy_agent.replay import replay
+from mwen_common.horizon import Horizon
+from mwen_common.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
+from mwen_common.results import RunStatus
+from mwen_common.session import (
+    ANY,
+    ONE,
+    SOME,
+    STEPS,
+    AgentSession,
+    Handler,
+    admm_step,
+    as_power,
+    pairs,
+    passes,
+    ready,
+)
+from mwen_common.solver.explain import explain
+from mwen_common.solver.proximal import Proximal
+from mwen_common.vectors import Vector
+
+log = logging.getLogger(__name__)
+
+
+def sessions(case_file: Path, out: Path) -> OpenSession:
+    return partial(EnergySession, case_file, out)
+
+
+class EnergySession(AgentSession):
+    def __init__(self, case_file: Path, out: Path, run_id: str, horizon: Horizon) -> None:
+        super().__init__(
+            {
+                Kind.STAND_ALONE: Handler(self._stand_alone, ONE),
+                Kind.BASELINE: Handler(self._baseline, ONE),
+                Kind.MIX: Handler(self._mix, ANY, ANY),
+                Kind.NEW_BLEND: Handler(self._blend, ONE),
+                Kind.BLEND: Handler(self._blend, ANY),
+                Kind.COMMIT: Handler(lambda _: Reply(self._planner.commit_anew())),
+                Kind.RECOMMIT: Handler(self._recommit),
+                Kind.RECALL: Handler(lambda _: Reply(self._planner.recall())),
+                Kind.BOUND: Handler(self._bound, range(0, 3, 2), range(2)),
+                Kind.TARIFF: Handler(self._price, SOME),
+                Kind.MARGIN: Handler(self._price, SOME),
+                Kind.OFFER: Handler(self._offer, ONE),
+                Kind.RESUME: Handler(self._resume, ONE),
+                **dict.fromkeys(STEPS, Handler(self._step, ONE, ONE)),
+                Kind.PREPARE: Handler(self._prepare, ONE),
+                Kind.PUBLISH: Handler(self._publish),
+                Kind.END_INFEASIBLE: Handler(lambda _: self._fail("infeasible")),
+                Kind.END_NO_AGREEMENT: Handler(lambda _: self._fail("no_agreement")),
+            }
+        )
+        self._books = EnergyBooks(case_file, out, run_id, horizon)
+        self._started: EnergyPlanner | None = None
+        self._proximal: Proximal | None = None
+        self._separate: Separate | None = None
+        self._admm_cost: float | None = None
+        self._prepared: Dispatch | None = None
+
+    @property
+    def _planner(self) -> EnergyPlanner:
+        return ready(self._started)
+
+    def _mix(self, request: Request) -> Reply:
+        quotes = pairs(request.prices, request.powers)
+        if self._started is None:
+            # At a price of -1 water draws all that it can, which caps its power in any one step.
+            most = next((power.sum() for price, power in quotes if np.all(price == -1)), None)
+            self._started = EnergyPlanner(self._books.site.model(ready(most)), self.search)
+        for price, power in quotes:
+            self._planner.learn_quote(price, power)
+        return _reply_with(self._planner.mix_quotes())
+
+    def _blend(self, request: Request) -> Reply:
+        planner = self._planner
+        if request.kind is Kind.NEW_BLEND:
+            planner.pattern = Master(planner.model)
+        pattern = ready(planner.pattern)
+        for power in request.powers:
+            pattern.add(power)
+        return _reply_with(pattern.mix(planner.commitment))
+
+    def _recommit(self, _: Request) -> Reply:
+        return Reply(self._planner.commit(ready(self._planner.pattern)))
+
+    def _bound(self, request: Request) -> Reply:
+        if len(request.powers) != 2 * len(request.prices):
+            raise BadRequest("a proof is a price and two powers")
+        if request.prices:
+            self._planner.learn_proof(request.prices[0], *request.powers)
+        return Reply(self._planner.tighten_bound())
+
+    def _price(self, request: Request) -> Reply:
+        planner = self._planner
+        duals = ready(planner.last_mix).duals if request.kind is Kind.TARIFF else None
+        prices = marginal_prices(planner.model, ready(planner.commitment), request.powers, duals)
+        return Reply(prices=tuple(prices)) if prices else Reply(Status.NOT_FOUND)
+
+    def _stand_alone(self, request: Request) -> Reply:
+        (power,) = request.powers
+        status, plan = self._planner.offer(power, afresh=True)
+        self._separate = Separate(power, self._books.site, plan and plan.schedule)
+        return _reply_to_offer(status, plan)
+
+    def _baseline(self, request: Request) -> Reply:
+        (power,), site, today = request.powers, self._books.separate, ready(self._separate)
+        if site is not today.site or not np.array_equal(power, today.power):
+            plan = dispatch_afresh(site.model(power.max()), power, self.search)
+            self._separate = Separate(power, site, plan and plan.schedule)
+        return Reply()
+
+    def _offer(self, request: Request) -> Reply:
+        status, plan = self._planner.offer(request.powers[0], afresh=False)
+        if self._proximal:
+            self._admm_cost = plan.cost if plan else None
+        return _reply_to_offer(status, plan)
+
+    def _resume(self, request: Request) -> Reply:
+        self._proximal = Proximal(self._planner.model.problem, self.search)
+        self._proximal.start_from(self._served(request.powers[0]).x)
+        return Reply()
+
+    def _step(self, request: Request) -> Reply:
+        planner, model = self._planner, self._planner.model
+        self._proximal = proximal = self._proximal or Proximal(model.problem, self.search)
+        revenue = (request.prices[0] * model.p_water).sum()
+        objective = model.cost / model.horizon.step_hours - revenue
+        reply = admm_step(proximal, request, objective, model.p_water)
+        if proximal.x is not None:
+            planner.commitment = Commitment(proximal.fixed, proximal.x)
+        return reply
+
+    def _prepare(self, request: Request) -> Reply:
+        ready(self._separate)
+        plan = self._served(request.powers[0])
+        if not passes(replay(self._books.site, plan.schedule)):
+            return Reply(Status.NOT_FOUND)
+        self._prepared = plan
+        return Reply(prices=(plan.price,))
+
+    def _publish(self, _: Request) -> Reply:
+        plan, planner = ready(self._prepared), self._planner
+        bound = planner.lower_bound if np.isfinite(planner.lower_bound) else planner.relaxed_bound()
+        self._books.publish(
+            plan.schedule, plan.price, ready(self._separate), bound, self._admm_cost
+        )
+        return Reply()
+
+    def _fail(self, status: RunStatus) -> Reply:
+        """Blame only what fails even with the kindest P_water that water has shown."""
+        site, planner = self._books.site, self._started
+        problems = [planner.quotes.as_problem()[0] if planner else site.model().problem]
+        if planner and self._separate:
+            model = planner.model
+            problems.append(model.problem.with_fixed(model.p_water, self._separate.power))
+        explanations = (explain(problem, site.horizon, self.search) for problem in problems)
+        reasons: list[str] = next(filter(None, explanations), [])
+        for reason in reasons:
+            log.info("no plan: %s", reason)
+        self._books.fail(status, reasons)
+        return Reply()
+
+    def _served(self, power: Vector) -> Dispatch:
+        return ready(self._planner.plans.get(power.tobytes()))
+
+
+def _reply_with(mix: Mix | None) -> Reply:
+    if mix is None:
+        return Reply(Status.NOT_FOUND)
+    return Reply(Status.OK if mix.served else Status.UNSERVED, (as_power(mix.power),), (mix.price,))
+
+
+def _reply_to_offer(status: Status, plan: Dispatch | None) -> Reply:
+    """Only a plan that may be published needs its price."""
+    return Reply(status, prices=(plan.price,) if plan and status is Status.BEST else ())

@@ -1,0 +1,62 @@
+"""Why a problem has no solution: which limit fails, when, and by how much."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mwen_common.horizon import Horizon
+from mwen_common.solver.linear import Indices, Linear
+from mwen_common.solver.milp import Effort, Search
+from mwen_common.solver.problem import Problem
+from mwen_common.vectors import Vector
+
+EFFORT = Effort(gap=1e-5, nodes=50)
+MOST_PERIODS = 12
+
+
+def has_solution(problem: Problem, search: Search) -> bool | None:
+    """None if the search could not tell."""
+    found = search.minimise(problem, Linear.of(np.zeros(1)), EFFORT)
+    return found.x is not None if found.x is not None or found.proven else None
+
+
+def explain(problem: Problem, horizon: Horizon, search: Search) -> list[str]:
+    """Let the excusable constraints give way as little as possible, and say where they did."""
+    elastic, cost, findings = problem.without(problem.constraints), Linear.of(np.zeros(1)), []
+    for name, constraint in problem.constraints.items():
+        relation, excuse = constraint.relation, constraint.excuse
+        if excuse:
+            every = np.arange(problem.steps, dtype=np.int32)
+            steps = every if constraint.steps is None else constraint.steps
+            under, over = (elastic.variable(size=len(steps)) for _ in range(2))
+            relation = replace(relation, expression=relation.expression + under - over)
+            # Later is a little cheaper, so that a shortage shows once the stores have run out.
+            cost += (excuse.weight * (1 - 0.02 * steps / problem.steps) * (under + over)).sum()
+            findings.append((f"{excuse.subject} {excuse.under}", excuse.unit, steps, under))
+            findings.append((f"{excuse.subject} {excuse.over}", excuse.unit, steps, over))
+        elastic.require(name, relation)
+    x = search.minimise(elastic, cost, EFFORT).x
+    if x is None:
+        return []
+    return [
+        f"{what} {periods}"
+        for what, unit, steps, amounts in findings
+        if (periods := _periods(horizon, steps, amounts.at(x), unit))
+    ]
+
+
+def _periods(horizon: Horizon, steps: Indices, amounts: Vector, unit: str) -> str:
+    """Such as "by 20 m³/h from 2025-06-02 10:00 to 14:00". Like steps in a row form one period."""
+    periods: list[tuple[str, int, int]] = []
+    for step, amount in zip(steps.tolist(), amounts, strict=True):
+        if amount <= 1e-6:
+            continue
+        text, first = f"{float(f'{amount:.4g}'):g} {unit}".strip(), step
+        if periods and periods[-1][0] == text and periods[-1][2] == step:
+            first = periods.pop()[1]
+        periods.append((text, first, step + 1))
+    told = [f"by {text} {horizon.period(first, end)}" for text, first, end in periods]
+    if len(told) > MOST_PERIODS:
+        more = len(told) - MOST_PERIODS
+        told[MOST_PERIODS:] = [f"and in {more} more periods, by up to {amounts.max():.4g} {unit}"]
+    return "; ".join(told)

@@ -1,0 +1,87 @@
+"""An agent's ADMM step, eqs. 37 and 38: its own objective plus a quadratic penalty."""
+
+import numpy as np
+
+from mwen_common.solver.linear import Linear
+from mwen_common.solver.lp import Relaxation
+from mwen_common.solver.milp import Effort, Penalty, Search
+from mwen_common.solver.problem import Problem
+from mwen_common.solver.qp import Quadratic
+from mwen_common.vectors import Vector
+
+TANGENT_EFFORT = Effort(gap=1e-4, nodes=30)
+EXACT_EFFORT = Effort(gap=1e-7)
+TANGENTS = 12
+"""On each side of the target, at distances that halve, from the variable's whole range down."""
+
+
+class Proximal:
+    """Steps from `x`, whose decisions stay as they are until a search finds better ones."""
+
+    def __init__(self, problem: Problem, search: Search) -> None:
+        self._problem, self._search = problem, search
+        self._linear = Relaxation(problem)
+        self.x: Vector | None = None
+
+    def start_from(self, x: Vector) -> None:
+        self.x = x[: len(self._problem)]
+        self.fixed = self._problem.is_decision
+        self._quadratic: Quadratic | None = None
+
+    def step(self, objective: Linear, penalty: Penalty) -> None:
+        """The convex step. A mode that it breaks is fixed from then on."""
+        problem, x = self._problem, self.x
+        if x is None or self._is_at_rest(x, objective, penalty):
+            return
+        while True:
+            self._quadratic = self._quadratic or Quadratic(problem, self.fixed, x)
+            moved = self._quadratic.minimise(objective, penalty)
+            if moved is None:
+                return
+            broken = problem.broken_modes(moved) & ~self.fixed
+            if not broken.any():
+                self.x = problem.settle(moved)
+                return
+            self.fixed, self._quadratic = self.fixed | broken, None
+
+    def search(self, objective: Linear, penalty: Penalty, exact: bool) -> bool:
+        """The step with the binaries chosen afresh. True if that changed a decision."""
+        self.step(objective, penalty)
+        before, problem = self.x, self._problem
+        if exact:
+            integral = problem.is_binary
+            found = self._search.branch(problem, objective, EXACT_EFFORT, integral, before, penalty)
+        else:
+            found = self._search.minimise(
+                *self._tangents(objective, penalty), TANGENT_EFFORT, before
+            )
+        if found.x is None:
+            return False
+        self.start_from(problem.settle(found.x[: len(problem)]))
+        self.step(objective, penalty)
+        after = self.x
+        if before is None or after is None:
+            return True
+        old, new = (objective.at(x).sum() + penalty.at(x) for x in (before, after))
+        if new >= old - 1e-9 * abs(old):
+            self.start_from(before)
+            return False
+        return bool((before != after)[problem.is_decision].any())
+
+    def _is_at_rest(self, x: Vector, objective: Linear, penalty: Penalty) -> bool:
+        """Whether `x` is on target and no price pulls it away, so that it solves the step."""
+        if not np.allclose(penalty.variable.at(x), penalty.target, rtol=1e-9, atol=1e-6):
+            return False
+        self._linear.fix(self._problem.is_binary, x)
+        best = self._linear.minimise(objective)
+        terms = objective.gradient(len(x))
+        return best is not None and terms @ (x - best) <= 2e-6 * np.abs(terms * x).sum()
+
+    def _tangents(self, objective: Linear, penalty: Penalty) -> tuple[Problem, Linear]:
+        """The step as a MILP. Tangents that stopped short would let the variable run away."""
+        problem = self._problem.copy()
+        distance, half_square = penalty.variable - penalty.target, problem.variable()
+        span = max(problem.upper[penalty.variable.columns].max(), np.abs(penalty.target).max())
+        for n, touch in enumerate(np.outer(span / 2.0 ** np.arange(TANGENTS), (1, -1)).flat):
+            problem.require(f"tangent{n}", half_square >= touch * distance - touch**2 / 2)
+        return problem, objective.sum() + penalty.weight * half_square.sum()

@@ -1,0 +1,57 @@
+"""Checks a water schedule against the case, by plain arithmetic."""
+
+import numpy as np
+
+from mwen_common.schedule import Replay, Schedule
+from mwen_common.vectors import Vector
+from water_agent.case import Pumped
+from water_agent.reach import Reach
+from water_agent.site import Waterworks
+
+
+def replay(site: Waterworks, schedule: Schedule) -> list[str]:
+    """The limits that the schedule breaks."""
+    case, horizon, check = site.case, site.horizon, Replay(site.horizon)
+    supply = np.zeros(horizon.steps)
+    for plant in case.plants:
+        flow = schedule[f"{plant.name}_flow_m3h"]
+        _pumped_flow(check, site, plant, flow, schedule)
+        if plant.daily_limit is not None:
+            _daily(
+                check, f"daily_limit of {plant.name}", horizon.step_hours * flow, plant.daily_limit
+            )
+        supply += flow
+    if sewage := case.wastewater:
+        treated, level = (schedule[f"{sewage.name}_{key}"] for key in ("flow_m3h", "level_m3"))
+        check.level(sewage, level, sewage.inflow - treated, site.grace)
+    for tank in case.tank:
+        fill, release = (schedule[f"{tank.name}_{key}_m3h"] for key in ("fill", "release"))
+        _pumped_flow(check, site, tank, fill, schedule)
+        idle = 1 - schedule[f"{tank.name}_on"]
+        check.within(f"the release of {tank.name}", release, 0.0, tank.available * idle)
+        check.level(tank, schedule[f"{tank.name}_level_m3"], fill - release, site.grace)
+        supply += release - fill
+    check.equal("the water balance", supply, case.demand)
+    power = sum(schedule[f"{unit.name}_power_kw"] for unit in case.units)
+    check.equal("P_water", schedule["p_water_kw"], power)
+    return check.broken
+
+
+def _pumped_flow(
+    check: Replay, site: Waterworks, unit: Pumped, flow: Vector, schedule: Schedule
+) -> None:
+    name, on = unit.name, schedule[f"{unit.name}_on"]
+    most = Reach(site.case, site.horizon).flow(unit)
+    check.within(f"the flow of {name}", flow, unit.least * on, unit.available * on)
+    check.switching(unit, on, unit.usable(most), unit.min_run, 0.0)
+    if unit.max_starts_per_day is not None:
+        starts = np.maximum(np.diff(on, prepend=float(unit.initially_on)), 0.0)
+        _daily(check, f"max_starts_per_day of {name}", starts, unit.max_starts_per_day)
+    pump = site.case.curve(unit, float(most.max())).power(flow)
+    power = unit.intensity * flow + on * pump
+    check.equal(f"the power of {name}", schedule[f"{name}_power_kw"], power)
+
+
+def _daily(check: Replay, what: str, amounts: Vector, most: float) -> None:
+    for steps in check.horizon.day_steps.values():
+        check.within(what, np.cumsum(amounts[steps]), 0.0, most, steps.start)

@@ -1,0 +1,167 @@
+"""The water agent's part in one run. Nothing but P_water and a status ever leaves it."""
+
+import logging
+from functools import partial
+from pathlib import Path
+
+from mwen_common.horizon import Horizon
+from mwen_common.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
+from mwen_common.results import RunStatus
+from mwen_common.schedule import Schedule, read_off
+from mwen_common.session import (
+    ANY,
+    ONE,
+    SOME,
+    STEPS,
+    AgentSession,
+    Handler,
+    admm_step,
+    as_power,
+    pairs,
+    passes,
+    ready,
+)
+from mwen_common.solver.explain import explain
+from mwen_common.solver.lp import Relaxation
+from mwen_common.solver.proximal import Proximal
+from mwen_common.tariff import Tariff
+from mwen_common.vectors import Vector
+from water_agent.books import WaterBooks
+from water_agent.model import WaterModel
+from water_agent.planner import Pattern, cheapest_plan, stand_alone
+from water_agent.replay import replay
+from water_agent.site import Waterworks
+
+log = logging.getLogger(__name__)
+
+
+def sessions(case_file: Path, out: Path) -> OpenSession:
+    return partial(WaterSession, case_file, out)
+
+
+class WaterSession(AgentSession):
+    def __init__(self, case_file: Path, out: Path, run_id: str, horizon: Horizon) -> None:
+        super().__init__(
+            {
+                Kind.STAND_ALONE: Handler(self._stand_alone),
+                Kind.BASELINE: Handler(self._baseline),
+                Kind.QUOTE: Handler(self._quote, prices=SOME),
+                Kind.SURCHARGE: Handler(self._surcharge, SOME, SOME),
+                Kind.PLAN: Handler(self._plan, ANY, SOME),
+                Kind.ADJUST: Handler(self._adjust, prices=SOME),
+                Kind.REALISE: Handler(self._realise, ONE),
+                Kind.RESUME: Handler(self._resume, ONE),
+                **dict.fromkeys(STEPS, Handler(self._step, ONE, ONE)),
+                Kind.PREPARE: Handler(self._prepare, ONE, ONE),
+                Kind.PUBLISH: Handler(self._publish),
+                Kind.END_INFEASIBLE: Handler(lambda _: self._fail("infeasible")),
+                Kind.END_NO_AGREEMENT: Handler(lambda _: self._fail("no_agreement")),
+            }
+        )
+        self._books = WaterBooks(case_file, out, run_id, horizon)
+        self._model = self._books.site.model()
+        self._relaxed = Relaxation(self._model.problem)
+        self._proximal = Proximal(self._model.problem, self.search)
+        self._plans: dict[bytes, Vector] = {}
+        self._surcharges: list[tuple[Vector, Vector]] = []
+        self._pattern: Pattern | None = None
+        self._alone: tuple[Schedule, Waterworks] | None = None
+        self._prepared: tuple[Schedule, Vector] | None = None
+
+    def _stand_alone(self, _: Request) -> Reply:
+        found = stand_alone(self._model, self.search)
+        if found.x is None:
+            return Reply(Status.INFEASIBLE if found.proven else Status.NOT_FOUND)
+        self._alone = _schedule(self._model, found.x), self._books.site
+        return self._propose(found.x)
+
+    def _baseline(self, _: Request) -> Reply:
+        """If separate operation has no plan today, it starts again from the real state."""
+        site = self._books.separate
+        if site is not self._books.site:
+            model = site.model()
+            if (x := stand_alone(model, self.search).x) is not None:
+                self._alone = _schedule(model, x), site
+        return Reply(powers=(ready(self._alone)[0]["p_water_kw"],))
+
+    def _quote(self, request: Request) -> Reply:
+        """The cheapest power if units could be partly on. No real plan is cheaper."""
+        p_water, answers = self._model.p_water, []
+        for price in request.prices:
+            if (x := self._relaxed.minimise(price * p_water)) is None:
+                return Reply(Status.INFEASIBLE if self._relaxed.is_infeasible else Status.NOT_FOUND)
+            answers.append(as_power(p_water.at(x)))
+        return Reply(powers=tuple(answers))
+
+    def _surcharge(self, request: Request) -> Reply:
+        self._surcharges = pairs(request.prices, request.powers)
+        return Reply()
+
+    def _plan(self, request: Request) -> Reply:
+        if len(request.prices) != len(request.powers) + 1:
+            raise BadRequest("a tariff has one more price than thresholds")
+        surcharges, self._surcharges = self._surcharges, []
+        tariff = Tariff(request.prices, request.powers)
+        start = self._pattern.x if self._pattern else None
+        found, status = cheapest_plan(self._model, self.search, tariff, surcharges, start)
+        if found.x is None:
+            return Reply(status)
+        self._pattern = Pattern(self._model, found.x, found.integral)
+        return self._propose(self._pattern.x, status)
+
+    def _adjust(self, request: Request) -> Reply:
+        answers = map(ready(self._pattern).cheapest, request.prices)
+        powers = tuple(as_power(power) for power in answers if power is not None)
+        return (
+            Reply(powers=powers) if len(powers) == len(request.prices) else Reply(Status.NOT_FOUND)
+        )
+
+    def _realise(self, request: Request) -> Reply:
+        if self._pattern is None:  # ADMM has moved on since
+            problem = self._model.problem
+            self._pattern = Pattern(self._model, ready(self._proximal.x), problem.is_binary)
+        status = self._pattern.realise(request.powers[0])
+        return self._propose(self._pattern.x, status)
+
+    def _resume(self, request: Request) -> Reply:
+        self._proximal.start_from(self._proposed(request.powers[0]))
+        return Reply()
+
+    def _step(self, request: Request) -> Reply:
+        self._pattern, p_water = None, self._model.p_water
+        reply = admm_step(self._proximal, request, request.prices[0] * p_water, p_water)
+        # Only energy's switches bear on the stopping rule, so water's are kept to itself.
+        return Reply(powers=reply.powers) if reply.powers else reply
+
+    def _prepare(self, request: Request) -> Reply:
+        ready(self._alone)
+        schedule = _schedule(self._model, self._proposed(request.powers[0]))
+        if not passes(replay(self._books.site, schedule)):
+            return Reply(Status.NOT_FOUND)
+        self._prepared = schedule, request.prices[0]
+        return Reply()
+
+    def _publish(self, _: Request) -> Reply:
+        self._books.publish(*ready(self._prepared), *ready(self._alone))
+        return Reply()
+
+    def _fail(self, status: RunStatus) -> Reply:
+        model = self._model
+        reasons = [] if self._plans else explain(model.problem, model.horizon, self.search)
+        for reason in reasons:
+            log.info("no plan: %s", reason)
+        self._books.fail(status, reasons)
+        return Reply()
+
+    def _propose(self, x: Vector, status: Status = Status.OK) -> Reply:
+        """Water stands by every real plan whose power it has sent."""
+        power = as_power(self._model.p_water.at(x))
+        self._plans[power.tobytes()] = x
+        return Reply(status, (power,))
+
+    def _proposed(self, power: Vector) -> Vector:
+        return ready(self._plans.get(power.tobytes()))
+
+
+def _schedule(model: WaterModel, x: Vector) -> Schedule:
+    return read_off(model.columns, x) | {"p_water_kw": as_power(model.p_water.at(x))}
