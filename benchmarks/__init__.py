@@ -1,0 +1,1 @@
+"""Measurements of mwen. `docs/benchmarks.md` gives the commands and their results."""

@@ -1,0 +1,3 @@
+from mwen.cli import main
+
+main()

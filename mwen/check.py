@@ -1,0 +1,84 @@
+"""Reading a case without running it, and explaining what stands in the way of a plan."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from coordinator.config import load_horizon
+from mwen.api import case_folder
+from mwen_common.casefile import load, series_of
+from mwen_common.errors import InputError
+from mwen_common.horizon import Horizon
+from mwen_common.tomlfile import read_toml
+from mwen_common.vectors import Vector
+
+Operator = Literal["energy", "water"]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A whole case, or one operator's file."""
+
+    horizon: Horizon
+    files: dict[Operator, Path]
+    case: Path | None = None
+
+    @staticmethod
+    def at(path: Path, horizon_file: Path | None) -> "Subject":
+        if not path.is_file():
+            if horizon_file and path.is_dir():
+                raise InputError("--horizon is for one operator's file; a case has its own")
+            if path.suffix == ".toml":
+                raise InputError(f"{path}: there is no such file")
+            case = case_folder(path)
+            horizon = load_horizon(case / "coordinator" / "coordinator.toml")
+            energy, water = case / "energy" / "energy.toml", case / "water" / "water.toml"
+            return Subject(horizon, {"energy": energy, "water": water}, case)
+        if horizon_file is None:
+            raise InputError(f"{path}: one operator's file needs --horizon coordinator.toml")
+        return Subject(load_horizon(horizon_file), {_operator_of(path): path})
+
+    def read(self) -> tuple[dict[str, Vector], list[str]]:
+        """Every series by its path, and the warnings. An error tells of both files at once."""
+        from energy_agent.case import EnergyCase
+        from water_agent.case import WaterCase
+
+        series, warnings, errors = dict[str, Vector](), list[str](), list[str]()
+        for operator, file in self.files.items():
+            try:
+                loaded = load(EnergyCase if operator == "energy" else WaterCase, file, self.horizon)
+            except InputError as error:
+                errors.append(str(error))
+            else:
+                series |= series_of(loaded.case)
+                warnings += loaded.warnings
+        if errors:
+            raise InputError("\n".join(errors))
+        return series, warnings
+
+    def obstacles(self) -> tuple[list[str], tuple[str, ...]]:
+        """The limits that no plan can meet, and the warnings, now with those that take a solver."""
+        from energy_agent.site import Microgrid
+        from mwen.one_owner import Nexus
+        from mwen_common.solver.explain import explain
+        from mwen_common.solver.milp import Search
+        from water_agent.site import Waterworks
+
+        if self.case:
+            nexus = Nexus(self.case)
+            return nexus.explain(), nexus.warnings
+        ((operator, file),) = self.files.items()
+        site = (Microgrid if operator == "energy" else Waterworks).read(file, self.horizon)
+        return explain(site.model().problem, self.horizon, Search()), site.warnings
+
+
+def _operator_of(file: Path) -> Operator:
+    """By its keys, so that a copy under any name can be checked."""
+    keys = set(read_toml(file, warn=lambda _: None))
+    is_energy = bool(keys & {"load", "grid", "generator", "battery", "renewable"})
+    is_water = bool(keys & {"demand", "wastewater", "treatment", "tank", "pump"})
+    if is_energy != is_water:
+        return "energy" if is_energy else "water"
+    if file.stem in ("energy", "water"):
+        return "energy" if file.stem == "energy" else "water"
+    raise InputError(f"{file}: an operator's file has either `load` (energy) or `demand` (water)")

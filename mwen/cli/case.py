@@ -1,0 +1,145 @@
+"""The commands for one person who holds a whole case."""
+
+import json
+import logging
+import shutil
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from mwen import api
+from mwen.cli import options, output
+from mwen_common.errors import NO_PLAN_EXIT_CODE, InputError
+
+PANEL = "On one machine"
+
+Case = Annotated[
+    Path, typer.Argument(metavar="CASE", help="A folder with energy/, water/ and coordinator/.")
+]
+
+
+def register(app: typer.Typer) -> None:
+    for command in init, check, run, central, report:
+        app.command(rich_help_panel=PANEL)(command)
+
+
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
+    example: Annotated[
+        Literal["suburb", "coast", "island"], typer.Option(help="Which example to copy.")
+    ] = "suburb",
+) -> None:
+    """Write an example case, to run and to make your own."""
+    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
+        raise InputError(f"{folder} already exists, and is not an empty folder")
+    package = Path(api.__file__).parent
+    cases = package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
+    try:
+        shutil.copytree(cases / example, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror or error}") from None
+    typer.echo(f"Wrote the {example} example. Next: mwen run {folder}")
+
+
+def check(
+    path: Annotated[
+        Path, typer.Argument(metavar="CASE|FILE", help="A case, or one operator's TOML file.")
+    ],
+    horizon: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="coordinator.toml, for one operator's file.")
+    ] = None,
+    as_json: Annotated[
+        bool,
+        typer.Option(
+            "--json", help="Only read: print every series, step by step, in mwen's units."
+        ),
+    ] = False,
+) -> None:
+    """Read the files, and explain what is wrong with them or stands in the way of a plan."""
+    from mwen.check import Subject
+
+    subject = Subject.at(path, horizon)
+    series, warnings = subject.read()
+    if as_json:
+        output.warn(warnings)
+        typer.echo(json.dumps({name: values.tolist() for name, values in series.items()}))
+        return
+    output.show_series(subject.horizon, series)
+    obstacles, all_warnings = subject.obstacles()
+    output.warn(all_warnings)
+    if obstacles:
+        output.show_no_plan("No plan can meet these limits:", obstacles)
+        raise typer.Exit(NO_PLAN_EXIT_CODE)
+    typer.echo(f"{path}: nothing stands in the way of a plan.")
+
+
+def run(
+    case: Case,
+    out: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Where results go.", show_default="results/<case>"),
+    ] = None,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Also solve as one owner would, and compare.")
+    ] = False,
+    time_limit: options.TimeLimit = None,
+    roll: options.Roll = None,
+    look_ahead: options.LookAhead = 0,
+    method: options.Method = "ob-admm",
+    cold_start: options.ColdStart = False,
+    exact_steps: options.ExactSteps = False,
+    rho: options.Rho = None,
+    beta: options.Beta = None,
+    window: options.Window = None,
+    max_iterations: options.MaxIterations = None,
+) -> None:
+    """Agree a schedule, with energy, water and the coordinator as three local processes."""
+    logging.basicConfig(level=logging.WARNING, format="%(message)s")
+    with output.progress() as show:
+        result = api.run(
+            case,
+            out,
+            method=method,
+            cold_start=cold_start,
+            exact_steps=exact_steps,
+            rho=rho,
+            beta=beta,
+            window=window,
+            max_iterations=max_iterations,
+            time_limit=time_limit,
+            roll=roll,
+            look_ahead=look_ahead,
+            compare=compare,
+            on_progress=show,
+        )
+    output.show_run(result)
+    raise typer.Exit(0 if result.status == "agreed" else NO_PLAN_EXIT_CODE)
+
+
+def central(
+    case: Case,
+    out: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR", help="Where results go.", show_default="results/<case>/central"
+        ),
+    ] = None,
+) -> None:
+    """Solve the case as one owner of both systems would: the benchmark."""
+    out = out or api.default_out(case) / api.CENTRAL_FOLDER
+    result = api.central(case, out)
+    output.show_central(result, out)
+    raise typer.Exit(0 if result.status == "agreed" else NO_PLAN_EXIT_CODE)
+
+
+def report(
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="A run's results, or one party's folder of them.")
+    ],
+) -> None:
+    """Write the reports again from the results."""
+    from mwen.index import rebuild_reports
+
+    for path in rebuild_reports(folder):
+        typer.echo(path)

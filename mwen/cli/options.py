@@ -1,0 +1,58 @@
+"""The options that `mwen run` and `mwen coordinate` share."""
+
+from functools import partial
+from typing import Annotated, Literal
+
+import typer
+
+_method = partial(typer.Option, rich_help_panel="The method (for research; no run needs these)")
+_rolling = partial(typer.Option, rich_help_panel="Day after day")
+
+Method = Annotated[
+    Literal["ob-admm", "admm"],
+    _method(help="ADMM's stopping rule: objective-based, or by the residual alone."),
+]
+ColdStart = Annotated[
+    bool,
+    _method("--cold-start", help="Start ADMM from zero, as the paper does. Slower and dearer."),
+]
+ExactSteps = Annotated[
+    bool, _method("--exact-steps", help="Solve every ADMM step as a true MIQP. Very slow.")
+]
+Rho = Annotated[
+    float | None,
+    _method(metavar="R", help="The penalty ρ: 0.01 from zero, else scaled to the case."),
+]
+Beta = Annotated[
+    float | None,
+    _method(
+        metavar="B",
+        help="Stop at this mean change of the cost per iteration: 1e-4 from zero, else scaled.",
+    ),
+]
+Window = Annotated[
+    int | None,
+    _method(metavar="K", help="The iterations that the mean is over: 50 from zero, else 10."),
+]
+MaxIterations = Annotated[
+    int | None, _method(metavar="N", help="The most ADMM iterations: 1000 from zero, else 100.")
+]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SECONDS",
+        help="Stop searching after this long (per day), and agree the best plan so far. "
+        "Water's stand-alone plan is always worked out first.",
+    ),
+]
+Roll = Annotated[
+    int | None,
+    _rolling(
+        min=1,
+        metavar="N",
+        help="Agree N days one after another. Run it again to go on after an interruption.",
+    ),
+]
+LookAhead = Annotated[
+    int, _rolling(min=0, metavar="DAYS", help="Plan so many further days, and keep only the first.")
+]

@@ -1,0 +1,133 @@
+"""What the commands print: results on standard output, progress and warnings on standard error."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from mwen.api import INDEX_FILE
+
+if TYPE_CHECKING:
+    from coordinator.negotiation import Progress
+    from mwen.results import CentralResult, RunResult
+    from mwen_common.horizon import Horizon
+    from mwen_common.vectors import Vector
+
+LOG_SECONDS = 5.0
+
+
+class ProgressLog:
+    """Passes on a line for each new phase, and for a long one every few seconds."""
+
+    def __init__(self, write: Callable[[str], None]) -> None:
+        self._write, self._phase, self._due = write, "", 0.0
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.phase != self._phase or time.monotonic() >= self._due:
+            self._phase, self._due = progress.phase, time.monotonic() + LOG_SECONDS
+            self._write(str(progress))
+
+
+@contextmanager
+def progress() -> Iterator[Callable[[Progress], None]]:
+    """One live line in a terminal, and plain lines in a log."""
+    if not sys.stderr.isatty():
+        yield ProgressLog(lambda line: typer.echo(line, err=True))
+        return
+    from rich.console import Console
+
+    with Console(stderr=True).status("starting the three parties") as status:
+        yield lambda now: status.update(str(now))
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        typer.secho(f"warning: {warning}", fg="yellow", err=True)
+
+
+def show_series(horizon: Horizon, series: dict[str, Vector]) -> None:
+    typer.echo(f"{horizon.steps} steps {horizon.period(0, horizon.steps)}, {horizon.timezone}")
+    _table(
+        {name: f"{v.min():.6g} to {v.max():.6g}, mean {v.mean():.6g}" for name, v in series.items()}
+    )
+
+
+def show_no_plan(headline: str, reasons: Iterable[str]) -> None:
+    typer.secho(headline, fg="red", bold=True)
+    for reason in reasons:
+        typer.echo(f"  {reason}")
+
+
+def show_run(result: RunResult) -> None:
+    energy, water, coordinator = result.energy, result.water, result.coordinator
+    horizon, days = coordinator.horizon, len(coordinator.days)
+    warn([*energy.warnings, *water.warnings])
+    if result.status == "agreed":
+        what = f"{days} days" if horizon.roll else f"a plan {horizon.period(0, horizon.steps)}"
+        typer.secho(f"Agreed {what} in {coordinator.rounds} rounds.", fg="green", bold=True)
+    else:
+        proved = result.status == "infeasible"
+        verdict = "No plan exists" if proved else "No agreement: no plan was found"
+        kept = f" The {days} days before it are kept." if days else ""
+        reasons = [f"{side.party}: {line}" for side in (energy, water) for line in side.explanation]
+        show_no_plan(f"{verdict} for {horizon.start}.{kept}", reasons)
+    _table(_figures(result) | {"Reports": str(result.out / INDEX_FILE)})
+
+
+def _figures(result: RunResult) -> dict[str, str]:
+    energy, water, cost = result.energy, result.water, result.cost
+    if cost is None or water.bill is None:
+        return {}
+
+    def money(amount: float) -> str:
+        return _money(amount, energy.currency)
+
+    rows = {"Cost": money(cost)}
+    if energy.lower_bound is not None and cost:
+        distance = (cost - energy.lower_bound) / abs(cost)
+        rows["Cost"] += f", within {max(distance, 1e-5):.3%} of the best possible"
+    if (central := result.central) and central.cost is not None:
+        rows["One owner"] = money(central.cost)
+    if energy.saving is None or energy.separate_cost is None:
+        rows["Apart"] = "the microgrid could not serve water's stand-alone plan"
+    else:
+        share = (
+            f" ({energy.saving / abs(energy.separate_cost):.1%})" if energy.separate_cost else ""
+        )
+        rows["Apart"] = money(energy.separate_cost)
+        rows["Saving"] = money(energy.saving) + share
+    rows["Water's bill"] = f"{money(water.bill)} for {water.energy_kwh:,.0f} kWh"
+    if energy.shed_kwh:
+        rows["LOAD SHED"] = f"{energy.shed_kwh:,.1f} kWh"
+    if energy.curtailed_kwh:
+        rows["Curtailed"] = f"{energy.curtailed_kwh:,.1f} kWh of renewable power"
+    if result.coordinator.stop_reason == "time_limit":
+        rows["Stopped"] = "at the time limit"
+    if result.coordinator.source == "stand_alone" and not result.coordinator.horizon.roll:
+        rows["Plan"] = "water's stand-alone plan, as the search found none cheaper"
+    return rows
+
+
+def show_central(result: CentralResult, out: Path) -> None:
+    warn(result.warnings)
+    if result.cost is None:
+        proved = result.status == "infeasible"
+        show_no_plan("No plan exists." if proved else "No plan was found.", result.explanation)
+    else:
+        typer.echo(f"One owner's optimum costs {_money(result.cost, result.currency)}. See {out}")
+
+
+def _money(amount: float, currency: str | None) -> str:
+    return f"{round(amount, 2) + 0.0:,.2f} {currency or ''}".strip()
+
+
+def _table(rows: dict[str, str]) -> None:
+    width = max(map(len, rows), default=0)
+    for label, text in rows.items():
+        typer.echo(f"  {label:<{width}}  {text}")

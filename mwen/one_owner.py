@@ -1,0 +1,86 @@
+"""Eq. 34: the schedule that one owner of both systems would choose."""
+
+from pathlib import Path
+
+import numpy as np
+
+from coordinator.config import load_horizon
+from energy_agent.model import EnergyModel
+from energy_agent.replay import costs
+from energy_agent.replay import replay as replay_energy
+from energy_agent.site import Microgrid
+from mwen.results import CentralResult
+from mwen_common.errors import MwenError
+from mwen_common.files import write_atomically
+from mwen_common.ledger import SCHEDULE_FILE, extend_csv
+from mwen_common.results import RESULT_FILE, to_json
+from mwen_common.schedule import read_off
+from mwen_common.solver.explain import explain
+from mwen_common.solver.milp import Effort, Search
+from water_agent.model import WaterModel
+from water_agent.replay import replay as replay_water
+from water_agent.site import Waterworks
+
+EFFORT = Effort(gap=1e-5)
+SCHEDULES = (f"energy_{SCHEDULE_FILE}", f"water_{SCHEDULE_FILE}")
+
+
+class Nexus:
+    """Both models in one problem, sharing P_water."""
+
+    def __init__(self, case: Path) -> None:
+        self.horizon = horizon = load_horizon(case / "coordinator" / "coordinator.toml")
+        self.microgrid = grid = Microgrid.read(case / "energy" / "energy.toml", horizon)
+        self.waterworks = Waterworks.read(case / "water" / "water.toml", horizon)
+        self.water: WaterModel = self.waterworks.model()
+        self.problem = self.water.problem.copy()
+        self.problem.prefix = "energy."
+        self.energy = EnergyModel(
+            self.problem, grid.case, horizon, grid.grace, self.water.p_water, self.water.most
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*self.microgrid.warnings, *self.waterworks.warnings)
+
+    def explain(self) -> list[str]:
+        """Water's own troubles come first, as power cannot mend them."""
+        search = Search()
+        own = explain(self.water.problem, self.horizon, search)
+        return own or explain(self.problem.insisting_on(self.water.problem), self.horizon, search)
+
+
+def solve_central(case: Path, out: Path | None) -> CentralResult:
+    if out:
+        for name in RESULT_FILE, *SCHEDULES:
+            (out / name).unlink(missing_ok=True)
+    nexus = Nexus(case)
+    found = Search().minimise(nexus.problem, nexus.energy.cost, EFFORT)
+    common = {"horizon": nexus.horizon, "currency": nexus.microgrid.currency}
+    if found.x is None:
+        status = "infeasible" if found.proven else "no_agreement"
+        reasons = tuple(nexus.explain())
+        result = CentralResult(
+            status=status, explanation=reasons, warnings=nexus.warnings, **common
+        )
+        schedules = {}
+    else:
+        energy, water = (read_off(model.columns, found.x) for model in (nexus.energy, nexus.water))
+        broken = replay_energy(nexus.microgrid, energy) + replay_water(nexus.waterworks, water)
+        if broken:
+            raise MwenError(f"the solver's schedule fails its replay: {broken[0]}")
+        cost = sum(costs(nexus.microgrid, energy).values())
+        result = CentralResult(
+            status="agreed",
+            cost=cost,
+            lower_bound=min(found.bound, cost) if np.isfinite(found.bound) else None,
+            p_water_kw=tuple(water["p_water_kw"].tolist()),
+            warnings=nexus.warnings,
+            **common,
+        )
+        schedules = dict(zip(SCHEDULES, (energy, water), strict=True))
+    if out:
+        for name, schedule in schedules.items():
+            write_atomically(out / name, extend_csv("", schedule, nexus.horizon))
+        write_atomically(out / RESULT_FILE, to_json(result))
+    return result
