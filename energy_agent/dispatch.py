@@ -46,4 +46,4 @@ def dispatch_afresh(model: EnergyModel, power: Vector, search: Search) -> Dispat
         return None
     found = search.minimise(model.problem.with_fixed(model.p_water, power), model.cost, EFFORT)
     commitment = Commitment.of(found, model)
-    return commitment and dispatch_within(model, power, commitment)
+    return dispatch_within(model, power, commitment) if commitment else None

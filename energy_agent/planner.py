@@ -20,7 +20,10 @@ EXPLORING_EFFORT = Effort(gap=1e-4, nodes=20)
 CLOSED = 7e-6
 """A plan this close to the bound, relatively, ends the search."""
 PROMISING = 5e-5
-"""A commitment is worth trying if it may beat the best plan by this share."""
+"""A further commitment is worth trying if it may beat the best plan by this share."""
+SETBACK = 0.6
+"""Real plans cost more than relaxed ones. A commitment is expected to lose at least this much of
+what those tried before it lost."""
 
 
 @dataclass
@@ -85,34 +88,44 @@ class EnergyPlanner:
 
     def commit(self, master: Master) -> Status:
         """Take up the best commitment for these answers, or else the one that comes nearest."""
-        found = self._search.minimise(*master.as_problem(), CHOOSING_EFFORT)
+        start = self.commitment.x if self.commitment else None
+        found = self._search.minimise(*master.as_problem(), CHOOSING_EFFORT, start)
         if found.x is None:
             found = self._search.minimise(*master.as_problem(scarcity=True), EXPLORING_EFFORT)
         return self._take_up(Commitment.of(found, self.model))
 
     def recall(self) -> Status:
         """Take up the most promising commitment that has not been tried."""
-        hopeful = [
-            candidate
-            for candidate in self._candidates.values()
-            if not candidate.tried and self._may_beat_best(candidate.cost, PROMISING)
-        ]
-        if not hopeful or self._is_closed:
+        ranked = sorted(self._candidates.values(), key=lambda candidate: candidate.cost)
+        candidate = next((candidate for candidate in ranked if not candidate.tried), None)
+        if candidate is None:
             return Status.NOT_FOUND
-        candidate = min(hopeful, key=lambda candidate: candidate.cost)
+        hope, margin = candidate.cost, CLOSED
+        tried = next((candidate for candidate in ranked if candidate.tried), None)
+        if tried and self.plans:
+            hope, margin = hope + SETBACK * (self.best_cost - tried.cost), PROMISING
+        if not self._may_beat_best(max(hope, self.lower_bound + self._doubt), margin):
+            return Status.NOT_FOUND
         candidate.tried = True
         return self._take_up(candidate.commitment)
 
     def tighten_bound(self) -> Status:
-        """Solve under the half-spaces, and take up that commitment: its quotes tighten them most."""
-        effort = EXPLORING_EFFORT if np.isfinite(self.lower_bound) else CLOSING_EFFORT
+        """Solve under the half-spaces. Unless a known commitment is as good, take up the new one.
+
+        The quotes that it draws are those that tighten the half-spaces most.
+        """
+        effort = CHOOSING_EFFORT if np.isfinite(self.lower_bound) else CLOSING_EFFORT
         found = self._search.minimise(self._hemmed_in(), self.model.cost, effort)
         if found.x is None and found.proven:
             return Status.NOT_FOUND if self.plans else Status.INFEASIBLE
         self.lower_bound = max(self.lower_bound, found.bound)
-        if self._is_closed:
+        if not self._may_beat_best(self.lower_bound + self._doubt, CLOSED):
             return Status.CLOSED
-        return self._take_up(Commitment.of(found, self.model))
+        known = min((candidate.cost for candidate in self._candidates.values()), default=np.inf)
+        if known <= self.lower_bound + PROMISING * abs(self.lower_bound):
+            return Status.OK
+        self._take_up(Commitment.of(found, self.model))
+        return Status.SWITCHED
 
     def relaxed_bound(self) -> float | None:
         """A weaker bound that takes no search, for a run that never got to `tighten_bound`."""
@@ -131,14 +144,8 @@ class EnergyPlanner:
         self.plans[power.tobytes()] = plan
         return Status.BEST, plan
 
-    @property
-    def _is_closed(self) -> bool:
-        return np.isfinite(self.lower_bound) and not self._may_beat_best(
-            self.lower_bound + self._doubt, CLOSED
-        )
-
     def _may_beat_best(self, cost: float, share: float) -> bool:
-        return cost + share * abs(cost) < self.best_cost
+        return cost == -np.inf or cost + share * abs(cost) < self.best_cost
 
     def _take_up(self, commitment: Commitment | None) -> Status:
         if commitment is None:

@@ -112,14 +112,14 @@ class EnergySession(AgentSession):
     def _stand_alone(self, request: Request) -> Reply:
         (power,) = request.powers
         status, plan = self._planner.offer(power, afresh=True)
-        self._separate = Separate(power, self._books.site, plan and plan.schedule)
+        self._separate = Separate(power, self._books.site, plan.schedule if plan else None)
         return _reply_to_offer(status, plan)
 
     def _baseline(self, request: Request) -> Reply:
         (power,), site, today = request.powers, self._books.separate, ready(self._separate)
         if site is not today.site or not np.array_equal(power, today.power):
             plan = dispatch_afresh(site.model(power.max()), power, self.search)
-            self._separate = Separate(power, site, plan and plan.schedule)
+            self._separate = Separate(power, site, plan.schedule if plan else None)
         return Reply()
 
     def _offer(self, request: Request) -> Reply:
@@ -140,7 +140,7 @@ class EnergySession(AgentSession):
         objective = model.cost / model.horizon.step_hours - revenue
         reply = admm_step(proximal, request, objective, model.p_water)
         if proximal.x is not None:
-            planner.commitment = Commitment(proximal.fixed, proximal.x)
+            planner.commitment = Commitment(model.problem.is_binary, proximal.x)
         return reply
 
     def _prepare(self, request: Request) -> Reply:

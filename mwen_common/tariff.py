@@ -16,7 +16,7 @@ class Tariff:
 
     @staticmethod
     def through(powers: Vector, prices: Vector) -> "Tariff":
-        """From marginal prices at ascending powers, a row for each. It steps midway between them."""
+        """From marginal prices at ascending powers, a row each. It steps midway between them."""
         prices = np.maximum.accumulate(prices)
         midpoints = (powers[1:] + powers[:-1]) / 2
         rises = np.diff(prices, axis=0)

@@ -44,7 +44,7 @@ def cheapest_plan(
 
     is_flat = len(problem) == len(model.problem)
     effort = PRICE_EFFORT if is_flat else TARIFF_EFFORT
-    found = search.minimise(problem, bill, effort, start if is_flat else None)
+    found = search.minimise(problem, bill, effort, start)
     if found.x is None:
         return found, Status.NOT_FOUND
     doubt = bill.at(found.x).sum() - found.bound

@@ -1,4 +1,4 @@
-"""Dantzig-Wolfe column generation: energy names a price, water answers, energy mixes the answers."""
+"""Dantzig-Wolfe column generation: energy names a price, water answers, energy mixes answers."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -82,12 +82,11 @@ def _probes(price: Vector) -> Iterator[Vector]:
     """
     steps = len(price)
     part = np.arange(steps) * min(steps, PROBED_STEPS) // steps
+    sign = np.where(price < 0, -1.0, 1.0)
     for n in range(part[-1] + 1):
-        yield 1.0 - 2.0 * (part == n)
-        yield 0.02 + (part == n)
-        if n:
-            yield 0.02 + (part < n)
-            yield 0.02 + (part >= n)
+        yield sign * np.where(part == n, -1.0, 1.0)
+        for stressed in (part == n, part < n, part >= n)[: 3 if n else 1]:
+            yield sign * np.where(stressed, 1.0, 0.02)
     noise = np.random.default_rng(0).normal(0.0, PROBE_SPREAD, (RANDOM_PROBES, steps))
     yield from price * np.exp(noise)
 

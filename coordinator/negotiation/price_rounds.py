@@ -53,12 +53,12 @@ def find_start(table: Table) -> None:
     table.watch_clock(True)
     (plan,) = water.expect(answer, powers=1).powers
     polish(table, plan)
-    if _bound(table, answer, mix.price).status is Status.CLOSED:
+    verdict = _bound(table, answer, mix.price).status
+    if verdict is Status.SWITCHED:
+        verdict = _explore(table, uncommitted.price)
+    if verdict is Status.CLOSED:
         return
 
-    table.begin("choosing units")
-    if _explore(table, uncommitted.price) is Status.CLOSED:
-        return
     table.begin("tariff rounds")
     for _ in range(MAX_COMMITMENTS):
         if energy.ask(Kind.RECALL).status is Status.NOT_FOUND:
@@ -77,14 +77,15 @@ def _bound(table: Table, answer: Reply, price: Vector) -> Reply:
 
 
 def _explore(table: Table, price: Vector) -> Status:
-    """Let energy rate several commitments: hopeful ones from its bound, safe ones from the quotes."""
+    """Let energy rate more commitments: hopeful ones from its bound, safe ones from the quotes."""
+    table.begin("choosing units")
     relax(table)
     probe(table, price)
-    for kind in (Kind.BOUND, Kind.COMMIT) * EXPLORATIONS:
-        status = table.energy.ask(kind).status
-        if status is Status.CLOSED:
-            return status
-        if status is not Status.NOT_FOUND:
+    for _ in range(EXPLORATIONS):
+        if (verdict := table.energy.ask(Kind.BOUND).status) is not Status.SWITCHED:
+            return verdict
+        relax(table)
+        if table.energy.ask(Kind.COMMIT).status is not Status.NOT_FOUND:
             relax(table)
     return Status.OK
 

@@ -95,7 +95,8 @@ class Linear:
     def previous(self, initial: float = 0.0, lag: int = 1) -> Linear:
         """The value `lag` steps earlier, which is `initial` before the horizon."""
         earlier = np.arange(len(self), dtype=np.int32) - lag
-        return self[np.maximum(earlier, 0)] * (earlier >= 0).astype(float) + initial * (earlier < 0)
+        inside = earlier >= 0
+        return self[np.maximum(earlier, 0)] * inside.astype(float) + np.where(inside, 0.0, initial)
 
     def trailing_sum(self, steps: int) -> Linear:
         """The sum over each step and the `steps - 1` before it."""

@@ -66,7 +66,8 @@ class Relaxation:
 
     def duals(self) -> Vector:
         """How the last optimum grows with each row's right-hand side."""
-        return np.array(self._highs.getSolution().row_dual) * self._unit
+        duals: Vector = np.array(self._highs.getSolution().row_dual)
+        return duals * self._unit
 
     def dual(self, constraint: str) -> Vector:
         return self.duals()[self.problem.rows.named[constraint]]

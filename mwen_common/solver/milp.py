@@ -68,6 +68,11 @@ class Penalty:
     def at(self, x: Vector) -> float:
         return self.weight / 2 * float(np.sum((self.variable.at(x) - self.target) ** 2))
 
+    def extend(self, x: Vector) -> Vector:
+        """`x`, then its distances from the target, then their squares."""
+        distance = self.variable.at(x) - self.target
+        return np.concatenate([x, distance, distance**2])
+
 
 class Interrupted(Exception):
     """`Search.interrupt` ended a solve."""
@@ -94,27 +99,31 @@ class Search:
     def minimise(
         self, problem: Problem, objective: Linear, effort: Effort, start: Vector | None = None
     ) -> Solution:
-        """Search with modes left continuous, except in the steps where that proves too loose."""
-        relaxation = Relaxation(problem)
-        integral = problem.is_decision
+        """Search with modes left continuous, except in the steps where that proves too loose.
+
+        Of `start` only the binaries count, so it may come from a problem with fewer variables.
+        """
+        relaxation, integral = Relaxation(problem), problem.is_decision
+
+        def complete(x: Vector) -> Vector | None:
+            relaxation.fix(problem.is_binary, x)
+            return relaxation.minimise(objective)
+
         x = relaxation.minimise(objective)
-        best: Vector | None = None
+        best = None if start is None else complete(start)
         while True:
             if x is not None:
                 integral |= problem.broken_modes(x)
-            found = self.branch(problem, objective, effort, integral, start)
+            found = self.branch(problem, objective, effort, integral, best)
             if (x := found.x) is None:
                 return found if best is None else Solution(best, -np.inf, False, integral)
             # Binaries come back as 0.9999999998: round them, fix them and solve again.
-            relaxation.fix(problem.is_binary, np.where(integral, np.round(x), problem.settle(x)))
-            exact = relaxation.minimise(objective)
-            if exact is not None:
-                loose, tight = objective.at(x).sum(), objective.at(exact).sum()
-                if best is None or tight < objective.at(best).sum():
-                    best = start = exact
-                scale = float(np.abs(objective.gradient(len(problem)) * x).sum())
-                if tight <= loose + 1e-7 * scale:
-                    return Solution(best, found.bound, found.proven, integral)
+            exact = complete(np.where(integral, np.round(x), problem.settle(x)))
+            cost = objective.gradient(len(problem))
+            if exact is not None and (best is None or cost @ exact < cost @ best):
+                best = exact
+            if best is not None and cost @ (best - x) <= 1e-7 * np.abs(cost * x).sum():
+                return Solution(best, found.bound, found.proven, integral)
             if not (problem.broken_modes(x) & ~integral).any():
                 return Solution(best, found.bound, False, integral)
 
@@ -133,9 +142,9 @@ class Search:
         scip, variables = _translate(problem, cost / unit, integral)
         scip.addObjoffset(objective.constant.sum() / unit)
         if penalty:
-            _add_penalty(scip, variables, penalty, unit)
+            variables += _add_penalty(scip, variables, penalty, unit)
         if start is not None:
-            _suggest(scip, variables, start, integral)
+            _suggest(scip, variables, penalty.extend(start) if penalty else start)
         scip.setParam("limits/gap", effort.gap)
         scip.setParam("limits/totalnodes", effort.nodes or -1)
         self._run(scip)
@@ -152,7 +161,7 @@ class Search:
         if not scip.getNSols() or status in ("unbounded", "inforunbd"):
             return Solution(None, bound, False, integral)
         solution = scip.getBestSol()
-        x = np.array([scip.getSolVal(solution, variable) for variable in variables])
+        x = np.array([scip.getSolVal(solution, variable) for variable in variables[: len(problem)]])
         return Solution(x, bound, status in ("optimal", "gaplimit"), integral)
 
     def _run(self, scip: Any) -> None:
@@ -191,19 +200,20 @@ def _side(limit: float) -> float | None:
     return None if abs(limit) == np.inf else limit
 
 
-def _add_penalty(scip: Any, variables: list[Any], penalty: Penalty, unit: float) -> None:
-    for column, target in zip(penalty.variable.columns[:, 0], penalty.target.tolist(), strict=True):
-        distance = scip.addVar(lb=None)
-        square = scip.addVar(obj=penalty.weight / 2 / unit)
+def _add_penalty(scip: Any, variables: list[Any], penalty: Penalty, unit: float) -> list[Any]:
+    """SCIP's objective is linear, so each step gains a distance and a bound on its square."""
+    distances = [scip.addVar(lb=None) for _ in penalty.target]
+    squares = [scip.addVar(obj=penalty.weight / 2 / unit) for _ in penalty.target]
+    for column, target, distance, square in zip(
+        penalty.variable.columns[:, 0], penalty.target.tolist(), distances, squares, strict=True
+    ):
         scip.addCons(distance == variables[column] - target)
         scip.addCons(distance * distance <= square)
+    return distances + squares
 
 
-def _suggest(scip: Any, variables: list[Any], start: Vector, integral: Mask) -> None:
-    """Offer a start. One that lacks the newest variables is completed from its binaries."""
-    complete = len(start) == scip.getNVars()
-    solution = scip.createSol() if complete else scip.createPartialSol()
-    for variable, value, binary in zip(variables, start.tolist(), integral, strict=False):
-        if complete or binary:
-            scip.setSolVal(solution, variable, value)
+def _suggest(scip: Any, variables: list[Any], start: Vector) -> None:
+    solution = scip.createSol()
+    for variable, value in zip(variables, start.tolist(), strict=True):
+        scip.setSolVal(solution, variable, value)
     scip.addSol(solution)

@@ -25,7 +25,7 @@ class Proximal:
 
     def start_from(self, x: Vector) -> None:
         self.x = x[: len(self._problem)]
-        self.fixed = self._problem.is_decision
+        self._fixed = self._problem.is_decision
         self._quadratic: Quadratic | None = None
 
     def step(self, objective: Linear, penalty: Penalty) -> None:
@@ -34,15 +34,15 @@ class Proximal:
         if x is None or self._is_at_rest(x, objective, penalty):
             return
         while True:
-            self._quadratic = self._quadratic or Quadratic(problem, self.fixed, x)
+            self._quadratic = self._quadratic or Quadratic(problem, self._fixed, x)
             moved = self._quadratic.minimise(objective, penalty)
             if moved is None:
                 return
-            broken = problem.broken_modes(moved) & ~self.fixed
+            broken = problem.broken_modes(moved) & ~self._fixed
             if not broken.any():
                 self.x = problem.settle(moved)
                 return
-            self.fixed, self._quadratic = self.fixed | broken, None
+            self._fixed, self._quadratic = self._fixed | broken, None
 
     def search(self, objective: Linear, penalty: Penalty, exact: bool) -> bool:
         """The step with the binaries chosen afresh. True if that changed a decision."""
