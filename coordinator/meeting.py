@@ -58,9 +58,8 @@ def hold_run(
             result = _persevere(connection, record, horizon, settings, report)
         except BaseException:
             record.suspend()
-            raise
-        finally:
             _release(connection, record.run)
+            raise
         record.finish()
         return result
 
@@ -129,6 +128,8 @@ class _Sitting:
         else:
             outcome = Outcome.model_validate_json(self._journal.decision)
         outcome = conclude(energy, water, outcome)
+        for line in self._lines:
+            line.release(self._journal.run)
         return outcome, Traffic(energy=self._energy.traffic(), water=self._water.traffic())
 
 

@@ -6,14 +6,18 @@ import subprocess
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import product
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 from typing import Any
 
 from coordinator.negotiation import Progress, Settings
 from mwen_common.errors import InputError, PeerError
+from mwen_common.ledger import SCHEDULE_FILE, STATEMENT_FILE
+from mwen_common.results import REPORT_FILE, RESULT_FILE
 
 PARTIES = ("energy", "water", "coordinator")
+RESULTS = (RESULT_FILE, REPORT_FILE, SCHEDULE_FILE, STATEMENT_FILE)
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
@@ -26,6 +30,9 @@ def run_parties(
     report: Callable[[Progress], None],
 ) -> int:
     """Returns the coordinator's exit code. Raises InputError, or PeerError if a party dies."""
+    if roll is None:  # the parties do this too, but only if the run gets as far as opening
+        for party, name in product(PARTIES, RESULTS):
+            (out / party / name).unlink(missing_ok=True)
     with ExitStack() as stack:
         pipes = {
             party: stack.enter_context(_start(party, case / party / f"{party}.toml", out / party))

@@ -10,20 +10,16 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from mwen.cli import records
+from mwen.cli import options, output, records
 from mwen_common.errors import InputError
 from mwen_common.wire.endpoint import ROLES, Address, Endpoint, Role
 
-if TYPE_CHECKING:
-    from coordinator.negotiation import Progress
-
 PANEL = "On separate hosts"
 ADDRESSES = {"energy": "127.0.0.1:50051", "water": "127.0.0.1:50052"}
-PROGRESS_SECONDS = 5.0
 SECONDS_A_DAY = 86_400
 
 log = logging.getLogger(__name__)
@@ -135,26 +131,32 @@ def coordinate(
         typer.Option(min=0, metavar="SECONDS", help="How long an agent may be out of reach."),
     ] = 60,
     health: Health = None,
-    method: str = "ob-admm",
-    cold_start: bool = False,
-    exact_steps: bool = False,
-    rho: float | None = None,
-    beta: float | None = None,
-    window: int | None = None,
-    max_iterations: int | None = None,
-    time_limit: float | None = None,
-    roll: int | None = None,
-    look_ahead: int = 0,
+    time_limit: options.TimeLimit = None,
+    roll: options.Roll = None,
+    look_ahead: options.LookAhead = 0,
+    method: options.Method = "ob-admm",
+    cold_start: options.ColdStart = False,
+    exact_steps: options.ExactSteps = False,
+    rho: options.Rho = None,
+    beta: options.Beta = None,
+    window: options.Window = None,
+    max_iterations: options.MaxIterations = None,
 ) -> None:
     """Have two running agents agree a plan. After a crash, the same command goes on with it."""
     from coordinator import run
     from coordinator.config import load_horizon
     from coordinator.meeting import Connection
     from coordinator.negotiation import Settings
+    from mwen_common.results import REPORT_FILE, RESULT_FILE
 
     _log_to_stderr("coordinator")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    settings = Settings(
+    folder = out / "coordinator"
+    if roll is None:  # even a run that fails to start leaves no result that looks current
+        with _writing():
+            for name in RESULT_FILE, REPORT_FILE:
+                (folder / name).unlink(missing_ok=True)
+    settings = Settings.of(
         method=method,
         cold_start=cold_start,
         exact_steps=exact_steps,
@@ -169,11 +171,9 @@ def coordinate(
         _endpoint(water, certs, plaintext, "coordinator", "water", water_name),
         patience,
     )
-    horizon, folder = load_horizon(file), out / "coordinator"
+    horizon, report = load_horizon(file), output.ProgressLog(log.info)
     with _health_served(health), _writing():
-        code = run.coordinate(
-            horizon, settings, folder, connection, roll, look_ahead, _ProgressLog()
-        )
+        code = run.coordinate(horizon, settings, folder, connection, roll, look_ahead, report)
     log.info("%s; see %s", "no plan" if code else "a plan is agreed", folder)
     raise typer.Exit(code)
 
@@ -205,19 +205,6 @@ def _endpoint(
             "or --plaintext on a network that is secured otherwise"
         )
     return Endpoint(place)
-
-
-class _ProgressLog:
-    """Logs each new phase, and a long one every few seconds."""
-
-    def __init__(self) -> None:
-        self._phase, self._due = "", 0.0
-
-    def __call__(self, progress: "Progress") -> None:
-        if progress.phase != self._phase or time.monotonic() >= self._due:
-            self._phase, self._due = progress.phase, time.monotonic() + PROGRESS_SECONDS
-            residual = "" if progress.residual is None else f", residual {progress.residual:.3g}"
-            log.info("%s: round %d%s", progress.phase, progress.rounds, residual)
 
 
 @contextmanager

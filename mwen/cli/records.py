@@ -77,7 +77,7 @@ def audit(
             typer.echo(_line(entry))
     if run and not totals:
         raise InputError(f"{file}: no run's id starts with {run}")
-    if not as_json:
+    if not (as_json or run):
         for name, total in totals.items():
             typer.echo(f"run {name or '(none)'}, from {total.since}\n{total}")
 
