@@ -1,14 +1,109 @@
-"""Eqs. 29-33: the max-affine function that fits points with the least squared error."""
+"""Eqs. 29-33: the max-affine function that fits points with the least squared error.
 
+Along points sorted by flow, the lines take over from one another. A fit is therefore settled by its
+breaks, the gaps in which the next line takes over: the fitted powers are convex, and bend only at
+the points beside a break. That is the paper's program without its symmetry.
+"""
+
+import warnings
+from collections.abc import Collection
+from contextlib import suppress
 from functools import lru_cache
-from typing import Any
+from itertools import pairwise
 
 import cvxpy as cp
 import numpy as np
+from scipy.optimize import nnls
 
 from mwen_common.vectors import Vector
 
-NODES = 1000
+MOST_GAPS = 16
+"""SCIP chooses among this many gaps: all of a data sheet's, or else those nearest a good guess."""
+
+SCIP_SETTINGS = {
+    "limits/gap": 1e-5,
+    "limits/totalnodes": 1000,
+    "misc/catchctrlc": False,
+    # The relaxation says little, so the search is close to an enumeration, and these only slow it.
+    "nlp/disable": True,
+    "presolving/maxrestarts": 0,
+    "separating/maxroundsroot": 5,
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
+    "branching/pscost/priority": 100_000,
+}
+
+
+class Points:
+    """Points with distinct, ascending flows. Gap i lies between points i - 1 and i."""
+
+    def __init__(self, flow: Collection[float], power: Collection[float]) -> None:
+        self.flow, point, count = np.unique(list(flow), return_inverse=True, return_counts=True)
+        self.gaps = range(1, len(self.flow))
+        self._mean = np.bincount(point, list(power)) / count
+        self._weight = np.sqrt(count)
+        self._x = (self.flow - self.flow[0]) / np.ptp(self.flow)
+        self._hinges = np.maximum(self._x[:, None] - self._x, 0.0)
+        # The straight part of a fit is free, so it is projected out and only the bends remain.
+        straight = np.linalg.qr(np.column_stack([self._weight, self._weight * self._x]))[0]
+        project = (np.eye(len(count)) - straight @ straight.T) * self._weight
+        self._bent, self._target = project @ self._hinges, project @ self._mean
+
+    def fitted(self, breaks: Collection[int]) -> Vector:
+        """The best powers with these breaks."""
+        powers: Vector = self._mean + self._misses(breaks) / self._weight
+        return powers
+
+    def error(self, breaks: Collection[int]) -> float:
+        return float(np.linalg.norm(self._misses(breaks)))
+
+    def guess(self, count: int) -> list[int]:
+        """Spread the breaks evenly, then move one at a time for as long as that helps."""
+        breaks = [(n + 1) * len(self.flow) // (count + 1) for n in range(count)]
+        while True:
+            moves = (
+                [*breaks[:n], gap, *breaks[n + 1 :]] for n in range(count) for gap in self.gaps
+            )
+            best = min(moves, key=self.error, default=breaks)
+            if self.error(best) >= 0.9999 * self.error(breaks):
+                return breaks
+            breaks = best
+
+    def search(self, guess: list[int]) -> list[int]:
+        """The mixed-integer program. If SCIP finds nothing better, the guess stands."""
+        scale = self.error(guess)
+        if not guess or scale <= 1e-9 * self._mean.max():
+            return guess
+        gaps = sorted(self.gaps, key=lambda gap: np.abs(np.subtract(guess, gap)).min())[:MOST_GAPS]
+        knots = self._knots(gaps)
+        beside = np.array([[gap in (knot, knot + 1) for gap in gaps] for knot in knots], float)
+        bent, target = self._bent[:, knots] / scale, self._target / scale
+        triangle = np.linalg.qr(np.column_stack([bent, target]), mode="r")
+        # Hinges never cancel, so no one bend outweighs a whole fit that is as good as the guess.
+        sizes = np.maximum(np.linalg.norm(bent, axis=0), 1e-9)
+        most = np.linalg.norm(target) + 1.0
+
+        bends, is_break = cp.Variable(len(knots), nonneg=True), cp.Variable(len(gaps), boolean=True)
+        misses = triangle[:, :-1] / sizes @ bends - triangle[:, -1]
+        problem = cp.Problem(
+            cp.Minimize(cp.sum(cp.square(misses))),
+            [bends <= most * (beside @ is_break), cp.sum(is_break) == len(guess)],
+        )
+        with warnings.catch_warnings(action="ignore"), suppress(cp.SolverError):
+            problem.solve(solver=cp.SCIP, scip_params=SCIP_SETTINGS)
+        if is_break.value is None:
+            return guess
+        found = [gap for gap, chosen in zip(gaps, is_break.value, strict=True) if chosen > 0.5]
+        return min(guess, found, key=self.error)
+
+    def _knots(self, breaks: Collection[int]) -> list[int]:
+        return sorted({*breaks, *(gap - 1 for gap in breaks)} - {0, len(self.flow) - 1})
+
+    def _misses(self, breaks: Collection[int]) -> Vector:
+        bent = self._bent[:, self._knots(breaks)]
+        bends = nnls(bent, self._target, maxiter=10_000)[0] if bent.size else np.zeros(0)
+        misses: Vector = bent @ bends - self._target
+        return misses
 
 
 @lru_cache(maxsize=256)
@@ -16,63 +111,12 @@ def fit_lines(
     flow: tuple[float, ...], power: tuple[float, ...], segments: int
 ) -> tuple[tuple[float, float], ...]:
     """Each line's slope and intercept, by ascending slope."""
-    order = np.argsort(flow)
-    x, y = np.array(flow)[order], np.array(power)[order]
-    x_low, x_span, y_low, y_span = x[0], np.ptp(x), y.min(), np.ptp(y) or 1.0
-    x, y = (x - x_low) / x_span, (y - y_low) / y_span
-    segments = min(segments, len(set(flow)) - 1)
-
-    # SCIP assigns the points to lines. It meets a quadratic only to its tolerance, so a convex
-    # solver then finds the lines for that assignment.
-    line_of = _assign(x, y, segments) if segments > 1 else np.zeros(len(x), int)
-    line_of = np.unique(line_of, return_inverse=True)[1]
-    lines, values = _lines(x, line_of.max() + 1)
-    fitted = values[np.arange(len(x)), line_of]
-    constraints = [values <= fitted[:, None], cp.abs(lines[0]) <= _steepest(x, y)]
-    cp.Problem(cp.Minimize(cp.sum_squares(fitted - y)), constraints).solve(solver=cp.CLARABEL)
-
-    slopes = lines.value[0] * y_span / x_span
-    intercepts = lines.value[1] * y_span + y_low - slopes * x_low
-    return tuple(sorted(zip(slopes.tolist(), intercepts.tolist(), strict=True)))
-
-
-def _assign(x: Vector, y: Vector, segments: int) -> Any:
-    """Which line is the greatest at each point.
-
-    The paper chains pairwise maxima. On sorted points the lines take over one after another, so
-    `past[i, v]`, "point i lies beyond line v", says the same without the symmetry.
-    """
-    lines, values = _lines(x, segments)
-    fitted = cp.Variable(len(x))
-    past = cp.Variable((len(x), segments - 1), boolean=True)
-    reached = cp.hstack([np.ones((len(x), 1)), past, np.zeros((len(x), 1))])
-    chosen = reached[:, :-1] - reached[:, 1:]
-    steepest = _steepest(x, y)
-    constraints = [
-        values <= fitted[:, None],
-        fitted[:, None] <= values + 2 * steepest * (1 - chosen),
-        chosen >= 0,
-        past[1:] >= past[:-1],
-        past[0] == 0,
-        past[-1] == 1,
-        lines[0, 1:] >= lines[0, :-1],
-        cp.abs(lines[0]) <= steepest,
-    ]
-    # The norm has the minimiser of eq. 29's sum of squares, and is better scaled near zero.
-    cp.Problem(cp.Minimize(cp.norm(100 * (fitted - y))), constraints).solve(
-        solver=cp.SCIP,
-        scip_params={"limits/gap": 1e-4, "limits/totalnodes": NODES, "misc/catchctrlc": False},
-    )
-    return np.round(past.value).sum(axis=1).astype(int)
-
-
-def _lines(x: Vector, segments: int) -> tuple[Any, Any]:
-    """Slopes above intercepts, and each line's value at each point."""
-    lines = cp.Variable((2, segments))
-    return lines, np.column_stack([x, np.ones(len(x))]) @ lines
-
-
-def _steepest(x: Vector, y: Vector) -> float:
-    """No line of a best fit is steeper than the steepest chord between two points."""
-    run, rise = x[:, None] - x, y[:, None] - y
-    return float(np.abs(rise[run > 0] / run[run > 0]).max()) + 1.0
+    points = Points(flow, power)
+    breaks = points.search(points.guess(min(segments, len(points.gaps)) - 1))
+    x, y, lines = points.flow, points.fitted(breaks), []
+    for first, end in pairwise(sorted({0, *breaks, len(x)})):
+        last = max(end - 1, 1)
+        first = min(first, last - 1)  # a line with one point of its own shares its neighbour's
+        slope = (y[last] - y[first]) / (x[last] - x[first])
+        lines.append((float(slope), float(y[first] - slope * x[first])))
+    return tuple(dict.fromkeys(lines))
