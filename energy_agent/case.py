@@ -22,6 +22,8 @@ from mwen_common.quantities import (
     Money,
     MoneyPerHour,
     MoneyPerKw,
+    Name,
+    Penalty,
     Power,
     PowerSeries,
     Price,
@@ -74,6 +76,7 @@ class Grid(Section):
 
 
 class Renewable(Unit):
+    name: Name = "renewable"
     power: PowerSeries
     curtailable: bool = True
 
@@ -83,6 +86,7 @@ class Renewable(Unit):
 
 
 class Generator(Switched):
+    name: Name = "generator"
     min_power: Power = 0.0
     max_power: Power
     marginal_cost: Price
@@ -120,10 +124,11 @@ class Generator(Switched):
 
 
 class Battery(Storing):
+    name: Name = "battery"
     power: Power
     capacity: Energy
     min_level: Energy = 0.0
-    initial_level: Energy
+    initial_level: Energy = 0.0
     final_level_min: Energy | None = None
     final_level_max: Energy | None = None
     measured_level: dict[date, Energy] = Field(default_factory=dict)
@@ -135,9 +140,17 @@ class Battery(Storing):
     def available(self) -> Vector:
         return self.power * self.availability
 
+    @property
+    def round_trip(self) -> float:
+        return self.charge_efficiency * self.discharge_efficiency
+
+    @property
+    def is_bottomless(self) -> bool:
+        return min(self.power, self.capacity) >= NO_LIMIT
+
 
 class Shedding(Section):
-    price: Annotated[Price, Field(gt=0)]
+    price: Annotated[Penalty, Field(gt=0)]
     limit: PowerSeries = constant(NO_LIMIT)
 
 

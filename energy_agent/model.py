@@ -103,7 +103,7 @@ class EnergyModel:
     def battery(self, unit: Battery) -> Linear:
         """Eqs. 3-7."""
         most_in, most_out = self._reach.charge(unit), self._reach.discharge(unit)
-        charge, discharge = self.one_way(unit.name, most_in, most_out)
+        charge, discharge = self.one_way(f"{unit.name}.flow", most_in, most_out)
         stored = unit.charge_efficiency * charge - discharge / unit.discharge_efficiency
         self.pay_hourly(unit.wear_cost * discharge)
         self.columns |= {
@@ -115,7 +115,7 @@ class EnergyModel:
 
     def tie_line(self, grid: Grid) -> Linear:
         """Eqs. 8-10."""
-        bought, sold = self.one_way("[grid]", self._reach.imports, self._reach.exports)
+        bought, sold = self.one_way("grid", self._reach.imports, self._reach.exports)
         self.pay_hourly(grid.import_price * bought - grid.export_revenue * sold)
         if grid.demand_charge:
             self.demand_charge(grid, bought)
@@ -129,7 +129,7 @@ class EnergyModel:
             steps = len(list(times))
             rise = self.problem.variable(size=1)
             self.problem.require(
-                f"[grid].peak.{period}",
+                f"grid.peak.{period}",
                 bought[first : first + steps] <= peak + rise[np.zeros(steps, np.int32)],
             )
             self.pay(grid.demand_charge * rise)

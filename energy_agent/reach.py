@@ -7,7 +7,7 @@ limit weakens the relaxation. The power balance gives limits that cut off no opt
 import numpy as np
 
 from energy_agent.case import Battery, EnergyCase, Generator
-from mwen_common.equipment import NO_LIMIT
+from mwen_common.equipment import NO_LIMIT, real
 from mwen_common.horizon import Horizon
 from mwen_common.vectors import Vector
 
@@ -25,6 +25,12 @@ class Reach:
             + np.maximum(case.sheddable - case.load, 0.0)
         )
         self._stores = case.battery
+        sources = (unit.available for unit in (*case.renewable, *case.generator))
+        flows = np.abs(case.load) + most_water + sum(unit.min_power for unit in case.generator)
+        flows += sum(map(real, (self._max_import, self._max_export, *sources)))
+        levels = sum(unit.most_asked for unit in case.battery)
+        self._enough = self._hours * float(flows.sum()) + levels
+        """All the energy that a battery without limits could have a use for."""
         self._charging = sum(map(self.charge, case.battery), zeros)
         supply = (
             sum((unit.available for unit in case.renewable), case.sheddable - case.load)
@@ -55,15 +61,34 @@ class Reach:
         return np.minimum(most, needed)
 
     def _rated(self, unit: Battery) -> Vector:
-        fills = max(unit.capacity, unit.initial_level) / unit.charge_efficiency / self._hours
-        return np.minimum(unit.available, fills)
+        room = max(unit.capacity, unit.initial_level) / unit.charge_efficiency
+        if unit.is_bottomless:
+            room = self._enough / unit.round_trip
+        return np.minimum(unit.available, room / self._hours)
 
 
-def unlimited_flows(case: EnergyCase, horizon: Horizon) -> list[str]:
-    """The fields whose flow nothing limits: neither they themselves, nor any other key."""
-    reach = Reach(case, horizon, most_water=0.0)
-    flows = {
-        **{f"battery.{unit.name}.power": reach.charge(unit) for unit in case.battery},
-        **{f"generator.{unit.name}.max_power": reach.output(unit) for unit in case.generator},
+def endless_gain(case: EnergyCase, horizon: Horizon) -> str | None:
+    """The field, if any, of a flow that nothing limits and that earns more the greater it is."""
+    grid, never = case.grid, np.full(horizon.steps, np.inf)
+
+    def if_unlimited(most: Vector, price: float | Vector) -> Vector:
+        return np.where(most >= NO_LIMIT, price, np.inf)
+
+    revenue = -if_unlimited(grid.max_export, -grid.export_revenue) if grid else -never
+    sources = {
+        **{f"renewable.{u.name}.power": if_unlimited(u.available, 0.0) for u in case.renewable},
+        **{
+            f"generator.{u.name}.max_power": if_unlimited(u.available, u.marginal_cost)
+            for u in case.generator
+        },
     }
-    return [field for field, most in flows.items() if most.max() >= NO_LIMIT]
+    for field, cost in sources.items():
+        if np.any(cost < revenue):
+            return field
+    imports = if_unlimited(grid.max_import, grid.import_price) if grid else never
+    cheapest = np.minimum.accumulate(np.min([imports, *sources.values()], axis=0))
+    for unit in case.battery:
+        later = np.any(cheapest[:-1] < unit.round_trip * (revenue[1:] - unit.wear_cost))
+        if unit.is_bottomless and (cheapest[-1] < 0 or later):
+            return f"battery.{unit.name}.power"
+    return None

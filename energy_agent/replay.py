@@ -18,6 +18,8 @@ def replay(site: Microgrid, schedule: Schedule) -> list[str]:
         check.within(
             f"the power of {source.name}", power, least * source.available, source.available
         )
+        curtailed = schedule[f"{source.name}_curtailed_kw"]
+        check.equal(f"the curtailment of {source.name}", curtailed, source.available - power)
         supply += power
     for generator in case.generator:
         power = schedule[f"{generator.name}_power_kw"]
@@ -70,8 +72,8 @@ def costs(site: Microgrid, schedule: Schedule) -> dict[str, float]:
         items["wear"] += hours * battery.wear_cost * schedule[f"{battery.name}_discharge_kw"].sum()
     if grid := case.grid:
         bought, sold = schedule["grid_import_kw"], schedule["grid_export_kw"]
-        items["import"] = hours * grid.import_price[:steps] @ bought
-        items["export"] = -hours * grid.export_revenue[:steps] @ sold
+        items["import"] = hours * float(grid.import_price[:steps] @ bought)
+        items["export"] = -hours * float(grid.export_revenue[:steps] @ sold)
         items["demand_charge"] = grid.demand_charge * _peak_rises(grid, site.horizon, bought)
     if case.shedding:
         items["shedding"] = hours * case.shedding.price * schedule["shed_kw"].sum()

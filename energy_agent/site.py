@@ -8,9 +8,9 @@ import numpy as np
 
 from energy_agent.case import EnergyCase
 from energy_agent.model import EnergyModel
-from energy_agent.reach import unlimited_flows
+from energy_agent.reach import endless_gain
 from mwen_common.casefile import load
-from mwen_common.equipment import Unit, UnitState
+from mwen_common.equipment import Unit, UnitState, real
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
 from mwen_common.ledger import State
@@ -34,9 +34,10 @@ class Microgrid:
     def read(path: Path, horizon: Horizon, state: State | None = None) -> "Microgrid":
         loaded = load(EnergyCase, path, horizon)
         case = _resumed(loaded.case, state or State(), horizon)
-        for field in unlimited_flows(case, horizon):
+        if field := endless_gain(case, horizon):
             raise InputError(
-                f"{path}: {field}: nothing limits this flow; give it, or the grid, a real limit"
+                f"{path}: {field}: nothing limits this flow, and at these prices the more the "
+                "better; give it, or the grid, a real limit"
             )
 
         def possible(grace: int) -> bool:
@@ -49,7 +50,7 @@ class Microgrid:
     def model(self, most_water: float | None = None) -> EnergyModel:
         """With P_water free up to `most_water`: by default, enough to take up any forced output."""
         if most_water is None:
-            forced = sum(unit.available for unit in self.case.renewable) - self.case.load
+            forced = sum(real(unit.available) for unit in self.case.renewable) - self.case.load
             most_water = max(0.0, np.max(forced)) + sum(u.min_power for u in self.case.generator)
         problem = Problem(self.horizon.steps)
         p_water = problem.variable(upper=most_water)

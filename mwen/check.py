@@ -74,7 +74,10 @@ class Subject:
 
 def _operator_of(file: Path) -> Operator:
     """By its keys, so that a copy under any name can be checked."""
-    keys = set(read_toml(file, warn=lambda _: None))
+    try:
+        keys = set(read_toml(file, warn=lambda _: None))
+    except ValueError as error:
+        raise InputError(f"{file}: {error}") from None
     is_energy = bool(keys & {"load", "grid", "generator", "battery", "renewable"})
     is_water = bool(keys & {"demand", "wastewater", "treatment", "tank", "pump"})
     if is_energy != is_water:

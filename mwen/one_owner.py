@@ -14,9 +14,10 @@ from mwen_common.errors import MwenError
 from mwen_common.files import write_atomically
 from mwen_common.ledger import SCHEDULE_FILE, extend_csv
 from mwen_common.results import RESULT_FILE, to_json
-from mwen_common.schedule import read_off
+from mwen_common.schedule import TOLERANCE, Schedule, read_off
 from mwen_common.solver.explain import explain
 from mwen_common.solver.milp import Effort, Search
+from mwen_common.solver.problem import Problem
 from water_agent.model import WaterModel
 from water_agent.replay import replay as replay_water
 from water_agent.site import Waterworks
@@ -32,8 +33,9 @@ class Nexus:
         self.horizon = horizon = load_horizon(case / "coordinator" / "coordinator.toml")
         self.microgrid = grid = Microgrid.read(case / "energy" / "energy.toml", horizon)
         self.waterworks = Waterworks.read(case / "water" / "water.toml", horizon)
-        self.water: WaterModel = self.waterworks.model()
-        self.problem = self.water.problem.copy()
+        problem = Problem(horizon.steps, prefix="water.")
+        self.water = WaterModel(problem, self.waterworks.case, horizon, self.waterworks.grace)
+        self.problem = problem.copy()
         self.problem.prefix = "energy."
         self.energy = EnergyModel(
             self.problem, grid.case, horizon, grid.grace, self.water.p_water, self.water.most
@@ -75,7 +77,7 @@ def solve_central(case: Path, out: Path | None) -> CentralResult:
             cost=cost,
             lower_bound=min(found.bound, cost) if np.isfinite(found.bound) else None,
             p_water_kw=tuple(water["p_water_kw"].tolist()),
-            warnings=nexus.warnings,
+            warnings=(*nexus.warnings, *_losses(nexus.microgrid, energy)),
             **common,
         )
         schedules = dict(zip(SCHEDULES, (energy, water), strict=True))
@@ -84,3 +86,15 @@ def solve_central(case: Path, out: Path | None) -> CentralResult:
             write_atomically(out / name, extend_csv("", schedule, nexus.horizon))
         write_atomically(out / RESULT_FILE, to_json(result))
     return result
+
+
+def _losses(site: Microgrid, schedule: Schedule) -> list[str]:
+    """Load that goes unserved, and renewable power that goes unused."""
+    shed = schedule["shed_kw"].sum() if site.case.shedding else 0.0
+    curtailed = sum(schedule[f"{unit.name}_curtailed_kw"].sum() for unit in site.case.renewable)
+    losses = ("SHEDS", shed, "load"), ("curtails", curtailed, "renewable power")
+    return [
+        f"the plan {verb} {power * site.horizon.step_hours:,.1f} kWh of {what}"
+        for verb, power, what in losses
+        if power > TOLERANCE
+    ]

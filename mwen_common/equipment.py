@@ -3,12 +3,15 @@
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
+from itertools import pairwise
 from typing import Self
 
+import numpy as np
 from pydantic import BaseModel
 
 from mwen_common.casefile import Section
-from mwen_common.quantities import FractionSeries, Hours, Name, constant
+from mwen_common.quantities import LARGEST, FractionSeries, Hours, Name, constant
+from mwen_common.vectors import Vector
 
 MAX_UNITS = 200
 """The most units of each kind."""
@@ -40,18 +43,23 @@ class Switched(Unit):
     """A unit that is either on or off."""
 
     initially_on: bool = False
-    hours_in_initial_state: Hours = NO_LIMIT
+    hours_in_initial_state: Hours = LARGEST
+
+
+def real(limits: Vector) -> Vector:
+    """The limits that are meant as such, and 0 for those that stand for none."""
+    return np.where(limits < NO_LIMIT, limits, 0.0)
 
 
 def require_order(section: Section, *keys: str) -> None:
     """Raise unless the values of these keys ascend. Absent ones are passed over."""
     given = [(key, value) for key in keys if (value := getattr(section, key)) is not None]
-    for (low_key, low), (high_key, high) in zip(given, given[1:], strict=False):
+    for (low_key, low), (high_key, high) in pairwise(given):
         if low > high:
-            raise ValueError(f"{low_key} ({low:g}) is above {high_key} ({high:g})")
+            raise ValueError(f"{low_key} ({low:.10g}) is above {high_key} ({high:.10g})")
 
 
 def require_distinct_names(units: Iterable[Unit]) -> None:
     for name, count in Counter(unit.name for unit in units).items():
         if count > 1:
-            raise ValueError(f"{count} units have the name {name!r}; give each its own")
+            raise ValueError(f"{count} units have the name {name!r}; give each its own `name`")

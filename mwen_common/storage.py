@@ -6,10 +6,12 @@ from datetime import date
 from typing import Self
 
 import numpy as np
-from pydantic import model_validator
+from pydantic import ValidationInfo, model_validator
 
+from mwen_common.casefile import context
 from mwen_common.equipment import Unit, UnitState, require_order
 from mwen_common.horizon import Horizon
+from mwen_common.solver.explain import UNTIMED
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.problem import Excuse, Problem
 from mwen_common.vectors import Vector
@@ -23,7 +25,7 @@ class Storing(Unit):
 
     capacity: float
     min_level: float = 0.0
-    initial_level: float
+    initial_level: float = 0.0
     final_level_min: float | None = None
     final_level_max: float | None = None
     measured_level: dict[date, float] = {}  # noqa: RUF012  (pydantic copies defaults)
@@ -42,10 +44,28 @@ class Storing(Unit):
                 raise ValueError(f"{key} ({level:g}) is far above capacity ({self.capacity:g})")
         return self
 
+    @model_validator(mode="after")
+    def _start_empty(self, info: ValidationInfo) -> Self:
+        if "initial_level" in self.model_fields_set:
+            return self
+        context(info).warn(
+            f"initial_level of {self.name}: not given, so it is taken to be "
+            f"the least level allowed ({self.first_floor:g})"
+        )
+        return self.model_copy(update={"initial_level": self.first_floor})
+
     @property
     def floor(self) -> float | Vector:
         """The least level at the end of each step."""
         return self.min_level
+
+    @property
+    def first_floor(self) -> float:
+        return float(np.ravel(self.floor)[0])
+
+    @property
+    def floor_name(self) -> str:
+        return "min_level"
 
     @property
     def final_floor(self) -> float:
@@ -63,9 +83,13 @@ class Storing(Unit):
 
     @property
     def starts_outside(self) -> bool:
-        floor = float(np.ravel(self.floor)[0])
         rounding = 1e-6 * max(1.0, self.initial_level)
-        return not floor - rounding <= self.initial_level <= self.capacity + rounding
+        return not self.first_floor - rounding <= self.initial_level <= self.capacity + rounding
+
+    @property
+    def most_asked(self) -> float:
+        """The highest level that the case itself sets."""
+        return max(self.initial_level, self.final_floor, float(np.max(self.floor)))
 
     def limits(self, steps: int, grace: int) -> tuple[Vector, Vector]:
         """Each step's least and greatest level.
@@ -94,28 +118,39 @@ class Levels:
         problem, name, hours = self.problem, store.name, self.horizon.step_hours
         level = problem.variable(lower=-np.inf)
         low, high = store.limits(problem.steps, self.grace)
-        last = np.array([problem.steps - 1], dtype=np.int32)
+        subject = f"the level of {name}"
+        at_end = f"at the end of {self.horizon.times[-1].date()}, {subject}"
 
-        def excuse(limit: str, weight: float) -> Excuse:
-            under, over = f"is below {limit}", f"is above {limit}"
-            return Excuse(f"the level of {name}", self.unit, under, over, weight / hours)
+        def stated(key: str, limit: float) -> str:
+            return f"{key} ({limit:g} {self.unit})"
 
         before = level.previous(store.initial_level)
         problem.require(f"{name}.level", level.equals(before + hours * inflow))
-        problem.require(f"{name}.min_level", level >= low, excuse("its minimum", 10.0))
-        problem.require(f"{name}.capacity", level <= high, excuse("capacity", overflow_weight))
+        problem.require(
+            f"{name}.min_level",
+            level >= low,
+            Excuse(subject, self.unit, under=f"is below {store.floor_name}", weight=10 / hours),
+        )
+        over = f"is above {stated('capacity', store.capacity)}"
+        problem.require(
+            f"{name}.capacity",
+            level <= high,
+            Excuse(subject, self.unit, over=over, weight=overflow_weight / hours),
+        )
+        under = f"is below {stated('final_level_min', store.final_floor)}"
         problem.require(
             f"{name}.final_level_min",
-            level[last] >= store.final_floor,
-            excuse(f"final_level_min ({store.final_floor:g} {self.unit})", 0.1),
-            last,
+            level[-1:] >= store.final_floor,
+            Excuse(at_end, self.unit, under=under, weight=0.1 / hours),
+            UNTIMED,
         )
         if (most := store.final_level_max) is not None:
+            over = f"is above {stated('final_level_max', most)}"
             problem.require(
                 f"{name}.final_level_max",
-                level[last] <= most,
-                excuse(f"final_level_max ({most:g} {self.unit})", 0.1),
-                last,
+                level[-1:] <= most,
+                Excuse(at_end, self.unit, over=over, weight=0.1 / hours),
+                UNTIMED,
             )
         return level
 
@@ -136,7 +171,7 @@ def plan_way_back(
     grace = min(2 * grace, horizon.steps)
     return grace, [
         f"{store.name} starts at {store.initial_level:g} {unit}, outside its limits "
-        f"({np.ravel(store.floor)[0]:g} to {store.capacity:g} {unit}); "
-        f"the plan brings it back within {grace * horizon.step_hours:g} h"
+        f"({store.first_floor:g} to {store.capacity:g} {unit}); "
+        f"a plan must bring it back within {grace * horizon.step_hours:g} h"
         for store in outside
     ]

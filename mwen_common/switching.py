@@ -42,10 +42,11 @@ def add_switches(
     if was_on:
         owed = min(owed, int(np.cumprod(usable).sum()))  # an outage ends the obligation
     held = np.arange(min(owed, problem.steps), dtype=np.int32)
+    too_soon = "would have to {} before its minimum time is over,"
     problem.require(
         f"{name}.initial_state",
         on[held].equals(was_on),
-        Excuse(name, "", "must stop before its minimum time", "must start too soon", 1e4),
+        Excuse(name, "", too_soon.format("stop"), too_soon.format("start"), 1e4),
         held,
     )
     return Switches(starts, stops)

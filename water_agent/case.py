@@ -8,8 +8,23 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mwen_common.casefile import CaseFile
-from mwen_common.equipment import MAX_UNITS, Switched, require_distinct_names, require_order
-from mwen_common.quantities import Flow, FlowSeries, Hours, Intensity, Name, Volume, VolumeSeries
+from mwen_common.equipment import (
+    MAX_UNITS,
+    NO_LIMIT,
+    Switched,
+    require_distinct_names,
+    require_order,
+)
+from mwen_common.quantities import (
+    LARGEST,
+    Flow,
+    FlowSeries,
+    Hours,
+    Intensity,
+    Name,
+    Volume,
+    VolumeSeries,
+)
 from mwen_common.storage import Storing
 from mwen_common.vectors import Vector
 from water_agent.pump import NO_PUMP, Curve, Pump
@@ -21,7 +36,7 @@ class Pumped(Switched):
     max_flow: Flow
     pump: str | None = None
     min_run: Hours = 0.0
-    max_starts_per_day: Annotated[int, Field(ge=0)] | None = None
+    max_starts_per_day: Annotated[int, Field(ge=0, le=LARGEST)] | None = None
 
     @property
     def least(self) -> float:
@@ -43,6 +58,7 @@ class Pumped(Switched):
 
 
 class Treatment(Pumped):
+    name: Name = "treatment"
     min_flow: Flow = 0.0
     energy_intensity: Intensity = 0.0
     daily_limit: Volume | None = None
@@ -64,7 +80,7 @@ class Treatment(Pumped):
 class Vessel(Storing):
     capacity: Volume
     min_level: Volume = 0.0
-    initial_level: Volume
+    initial_level: Volume = 0.0
     final_level_min: Volume | None = None
     final_level_max: Volume | None = None
     measured_level: dict[date, Volume] = Field(default_factory=dict)
@@ -75,7 +91,6 @@ class Wastewater(Treatment, Vessel):
 
     name: Name = "wastewater"
     inflow: FlowSeries
-    initial_level: Volume = 0.0
 
     @property
     def final_floor(self) -> float:
@@ -85,6 +100,7 @@ class Wastewater(Treatment, Vessel):
 class Tank(Pumped, Vessel):
     """Filled by its pump, and emptied by gravity."""
 
+    name: Name = "tank"
     min_fill: Flow = 0.0
     reserve: VolumeSeries | None = None
 
@@ -104,6 +120,14 @@ class Tank(Pumped, Vessel):
     @property
     def floor(self) -> float | Vector:
         return self.min_level if self.reserve is None else np.maximum(self.min_level, self.reserve)
+
+    @property
+    def floor_name(self) -> str:
+        return "min_level" if self.reserve is None else "its reserve"
+
+    @property
+    def is_bottomless(self) -> bool:
+        return min(self.max_flow, self.capacity) >= NO_LIMIT
 
 
 class WaterCase(CaseFile):

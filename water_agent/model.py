@@ -1,8 +1,11 @@
 """The water system's MILP, eqs. 14-26, for the agent and the central benchmark alike."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from mwen_common.horizon import Horizon
+from mwen_common.solver.explain import UNTIMED
 from mwen_common.solver.linear import Linear, total
 from mwen_common.solver.problem import Excuse, Problem
 from mwen_common.storage import Levels
@@ -60,11 +63,8 @@ class WaterModel:
         """Eqs. 19-20, and likewise 15 and 18."""
         _, flow = self.pumped_flow(unit, "flow")
         if unit.daily_limit is not None:
-            excuse = Excuse(
-                f"daily_limit of {unit.name}", "m³", weight=0.5 / self.horizon.step_hours
-            )
-            volume = self.horizon.step_hours * flow
-            self.limit_daily(f"{unit.name}.daily_limit", volume, unit.daily_limit, excuse)
+            hours = self.horizon.step_hours
+            self.limit_daily(unit, "daily_limit", hours * flow, "m³", weight=0.5 / hours)
         return flow
 
     def wastewater(self, unit: Wastewater) -> Linear:
@@ -87,11 +87,10 @@ class WaterModel:
     def pumped_flow(self, unit: Pumped, column: str) -> tuple[Linear, Linear]:
         """A unit's on/off state and its flow, with its power as a column."""
         most = self._reach.flow(unit)
-        usable = unit.usable(most)
-        on = self.problem.decision(upper=usable)
+        on = self.problem.decision(upper=unit.usable(most))
         flow, power = self.power_curve(unit, on, most)
         if unit.min_run or unit.max_starts_per_day is not None:
-            self.run_limits(unit, on, usable)
+            self.run_limits(unit, on)
         self.columns |= {
             f"{unit.name}_on": on,
             f"{unit.name}_{column}_m3h": flow,
@@ -107,7 +106,7 @@ class WaterModel:
         powers = curve.power(corners) + unit.intensity * corners
         self.most += powers.max()
 
-        widths = [np.clip(most - a, 0, b - a) for a, b in zip(corners, corners[1:], strict=False)]
+        widths = [np.clip(most - a, 0, b - a) for a, b in pairwise(corners)]
         pieces = [problem.variable(upper=width) for width in widths]
         flow = corners[0] * on + total(pieces, problem.steps)
         slopes = np.diff(powers) / np.diff(corners)
@@ -121,13 +120,17 @@ class WaterModel:
                 problem.require(f"{unit.name}.piece{n}.full", piece >= width * entered)
         return flow, power
 
-    def run_limits(self, unit: Pumped, on: Linear, usable: Vector) -> None:
+    def run_limits(self, unit: Pumped, on: Linear) -> None:
+        usable = unit.usable(unit.available)
         switches = add_switches(self.problem, self.horizon, unit, on, usable, unit.min_run, 0.0)
-        if (most := unit.max_starts_per_day) is not None:
-            excuse = Excuse(f"max_starts_per_day of {unit.name}", "", weight=0.1)
-            self.limit_daily(f"{unit.name}.max_starts", switches.starts, most, excuse)
+        if unit.max_starts_per_day is not None:
+            self.limit_daily(unit, "max_starts_per_day", switches.starts, "start(s)", weight=0.1)
 
-    def limit_daily(self, name: str, amounts: Linear, most: float, excuse: Excuse) -> None:
+    def limit_daily(self, unit: Pumped, key: str, amounts: Linear, of: str, weight: float) -> None:
+        """Hold each local day's sum to the unit's `key`."""
+        most: float = getattr(unit, key)
         for day, steps in self.horizon.day_steps.items():
-            last = np.array([steps.stop - 1], dtype=np.int32)
-            self.problem.require(f"{name}.{day}", amounts[steps].sum() <= most, excuse, last)
+            excuse = Excuse(f"on {day}, {key} ({most:g}) of {unit.name}", of, weight=weight)
+            self.problem.require(
+                f"{unit.name}.{key}.{day}", amounts[steps].sum() <= most, excuse, UNTIMED
+            )

@@ -1,7 +1,6 @@
 """A pump's power curve: as a case file gives it, and as the model uses it."""
 
 from dataclasses import dataclass
-from itertools import combinations
 from typing import Annotated, Self
 
 import numpy as np
@@ -17,7 +16,9 @@ SAMPLES_PER_SEGMENT = 4
 CONCAVITY = 0.02
 """How far points may bulge upward as a whole, as a share of their range of power."""
 MISFIT = 0.05
-"""How far points may lie from their fit (root mean square), as the same share."""
+"""How far points may lie from a curve (root mean square), as the same share."""
+DIP = 0.02
+"""How far below zero a curve may go, as a share of its greatest power. It is read as zero."""
 
 
 @dataclass(frozen=True)
@@ -33,14 +34,14 @@ class Curve:
     def corners(self, least: float, most: float) -> Vector:
         """The flows, from `least` to `most`, between which the curve is straight."""
         corners, close = [least], 1e-6 * most
-        crossings = sorted(
-            ((d - b) / (a - c), a, b) for (a, b), (c, d) in combinations(self.lines, 2) if a != c
-        )
-        for flow, slope, intercept in crossings:
-            on_curve = np.isclose(self.power(np.array(flow)), slope * flow + intercept, 1e-9, 1e-12)
-            if on_curve and corners[-1] + close < flow < most - close:
+        slope, intercept = max(self.lines, key=lambda line: line[0] * least + line[1])
+        while steeper := [
+            ((intercept - b) / (a - slope), a, b) for a, b in self.lines if a > slope
+        ]:
+            flow, slope, intercept = min(steeper)
+            if corners[-1] + close < flow < most - close:
                 corners.append(flow)
-        return np.array([*corners, most] if most > least else corners)
+        return np.array([*corners, most] if most > least + 1e-9 else corners)
 
 
 NO_PUMP = Curve(((0.0, 0.0),))
@@ -75,32 +76,66 @@ class Pump(Section):
             raise ValueError(f"flow has {len(flow)} points, but power has {len(power)}")
         if len(set(flow)) < 2:
             raise ValueError("flow needs at least two different points")
-        scale = max(np.ptp(power), 0.1 * power.max())
-        if len(set(flow)) > 2:
-            bulge = -np.polyfit((flow - flow.min()) / np.ptp(flow), power, 2)[0] / 4
-            if bulge > CONCAVITY * scale:
-                raise ValueError(
-                    f"the curve is not convex: it bulges {bulge:.3g} kW above a straight line. "
-                    "Give only the points in the working range, or a straight line as `lines`"
-                )
-        errors = self.curve(0.0, 0.0).power(flow) - power
-        if np.sqrt(np.mean(errors**2)) > MISFIT * scale:
-            worst = np.abs(errors).argmax()
+        if len(set(flow)) == 2:
+            return
+        from water_agent.pump_fit import Points  # cvxpy takes a second to import
+
+        bulge = -np.polyfit((flow - flow.min()) / np.ptp(flow), power, 2)[0] / 4
+        if bulge > CONCAVITY * _span(power):
             raise ValueError(
-                f"the curve is not convex, or needs more than {self.segments} segments: the best "
-                f"fit misses the point at {flow[worst]:g} m³/h by {abs(errors[worst]):.3g} kW"
+                f"the curve is not convex: it bulges {bulge:.3g} kW above a straight line. "
+                "Give only the points in the working range, or a straight line as `lines`"
             )
+        points = Points(flow, power)
+        if miss := self._misfit(np.interp(flow, points.flow, points.fitted(points.gaps))):
+            raise ValueError(f"the curve is not convex: the nearest one that is {miss}")
 
     def curve(self, least: float, most: float) -> Curve:
-        """The lines, fitted if need be. Eq. 27's parabola is fitted between the two flows."""
+        """For flows between these two. No pump gives power back."""
+        return Curve(self._fitted(least, most).lines + NO_PUMP.lines)
+
+    def review(self, least: float, most: float) -> list[str]:
+        """Doubts about the curve between these flows. Raises ValueError if it is unusable."""
+        curve, doubts = self._fitted(least, most), []
+        flows = curve.corners(least, most)
+        powers = np.polyval(self.coefficients, flows) if self.coefficients else curve.power(flows)
+        if powers.min() < -DIP * powers.max():
+            raise ValueError(
+                f"its power is negative ({powers.min():.3g} kW) at {flows[powers.argmin()]:g} m³/h"
+            )
+        if self.flow:
+            if miss := self._misfit(curve.power(np.array(self.flow))):
+                doubts.append(f"with segments = {self.segments}, the fit {miss}")
+            first, last = min(self.flow), max(self.flow)
+            if max(first - least, most - last) > 0.25 * (last - first):
+                doubts.append(
+                    f"its points span {first:g} to {last:g} m³/h, so the curve is extended "
+                    f"in straight lines to cover {least:g} to {most:g} m³/h"
+                )
+        return doubts
+
+    def _fitted(self, least: float, most: float) -> Curve:
+        """Eq. 27's parabola is fitted between the two flows, and points as they are."""
         if self.lines:
             return Curve(self.lines)
-        if self.coefficients and most <= least:
+        if self.coefficients and most <= least + 1e-9:
             return Curve(((0.0, float(np.polyval(self.coefficients, least))),))
-        from water_agent.pump_fit import fit_lines  # cvxpy takes a second to import
+        from water_agent.pump_fit import fit_lines
 
         flow, power = self.flow or (), self.power or ()
         if self.coefficients:
             samples = np.linspace(least, most, SAMPLES_PER_SEGMENT * self.segments)
             flow, power = tuple(samples), tuple(np.polyval(self.coefficients, samples))
         return Curve(fit_lines(flow, power, self.segments))
+
+    def _misfit(self, fitted: Vector) -> str | None:
+        flow, power = np.array(self.flow), np.array(self.power)
+        misses = np.abs(fitted - power)
+        if np.sqrt(np.mean(misses**2)) <= MISFIT * _span(power):
+            return None
+        return f"misses the point at {flow[misses.argmax()]:g} m³/h by {misses.max():.3g} kW"
+
+
+def _span(power: Vector) -> float:
+    """The range of the powers, but not so small that a flat curve's noise counts as a shape."""
+    return float(max(np.ptp(power), 0.1 * power.max()))

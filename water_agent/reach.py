@@ -6,6 +6,7 @@ the relaxation. The water balance gives limits that cut off no schedule.
 
 import numpy as np
 
+from mwen_common.equipment import real
 from mwen_common.horizon import Horizon
 from mwen_common.vectors import Vector
 from water_agent.case import Pumped, Tank, WaterCase
@@ -14,6 +15,11 @@ from water_agent.case import Pumped, Tank, WaterCase
 class Reach:
     def __init__(self, case: WaterCase, horizon: Horizon) -> None:
         self._case, self._hours = case, horizon.step_hours
+        flows = case.demand + sum(real(plant.available) + plant.min_flow for plant in case.plants)
+        flows += case.wastewater.inflow if case.wastewater else 0.0
+        flows += sum(tank.min_fill for tank in case.tank)
+        self.enough = self._hours * float(flows.sum()) + sum(v.most_asked for v in case.vessels)
+        """All the water that a tank without limits could have a use for."""
 
     def flow(self, unit: Pumped) -> Vector:
         """A plant's output, or a tank's filling."""
@@ -30,4 +36,5 @@ class Reach:
         return sum(others, np.zeros_like(self._case.demand))
 
     def _rated(self, unit: Tank) -> Vector:
-        return np.minimum(unit.available, max(unit.capacity, unit.initial_level) / self._hours)
+        room = self.enough if unit.is_bottomless else max(unit.capacity, unit.initial_level)
+        return np.minimum(unit.available, room / self._hours)

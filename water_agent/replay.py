@@ -41,13 +41,13 @@ def _pumped_flow(
     check: Replay, site: Waterworks, unit: Pumped, flow: Vector, schedule: Schedule
 ) -> None:
     name, on = unit.name, schedule[f"{unit.name}_on"]
-    most = Reach(site.case, site.horizon).flow(unit)
     check.within(f"the flow of {name}", flow, unit.least * on, unit.available * on)
-    check.switching(unit, on, unit.usable(most), unit.min_run, 0.0)
+    check.switching(unit, on, unit.usable(unit.available), unit.min_run, 0.0)
     if unit.max_starts_per_day is not None:
         starts = np.maximum(np.diff(on, prepend=float(unit.initially_on)), 0.0)
         _daily(check, f"max_starts_per_day of {name}", starts, unit.max_starts_per_day)
-    pump = site.case.curve(unit, float(most.max())).power(flow)
+    most = Reach(site.case, site.horizon).flow(unit).max()  # the range of a parabola's fit
+    pump = site.case.curve(unit, float(most)).power(flow)
     power = unit.intensity * flow + on * pump
     check.equal(f"the power of {name}", schedule[f"{name}_power_kw"], power)
 

@@ -1,5 +1,6 @@
 """The water system as it stands at the start of a horizon."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,14 +31,14 @@ class Waterworks:
     def read(path: Path, horizon: Horizon, state: State | None = None) -> "Waterworks":
         loaded = load(WaterCase, path, horizon)
         case = _resumed(loaded.case, state or State(), horizon)
-        _check_flows(path, case, horizon)
+        doubts = [f"{path.name}: {doubt}" for doubt in _review(path, case, Reach(case, horizon))]
 
         def possible(grace: int) -> bool:
             model = Waterworks(case, horizon, grace, ()).model()
             return bool(has_solution(model.problem, Search()))
 
         grace, warnings = plan_way_back(case.vessels, horizon, "m³", possible)
-        return Waterworks(case, horizon, grace, (*loaded.warnings, *warnings))
+        return Waterworks(case, horizon, grace, (*loaded.warnings, *doubts, *warnings))
 
     def model(self) -> WaterModel:
         return WaterModel(Problem(self.horizon.steps), self.case, self.horizon, self.grace)
@@ -66,20 +67,22 @@ def _resumed(case: WaterCase, state: State, horizon: Horizon) -> WaterCase:
     )
 
 
-def _check_flows(path: Path, case: WaterCase, horizon: Horizon) -> None:
-    reach = Reach(case, horizon)
+def _review(path: Path, case: WaterCase, reach: Reach) -> Iterator[str]:
+    """Doubts that need to know how much can really flow. Raises InputError for worse."""
+    if any(plant.max_flow >= NO_LIMIT for plant in case.treatment):
+        for tank in case.tank:
+            if tank.is_bottomless:
+                yield (
+                    f"tank.{tank.name}: nothing limits its filling, so it takes at most "
+                    f"{reach.enough:g} m³ in a step; give it a real max_flow or capacity"
+                )
     for unit in case.units:
-        most = float(reach.flow(unit).max())
-        if most >= NO_LIMIT:
-            raise InputError(
-                f"{path}: {unit.name}.max_flow: nothing limits this flow; "
-                "give the tanks a real max_flow or capacity"
-            )
-        curve = case.curve(unit, most)
-        corners = curve.corners(unit.least, most)
-        powers = curve.power(corners)
-        if powers.min() < -0.01 * powers.max():
-            raise InputError(
-                f"{path}: pump.{unit.pump}: its power is negative ({powers.min():.3g} kW) at "
-                f"{corners[powers.argmin()]:g} m³/h, a flow that {unit.name} may run at"
-            )
+        if unit.pump is None:
+            continue
+        field = f"pump.{unit.pump}, as {unit.name} runs it"
+        try:
+            doubts = case.pump[unit.pump].review(unit.least, float(reach.flow(unit).max()))
+        except ValueError as error:
+            advice = f"mend the curve, or narrow the flows that {unit.name} may run at"
+            raise InputError(f"{path}: {field}: {error}; {advice}") from None
+        yield from (f"{field}: {doubt}" for doubt in doubts)

@@ -12,6 +12,9 @@ from mwen_common.vectors import Vector
 
 EFFORT = Effort(gap=1e-5, nodes=50)
 MOST_PERIODS = 12
+UNTIMED = np.array([-1], dtype=np.int32)
+"""The steps of a single constraint whose excuse itself says when it holds."""
+UNPROVED = "these are the misses of the nearest plan found; a longer search might avoid them"
 
 
 def has_solution(problem: Problem, search: Search) -> bool | None:
@@ -35,14 +38,18 @@ def explain(problem: Problem, horizon: Horizon, search: Search) -> list[str]:
             findings.append((f"{excuse.subject} {excuse.under}", excuse.unit, steps, under))
             findings.append((f"{excuse.subject} {excuse.over}", excuse.unit, steps, over))
         elastic.require(name, relation)
-    x = search.minimise(elastic, cost, EFFORT).x
-    if x is None:
+    found = search.minimise(elastic, cost, EFFORT)
+    if (x := found.x) is None:
         return []
-    return [
+    reasons = [
         f"{what} {periods}"
         for what, unit, steps, amounts in findings
         if (periods := _periods(horizon, steps, amounts.at(x), unit))
     ]
+    if not reasons or found.proven or found.bound > 1e-6:
+        return reasons
+    solvable = has_solution(problem, search)
+    return [*reasons, UNPROVED] if solvable is None else [] if solvable else reasons
 
 
 def _periods(horizon: Horizon, steps: Indices, amounts: Vector, unit: str) -> str:
@@ -51,12 +58,20 @@ def _periods(horizon: Horizon, steps: Indices, amounts: Vector, unit: str) -> st
     for step, amount in zip(steps.tolist(), amounts, strict=True):
         if amount <= 1e-6:
             continue
-        text, first = f"{float(f'{amount:.4g}'):g} {unit}".strip(), step
-        if periods and periods[-1][0] == text and periods[-1][2] == step:
+        size, first = f"by {_rounded(amount)} {unit}" if unit else "", step
+        if periods and periods[-1][0] == size and periods[-1][2] == step:
             first = periods.pop()[1]
-        periods.append((text, first, step + 1))
-    told = [f"by {text} {horizon.period(first, end)}" for text, first, end in periods]
-    if len(told) > MOST_PERIODS:
-        more = len(told) - MOST_PERIODS
-        told[MOST_PERIODS:] = [f"and in {more} more periods, by up to {amounts.max():.4g} {unit}"]
+        periods.append((size, first, step + 1))
+    told = [
+        f"{size} {horizon.period(first, end) if first >= 0 else ''}".strip()
+        for size, first, end in periods
+    ]
+    if (more := len(told) - MOST_PERIODS) > 1:
+        told[MOST_PERIODS:] = [
+            f"and in {more} more periods, by up to {_rounded(amounts.max())} {unit}"
+        ]
     return "; ".join(told)
+
+
+def _rounded(amount: float) -> str:
+    return f"{float(f'{amount:.4g}'):.12g}"
