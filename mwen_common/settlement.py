@@ -2,20 +2,28 @@
 
 import math
 from dataclasses import dataclass
+from typing import Annotated
 
-from pydantic import computed_field
+from pydantic import AfterValidator, computed_field
 
 from mwen_common.results import Record
 from mwen_common.schedule import Schedule
 from mwen_common.vectors import Vector
 
 
+def to_cents(amount: float) -> float:
+    return round(amount, 2) + 0.0  # never a negative zero
+
+
+Cents = Annotated[float, AfterValidator(to_cents)]
+
+
 class Bill(Record):
     """In whole hundredths of the currency. Unknown while nothing is agreed."""
 
-    metered_bill: float | None = None
+    metered_bill: Cents | None = None
     """The agreed plan at the agreed prices."""
-    stand_alone_bill: float | None = None
+    stand_alone_bill: Cents | None = None
     """Water's stand-alone plan at the same prices."""
 
     @computed_field  # type: ignore[prop-decorator]
@@ -24,14 +32,14 @@ class Bill(Record):
         """What water pays: never more than it would have without coordinating."""
         if self.metered_bill is None or self.stand_alone_bill is None:
             return None
-        return round(min(self.metered_bill, self.stand_alone_bill), 2)
+        return min(self.metered_bill, self.stand_alone_bill)
 
     @property
     def discount(self) -> float | None:
         """How much less than its stand-alone bill water pays."""
         if self.bill is None or self.stand_alone_bill is None:
             return None
-        return round(self.stand_alone_bill - self.bill, 2)
+        return to_cents(self.stand_alone_bill - self.bill)
 
 
 BILL_FIGURES = ("metered_bill", "stand_alone_bill")
@@ -58,4 +66,4 @@ class Statement:
     def figures(self) -> dict[str, float]:
         # fsum is exact, so two hosts agree however their processors would order a sum.
         amounts = (self.columns[column] for column in ("amount", "stand_alone_amount"))
-        return {k: round(math.fsum(a), 2) for k, a in zip(BILL_FIGURES, amounts, strict=True)}
+        return {k: to_cents(math.fsum(a)) for k, a in zip(BILL_FIGURES, amounts, strict=True)}

@@ -1,5 +1,152 @@
+"""The water operator's report, from its own folder alone."""
+
+from collections.abc import Iterator
 from pathlib import Path
+
+from mwen_common.report import palette
+from mwen_common.report.charts import TALL, Series, areas, lanes
+from mwen_common.report.days import day_chart
+from mwen_common.report.markup import Content, Html, join, tag
+from mwen_common.report.page import (
+    answer,
+    figures,
+    no_plan,
+    notice,
+    obstacles,
+    remark,
+    section,
+    table,
+    write_page,
+)
+from mwen_common.report.plan import Plan
+from mwen_common.report.runs import spells
+from mwen_common.report.timeline import Timeline
+from mwen_common.report.words import money, quantity, short_date
+from mwen_common.results import REPORT_FILE, RESULT_FILE, read_stored
+from water_agent.results import WaterFigures, WaterResult
+
+AUDIENCE = "This page holds the water utility's private data, and of the microgrid's only prices."
+RECENT_DAYS = 7
+"""Of a rolling run, so many days' switching times are shown."""
 
 
 def write_report(folder: Path) -> None:
-    (folder / "report.html").write_text("")
+    result = read_stored(WaterResult, folder / RESULT_FILE)
+    write_page(folder / REPORT_FILE, "Water utility", result, AUDIENCE, _body(folder, result))
+
+
+def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
+    yield _answer(result) if result.status == "agreed" else no_plan(result, len(result.days))
+    yield obstacles(result, "the water system")
+    warnings = notice("caution", "Warnings", result.warnings)
+    if not result.days:
+        yield warnings
+        return
+    plan = Plan.read(folder, Timeline.of(result.horizon, result.days))
+    alone, peak = plan.statement["stand_alone_kw"].max(), plan.statement["p_water_kw"].max()
+    yield figures(
+        ("Bill", money(result.bill), "in the microgrid's currency"),
+        ("Gain", money(result.gain), f"against {money(result.stand_alone_bill)} alone"),
+        (
+            "Energy",
+            quantity(result.energy_kwh, "kWh"),
+            f"against {quantity(result.stand_alone_kwh, 'kWh')} alone",
+        ),
+        ("Peak power", quantity(peak, "kW"), f"against {quantity(alone, 'kW')} alone"),
+    )
+    yield warnings
+    if plan.schedule.units("_on"):
+        yield section("What to switch on, and when", _switching(result, plan))
+    levels = plan.schedule.units("_level_m3").items()
+    charts = (plan.level_chart(n, "m³", v, result.level_limits.get(n)) for n, v in levels)
+    yield section("Flows and levels", _flow_chart(plan), charts)
+    yield section("Power and price", plan.power_chart(), plan.price_chart(None))
+    yield section("The bill", _bill(result))
+    if result.horizon.roll:
+        yield _by_day(result)
+
+
+def _answer(result: WaterResult) -> Html:
+    days = len(result.days)
+    what = f"The {days} days agreed use" if days > 1 else "The agreed plan uses"
+    difference = f"{money(result.gain)} less than" if result.gain else "what"
+    return answer(
+        f"{what} {quantity(result.energy_kwh, 'kWh')}, and the bill is {money(result.bill)}.",
+        f"That is {difference} the stand-alone plan would cost at the same prices.",
+    )
+
+
+def _switching(result: WaterResult, plan: Plan) -> Iterator[Html]:
+    shown = plan.timeline.last_days(RECENT_DAYS) if result.horizon.roll else plan.timeline
+    schedule, recent = plan.schedule, slice(-shown.steps, None)
+    running = {name: on[recent] for name, on in schedule.units("_on").items()}
+    flows, fills = schedule.units("_flow_m3h"), schedule.units("_fill_m3h")
+    if shown.steps < plan.timeline.steps:
+        yield remark(f"These are the last {RECENT_DAYS} days. schedule.csv has them all.")
+    whole = {name: spells(on, slice(0, shown.steps)) for name, on in running.items()}
+    yield lanes("When each pump runs", shown.axis, whole, palette.BLUES[0])
+
+    rows = []
+    for day, steps in shown.days.items():
+        for n, (name, on) in enumerate(running.items()):
+            times = [tag("span", shown.period(s), class_="together") for s in spells(on, steps)]
+            flow, power = (flows | fills)[name][recent], schedule[f"{name}_power_kw"][recent]
+            totals = (result.horizon.step_hours * rate[steps].sum() for rate in (on, flow, power))
+            rows.append(
+                [
+                    "" if n else tag("span", short_date(day), class_="together"),
+                    f"{name} (filling)" if name in fills else name,
+                    join(part for time in times for part in (time, " ")) or "stays off",
+                    *map(quantity, totals),
+                ]
+            )
+    yield table(["Day", "Unit", "On", "Hours", "m³", "kWh"], rows, text_columns=3)
+
+
+def _flow_chart(plan: Plan) -> Html:
+    schedule = plan.schedule
+    tanks = {
+        name: schedule[f"{name}_release_m3h"] - fill
+        for name, fill in schedule.units("_fill_m3h").items()
+    }
+    series = [
+        *areas(schedule.units("_flow_m3h"), palette.BLUES, "plants"),
+        *areas(tanks, palette.TEALS, "tanks"),
+        Series("Demand", schedule["demand_m3h"]),
+    ]
+    title = "Supply against demand, with the filling of tanks below zero"
+    return plan.timeline.chart(title, "m³/h", series, TALL)
+
+
+def _bill(result: WaterResult) -> Iterator[Html]:
+    rows = [
+        ["Stand-alone plan", quantity(result.stand_alone_kwh), money(result.stand_alone_bill)],
+        ["Agreed plan", quantity(result.energy_kwh), money(result.metered_bill)],
+    ]
+    total = ["To pay: the lesser", "", money(result.bill)]
+    yield table(["At the agreed prices", "Energy, kWh", "Amount"], rows, total)
+    yield remark(
+        "The stand-alone plan is the one that uses least energy. statement.csv has every step, "
+        "and the microgrid holds the same file."
+    )
+
+
+def _by_day(result: WaterResult) -> Html:
+    def difference(of: WaterFigures) -> float:
+        return (of.stand_alone_bill or 0.0) - (of.metered_bill or 0.0)
+
+    def row(label: str, of: WaterFigures) -> list[str]:
+        amounts = map(money, (of.metered_bill, of.stand_alone_bill, difference(of)))
+        return [label, quantity(of.energy_kwh), *amounts]
+
+    savings = [difference(day) for day in result.days]
+    return section(
+        "Day by day",
+        day_chart("Saving over the stand-alone plan", "Saving", result.days, savings),
+        remark("The run is settled on its totals, so a dear day is set against the cheap ones."),
+        table(
+            ["Day", "Energy, kWh", "Agreed plan", "Stand-alone plan", "Saving"],
+            (row(str(day.start), day) for day in result.days),
+            row("Total", result),
+        ),
+    )

@@ -1,0 +1,91 @@
+"""An agent's agreed plan, read back from its folder, and the charts that both agents draw of it."""
+
+import csv
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mwen_common.errors import InputError
+from mwen_common.ledger import SCHEDULE_FILE, STATEMENT_FILE
+from mwen_common.report.axes import day_axis
+from mwen_common.report.charts import SHORT, Series, chart
+from mwen_common.report.markup import Html
+from mwen_common.report.palette import AMBERS, GREY, OCHRE, PALE_BLUE, RED, TEALS
+from mwen_common.report.timeline import Timeline
+from mwen_common.vectors import Vector
+
+
+class Columns(dict[str, Vector]):
+    """A CSV file's first rows. A blank, where a unit joined or left a rolling run, reads as 0."""
+
+    def __init__(self, path: Path, steps: int) -> None:
+        self._path = path
+        try:
+            with path.open(encoding="utf-8", newline="") as file:
+                header, *rows = csv.reader(file)
+            values = np.array([[float(cell or 0) for cell in row[1:]] for row in rows[:steps]])
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror}") from None
+        except (ValueError, csv.Error):
+            values = np.empty(0)
+        if not values.size or values.shape != (steps, len(header) - 1) or np.isnan(values).any():
+            raise InputError(f"{path}: expected a row of numbers for each of {steps} steps")
+        super().__init__(zip(map(_unguarded, header[1:]), values.T, strict=True))
+
+    def __missing__(self, name: str) -> Vector:
+        raise InputError(f"{self._path}: the column {name} is missing")
+
+    def units(self, suffix: str) -> dict[str, Vector]:
+        """The columns whose names end so, by the name of their unit."""
+        return {name.removesuffix(suffix): v for name, v in self.items() if name.endswith(suffix)}
+
+
+@dataclass(frozen=True)
+class Plan:
+    timeline: Timeline
+    schedule: Columns
+    statement: Columns
+
+    @staticmethod
+    def read(folder: Path, timeline: Timeline) -> "Plan":
+        files = (folder / SCHEDULE_FILE, folder / STATEMENT_FILE)
+        return Plan(timeline, *(Columns(file, timeline.steps) for file in files))
+
+    def power_chart(self) -> Html:
+        series = [
+            Series("Agreed plan", self.statement["p_water_kw"], PALE_BLUE, "area"),
+            Series("Stand-alone plan", self.statement["stand_alone_kw"], shape="dashes"),
+        ]
+        return self.timeline.chart("The water system's power", "kW", series, SHORT)
+
+    def price_chart(self, currency: str | None, *others: Series) -> Html:
+        series = [Series("Agreed price", self.statement["price_per_kwh"], OCHRE), *others]
+        title = "Prices" if others else "The agreed price"
+        return self.timeline.chart(title, f"{currency or 'Price'} per kWh", series, SHORT)
+
+    def level_chart(
+        self, name: str, unit: str, level: Vector, limits: tuple[float, float] | None
+    ) -> Html:
+        """There are no limits for a store that has left a rolling run."""
+        timeline, bounds = self.timeline, []
+        if limits:
+            least, most = (np.full(timeline.steps, limit) for limit in limits)
+            least = np.maximum(least, self.schedule.get(f"{name}_reserve_m3", least))
+            bounds = [("Capacity", most, GREY), ("Minimum", least, RED)]
+        if timeline.is_long:
+            axis = day_axis(list(timeline.days))
+            bounds = [(label, timeline.by_day(v, np.minimum), c) for label, v, c in bounds]
+            series = [
+                Series("Day's highest", timeline.by_day(level, np.maximum), TEALS[2]),
+                Series("Day's lowest", timeline.by_day(level, np.minimum), AMBERS[0]),
+            ]
+        else:
+            axis, series = timeline.axis, [Series("Level", level, TEALS[2], "line")]
+        dashed = [Series(*bound, "dashes") for bound in bounds]
+        return chart(f"Level of {name}", axis, unit, [*dashed, *series], SHORT)
+
+
+def _unguarded(name: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it as a formula."""
+    return name[1:] if name[:1] == "'" and name[1:].lstrip().startswith(tuple("=+-@")) else name
