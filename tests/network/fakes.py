@@ -14,7 +14,7 @@ from mwen_common.wire.endpoint import Address, Endpoint
 HORIZON = Horizon(date(2021, 8, 25), "America/Chicago", step_minutes=360)
 RUN, OTHER_RUN = b"a" * 16, b"b" * 16
 ANY_PORT = Endpoint(Address("127.0.0.1", 0))
-PATIENCE = 30
+PATIENCE = 60
 """How long a test waits for what is bound to happen."""
 
 

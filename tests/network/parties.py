@@ -79,6 +79,10 @@ def write_case(folder, *, load=30, limit=36, demand=2, days=1):
     return folder
 
 
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def eventually(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not (result := condition()):

@@ -1,0 +1,70 @@
+"""`python -m tests.network.tampered HOW energy serve ...` is the real agent with one flaw."""
+
+import sys
+import time
+from importlib import import_module
+
+from mwen.cli import main
+from mwen_common.wire import mwen_pb2 as pb
+from mwen_common.wire.server import Agent
+
+
+def tamper_with_answers(before):
+    """`before` is given the text of the agent's private file."""
+    module = import_module(f"{sys.argv[1]}_agent.session")
+    sessions = module.sessions
+
+    def tampered(file, out):
+        def open_session(run, horizon):
+            session = sessions(file, out)(run, horizon)
+            answer = session.answer
+            session.answer = lambda request: before(file.read_text()) or answer(request)
+            return session
+
+        return open_session
+
+    module.sessions = tampered
+
+
+def tamper_with_replies(change):
+    handle = Agent._handle
+
+    def tampered(agent, call, data, context):
+        reply = handle(agent, call, data, context)
+        return (change(reply, context) or reply) if call == "Ask" else reply
+
+    Agent._handle = tampered
+
+
+def fail(text):
+    raise RuntimeError(text)
+
+
+def stall(_):
+    print("stalling", flush=True)
+    time.sleep(120)
+
+
+def add_vector(reply, values):
+    return reply + pb.Reply(prices=[pb.Vector(values=values)]).SerializeToString()
+
+
+def spell_in_vector(reply, _):
+    return add_vector(reply, memoryview(b"quetzal".ljust(32)).cast("d").tolist())
+
+
+LEAKS = {
+    "unknown field": lambda reply, _: reply + b"\x78\xed\x03",
+    "long vector": lambda reply, _: add_vector(reply, [0, 0, 0, 0, 493.23]),
+    "name in a vector": spell_in_vector,
+    "error text": lambda *_: fail("quetzal is infeasible"),
+    "header": lambda _, context: context.set_trailing_metadata([("cost", "493.23")]),
+}
+
+if __name__ == "__main__":
+    how = sys.argv.pop(1)
+    if how in LEAKS:
+        tamper_with_replies(LEAKS[how])
+    else:
+        tamper_with_answers({"fail": fail, "stall": stall}[how])
+    main()

@@ -1,0 +1,102 @@
+"""The real bytes between the three processes hold what the contract allows, and nothing else."""
+
+import json
+from contextlib import ExitStack, closing
+
+import pytest
+
+from mwen_common.messages import Kind
+from mwen_common.wire import mwen_pb2 as pb
+from tests.network.inspection import FIELDS, Leak, inspect
+from tests.network.parties import PLANTED, STEPS, mwen, slow, tampered, write_case
+from tests.network.relays import Tap
+
+TIGHT = {"load": [56, 56, 30, 56], "demand": 1}
+"""Has a plan, but not water's stand-alone one."""
+RUNS = [
+    # what the case is, the coordinator's options, its exit code
+    ({}, [], 0),
+    ({"days": 2}, ["--cold-start", "--max-iterations", 5, "--roll", 2, "--look-ahead", 1], 0),
+    ({}, ["--cold-start", "--max-iterations", 2, "--exact-steps"], 0),
+    ({"load": 54}, [], 3),
+    (TIGHT, ["--cold-start", "--time-limit", 1e-9], 3),
+    ({"load": '"quetzal"'}, [], 2),
+]
+
+
+def recorded(parties, *options):
+    """The coordinator's exit code, and each agent's connections."""
+    with ExitStack() as stack:
+        taps = {r: stack.enter_context(closing(Tap(a))) for r, a in parties.addresses.items()}
+        code = parties.coordinate(*options, via={role: tap.address for role, tap in taps.items()})
+    return code, {role: tap.connections for role, tap in taps.items()}
+
+
+def test_the_contract_has_no_field_beyond_those_allowed():
+    messages = pb.DESCRIPTOR.message_types_by_name
+    assert {name: set(message.fields_by_name) for name, message in messages.items()} == FIELDS
+
+
+def test_every_kind_of_message_holds_only_what_is_allowed(serving):
+    seen = set()
+    for case, options, expected in RUNS:
+        write_case(serving.case, **case)
+        code, connections = recorded(serving, *options)
+        assert code == expected, (case, options, serving.log("coordinator"))
+        assert not any(name in serving.log("coordinator") for name in PLANTED)
+        for role in ("energy", "water"):
+            messages = inspect(connections[role], PLANTED, STEPS)
+            assert {pb.Opening, pb.Reply, pb.Closing} <= set(map(type, messages))
+            seen |= {pb.Kind.Name(m.kind) for m in messages if isinstance(m, pb.Request)}
+    assert seen == {f"KIND_{kind.name}" for kind in Kind}
+
+
+@pytest.mark.parametrize(("role", "other"), [("energy", "water"), slow("water", "energy")])
+def test_a_handler_that_raises_gives_nothing_away(parties, role, other):
+    parties.serve(role, program=tampered("fail"))
+    parties.serve(other)
+    code, connections = recorded(parties)
+    assert code == 4
+    assert any(name in parties.log(role) for name in PLANTED)
+    assert pb.Reply(refusal=pb.REFUSAL_FAILED) in inspect(connections[role], PLANTED, STEPS)
+
+
+@pytest.mark.parametrize(
+    ("leak", "finding"),
+    [
+        ("error text", "quetzal"),
+        slow("unknown field", "an unknown field in a Reply"),
+        slow("long vector", "a vector of 5 values"),
+        slow("name in a vector", "quetzal is in the bytes"),
+        slow("header", "the header cost"),
+    ],
+)
+def test_a_leaky_agent_is_caught(parties, leak, finding):
+    parties.serve("energy", program=tampered(leak))
+    parties.serve("water")
+    _, connections = recorded(parties, "--patience", 0)
+    with pytest.raises(Leak, match=finding):
+        inspect(connections["energy"], PLANTED, STEPS)
+
+
+def test_the_audit_log_shows_all_that_was_on_the_wire(parties):
+    log = parties.folder / "audit.jsonl"
+    log.write_text('{"format": 1, "time": "torn by a kill')
+    parties.serve("energy")
+    parties.serve("water", "--audit", log)
+    _, connections = recorded(parties)
+    on_wire = inspect(connections["water"], PLANTED, STEPS)
+    run, rounds = on_wire[0].run.hex(), sum(isinstance(m, pb.Request) for m in on_wire)
+
+    entries = [json.loads(line) for line in mwen("audit", log, "--json").stdout.splitlines()]
+    assert [(e["run"], e["size"]) for e in entries] == [(run, m.ByteSize()) for m in on_wire]
+    for sort in ("powers", "prices"):
+        vectors = [[list(v.values) for v in getattr(m, sort, [])] for m in on_wire]
+        assert [entry["fields"].get(sort, []) for entry in entries] == vectors
+
+    assert f"{rounds + 2} messages" in mwen("audit", log).stdout
+    listing = mwen("audit", log, "--run", run[:6]).stdout.splitlines()
+    assert len(listing) == len(on_wire)
+    assert f"received PUBLISH round={rounds}" in listing[-4]
+    assert mwen("audit", log, "--run", "none").returncode == 2
+    assert mwen("audit", parties.case / "water/water.toml").returncode == 2
