@@ -24,7 +24,7 @@ from mwen_common.report.page import (
 from mwen_common.report.plan import Plan
 from mwen_common.report.runs import spells
 from mwen_common.report.timeline import Timeline
-from mwen_common.report.words import UNKNOWN, count, money, quantity, short_date
+from mwen_common.report.words import UNKNOWN, count, money, number, quantity, short_date
 from mwen_common.results import REPORT_FILE, RESULT_FILE, read_stored
 
 AUDIENCE = "This page holds the microgrid's private data, and of water's only its total power."
@@ -92,7 +92,7 @@ def cost_figures(result: EnergyResult) -> list[tuple[str, str, str]]:
     if saving is None or apart is None:
         against = "water's stand-alone plan could not be served"
     else:
-        share = f"{saving / abs(apart):.1%} of ".replace("-", "−") if apart else "against "
+        share = f"{number(100 * saving / abs(apart), 1)}% of " if apart else "against "
         against = f"{share}{money(apart, result.currency)} apart"
     return [
         ("Cost", money(result.cost, result.currency), "including water's power"),

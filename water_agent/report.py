@@ -80,7 +80,8 @@ def _switching(result: WaterResult, plan: Plan) -> Iterator[Html]:
     shown = plan.timeline.last_days(RECENT_DAYS) if result.horizon.roll else plan.timeline
     schedule, recent = plan.schedule, slice(-shown.steps, None)
     running = {name: on[recent] for name, on in schedule.units("_on").items()}
-    flows, fills = schedule.units("_flow_m3h"), schedule.units("_fill_m3h")
+    fills = schedule.units("_fill_m3h")
+    flows = schedule.units("_flow_m3h") | fills
     if shown.steps < plan.timeline.steps:
         yield remark(f"These are the last {RECENT_DAYS} days. schedule.csv has them all.")
     whole = {name: spells(on, slice(0, shown.steps)) for name, on in running.items()}
@@ -90,7 +91,7 @@ def _switching(result: WaterResult, plan: Plan) -> Iterator[Html]:
     for day, steps in shown.days.items():
         for n, (name, on) in enumerate(running.items()):
             times = [tag("span", shown.period(s), class_="together") for s in spells(on, steps)]
-            flow, power = (flows | fills)[name][recent], schedule[f"{name}_power_kw"][recent]
+            flow, power = flows[name][recent], schedule[f"{name}_power_kw"][recent]
             totals = (result.horizon.step_hours * rate[steps].sum() for rate in (on, flow, power))
             rows.append(
                 [
@@ -101,6 +102,8 @@ def _switching(result: WaterResult, plan: Plan) -> Iterator[Html]:
                 ]
             )
     yield table(["Day", "Unit", "On", "Hours", "m³", "kWh"], rows, text_columns=3)
+    if any((on > 0)[flows[name][recent] == 0].any() for name, on in running.items()):
+        yield remark("A unit with no minimum flow can be on while nothing flows: see below.")
 
 
 def _flow_chart(plan: Plan) -> Html:

@@ -9,8 +9,8 @@ OCHRE = "#b5730c"
 
 # A family is for one kind of unit, and has a shade for each of up to three.
 AMBERS = ("#eeb43f", "#fbe9b7", "#c98c1c")
-SLATES = ("#6a7684", "#9fa8b3", "#47515c")
-TEALS = ("#4a9f92", "#9fd2c9", "#27776c")
+SLATES = ("#6a7684", "#9fa8b3", "#7f8a97")
+TEALS = ("#58ad9f", "#addad2", "#27776c")
 BLUES = ("#3a6ea5", "#c6dcf0", "#86afd6")
 PALE_BLUE = BLUES[1]
 

@@ -29,7 +29,8 @@ class Columns(dict[str, Vector]):
             raise InputError(f"{path}: {error.strerror}") from None
         except (ValueError, csv.Error):
             values = np.empty(0)
-        if not values.size or values.shape != (steps, len(header) - 1) or np.isnan(values).any():
+        is_whole = values.size and values.shape == (steps, len(header) - 1)
+        if not is_whole or not np.isfinite(values).all():
             raise InputError(f"{path}: expected a row of numbers for each of {steps} steps")
         super().__init__(zip(map(_unguarded, header[1:]), values.T, strict=True))
 
