@@ -47,10 +47,11 @@ class EnergyModel:
 
     def power_balance(self, supply: Linear) -> None:
         """Eqs. 11-12."""
+        short, spare = "falls short of the load and water's power", "exceeds every use for it"
         self.problem.require(
             BALANCE,
             supply.equals(self.case.load + self.p_water),
-            Excuse("the power supply", "kW", "falls short of the load", "cannot be used up"),
+            Excuse("the power supply", "kW", short, spare),
         )
 
     def renewable(self, unit: Renewable) -> Linear:
@@ -64,7 +65,8 @@ class EnergyModel:
         """Eq. 2."""
         problem, name, most = self.problem, unit.name, self._reach.output(unit)
         on, power = problem.decision(upper=unit.usable), problem.variable(upper=most)
-        problem.require(f"{name}.min_power", power >= unit.min_power * on)
+        too_low = Excuse(name, "kW", "would have to run below its min_power", weight=0.02)
+        problem.require(f"{name}.min_power", power >= unit.min_power * on, too_low)
         problem.require(f"{name}.max_power", power <= most * on)
         self.pay_hourly(unit.no_load_cost * on + unit.marginal_cost * power)
 

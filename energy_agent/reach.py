@@ -25,7 +25,7 @@ class Reach:
             + np.maximum(case.sheddable - case.load, 0.0)
         )
         self._stores = case.battery
-        sources = (unit.available for unit in (*case.renewable, *case.generator))
+        sources = [u.available for u in case.renewable] + [u.available for u in case.generator]
         flows = np.abs(case.load) + most_water + sum(unit.min_power for unit in case.generator)
         flows += sum(map(real, (self._max_import, self._max_export, *sources)))
         levels = sum(unit.most_asked for unit in case.battery)

@@ -50,11 +50,20 @@ class Microgrid:
     def model(self, most_water: float | None = None) -> EnergyModel:
         """With P_water free up to `most_water`: by default, enough to take up any forced output."""
         if most_water is None:
-            forced = sum(real(unit.available) for unit in self.case.renewable) - self.case.load
-            most_water = max(0.0, np.max(forced)) + sum(u.min_power for u in self.case.generator)
+            most_water = self._most_forced()
         problem = Problem(self.horizon.steps)
         p_water = problem.variable(upper=most_water)
         return EnergyModel(problem, self.case, self.horizon, self.grace, p_water, most_water)
+
+    def _most_forced(self) -> float:
+        """The most power that the microgrid could be unable to hold back."""
+        case, hours = self.case, self.horizon.step_hours
+        surplus = sum(real(unit.available) for unit in case.renewable) - case.load
+        return (
+            max(0.0, float(np.max(surplus)))
+            + sum(max(unit.min_power, unit.power_before or 0.0) for unit in case.generator)
+            + sum(min(unit.power, unit.initial_level / hours) for unit in case.battery)
+        )
 
     def state_after(self, schedule: Schedule) -> State:
         """After a schedule of the horizon's first day."""

@@ -48,8 +48,9 @@ class Nexus:
     def explain(self) -> list[str]:
         """Water's own troubles come first, as power cannot mend them."""
         search = Search()
-        own = explain(self.water.problem, self.horizon, search)
-        return own or explain(self.problem.insisting_on(self.water.problem), self.horizon, search)
+        if own := explain(self.water.problem, self.horizon, search):
+            return own + explain(self.microgrid.model().problem, self.horizon, search)
+        return explain(self.problem.insisting_on(self.water.problem), self.horizon, search)
 
 
 def solve_central(case: Path, out: Path | None) -> CentralResult:

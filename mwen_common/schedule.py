@@ -75,7 +75,7 @@ class Replay:
         what, steps = f"the level of {store.name}", self.horizon.steps
         before = np.append(store.initial_level, level[:-1])
         self.equal(what, level, before + self.horizon.step_hours * inflow)
-        self.within(what, level, *store.limits(steps, grace))
+        self.within(what, level, *store.limits(steps, store.steps_back(self.horizon, grace)))
         most = np.inf if store.final_level_max is None else store.final_level_max
         self.within(
             f"the final level of {store.name}", level[-1:], store.final_floor, most, steps - 1

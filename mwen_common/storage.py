@@ -11,6 +11,7 @@ from pydantic import ValidationInfo, model_validator
 from mwen_common.casefile import context
 from mwen_common.equipment import Unit, UnitState, require_order
 from mwen_common.horizon import Horizon
+from mwen_common.quantities import Hours
 from mwen_common.solver.explain import UNTIMED
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.problem import Excuse, Problem
@@ -29,6 +30,7 @@ class Storing(Unit):
     final_level_min: float | None = None
     final_level_max: float | None = None
     measured_level: dict[date, float] = {}  # noqa: RUF012  (pydantic copies defaults)
+    recovery_time: Hours | None = None
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
@@ -91,14 +93,17 @@ class Storing(Unit):
         """The highest level that the case itself sets."""
         return max(self.initial_level, self.final_floor, float(np.max(self.floor)))
 
-    def limits(self, steps: int, grace: int) -> tuple[Vector, Vector]:
-        """Each step's least and greatest level.
+    def steps_back(self, horizon: Horizon, grace: int) -> int:
+        """The steps after which a level that starts outside its limits is back within them."""
+        if self.recovery_time is None:
+            return grace
+        return min(max(horizon.steps_for(self.recovery_time), 1), horizon.steps)
 
-        A level that starts outside them gets no worse, and is back within them after `grace` steps.
-        """
+    def limits(self, steps: int, back_after: int) -> tuple[Vector, Vector]:
+        """Each step's least and greatest level. Until it is back, a level gets no worse."""
         low, high = self.floor + np.zeros(steps), np.full(steps, self.capacity)
         if self.starts_outside:
-            early = slice(grace - 1)
+            early = slice(back_after - 1)
             low[early] = np.minimum(low[early], self.initial_level)
             high[early] = np.maximum(high[early], self.initial_level)
         return low, high
@@ -115,52 +120,52 @@ class Levels:
 
     def add(self, store: Storing, inflow: Linear, overflow_weight: float = 10.0) -> Linear:
         """Eqs. 6-7, 16-17 and 24-25, and the limits on the last level."""
-        problem, name, hours = self.problem, store.name, self.horizon.step_hours
+        problem, name, steps = self.problem, store.name, self.problem.steps
         level = problem.variable(lower=-np.inf)
-        low, high = store.limits(problem.steps, self.grace)
-        subject = f"the level of {name}"
-        at_end = f"at the end of {self.horizon.times[-1].date()}, {subject}"
-
-        def stated(key: str, limit: float) -> str:
-            return f"{key} ({limit:g} {self.unit})"
-
         before = level.previous(store.initial_level)
-        problem.require(f"{name}.level", level.equals(before + hours * inflow))
+        problem.require(f"{name}.level", level.equals(before + self.horizon.step_hours * inflow))
+
+        low, high = store.limits(steps, back_after=steps)
+        floor, capacity = store.floor_name, self._stated("capacity", store.capacity)
+        problem.require(f"{name}.min_level", level >= low, self._excuse(store, floor, 10.0))
         problem.require(
-            f"{name}.min_level",
-            level >= low,
-            Excuse(subject, self.unit, under=f"is below {store.floor_name}", weight=10 / hours),
+            f"{name}.capacity", level <= high, self._excuse(store, capacity, overflow_weight)
         )
-        over = f"is above {stated('capacity', store.capacity)}"
-        problem.require(
-            f"{name}.capacity",
-            level <= high,
-            Excuse(subject, self.unit, over=over, weight=overflow_weight / hours),
-        )
-        under = f"is below {stated('final_level_min', store.final_floor)}"
-        problem.require(
-            f"{name}.final_level_min",
-            level[-1:] >= store.final_floor,
-            Excuse(at_end, self.unit, under=under, weight=0.1 / hours),
-            UNTIMED,
-        )
-        if (most := store.final_level_max) is not None:
-            over = f"is above {stated('final_level_max', most)}"
-            problem.require(
-                f"{name}.final_level_max",
-                level[-1:] <= most,
-                Excuse(at_end, self.unit, over=over, weight=0.1 / hours),
-                UNTIMED,
-            )
+        if store.starts_outside:
+            self._way_back(store, level)
+        self._final_level(store, level[-1:])
         return level
+
+    def _way_back(self, store: Storing, level: Linear) -> None:
+        steps = self.problem.steps
+        low, high = store.limits(steps, store.steps_back(self.horizon, self.grace))
+        excuse = self._excuse(store, "its limits after its recovery_time", 0.1 / steps)
+        relation = level <= high if store.initial_level > store.capacity else level >= low
+        self.problem.require(f"{store.name}.way_back", relation, excuse)
+
+    def _final_level(self, store: Storing, last: Linear) -> None:
+        limits = {"final_level_min": (store.final_floor, last >= store.final_floor)}
+        if (most := store.final_level_max) is not None:
+            limits["final_level_max"] = most, last <= most
+        when = f"at the end of {self.horizon.times[-1].date()}, "
+        for key, (limit, relation) in limits.items():
+            excuse = self._excuse(store, self._stated(key, limit), 0.1, when)
+            self.problem.require(f"{store.name}.{key}", relation, excuse, UNTIMED)
+
+    def _excuse(self, store: Storing, limit: str, weight: float, when: str = "") -> Excuse:
+        subject, per_step = f"{when}the level of {store.name}", weight / self.horizon.step_hours
+        return Excuse(subject, self.unit, f"is below {limit}", f"is above {limit}", per_step)
+
+    def _stated(self, key: str, limit: float) -> str:
+        return f"{key} ({limit:g} {self.unit})"
 
 
 def plan_way_back(
     stores: Iterable[Storing], horizon: Horizon, unit: str, possible: Callable[[int], bool]
 ) -> tuple[int, list[str]]:
-    """The steps of grace for levels that start outside their limits, and a warning for each.
+    """The default recovery time in steps, and a warning for each level that starts outside.
 
-    The grace is twice what this party alone needs, since the other takes up some of its room.
+    The default is twice what this party alone needs, since the other takes up some of its room.
     """
     outside = [store for store in stores if store.starts_outside]
     if not outside:
@@ -172,6 +177,7 @@ def plan_way_back(
     return grace, [
         f"{store.name} starts at {store.initial_level:g} {unit}, outside its limits "
         f"({store.first_floor:g} to {store.capacity:g} {unit}); "
-        f"a plan must bring it back within {grace * horizon.step_hours:g} h"
+        "a plan must bring it back within "
+        f"{store.steps_back(horizon, grace) * horizon.step_hours:g} h (its recovery_time)"
         for store in outside
     ]

@@ -39,7 +39,7 @@ class WaterModel:
         self.problem.require(
             "water_balance",
             supply.equals(self.case.demand),
-            Excuse("the water supply", "m³/h", "falls short of demand", "cannot be used up"),
+            Excuse("the water supply", "m³/h", "falls short of demand", "exceeds demand"),
         )
 
     def surplus_goes_to_tanks(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from mwen_common.casefile import Section
+from mwen_common.equipment import NO_LIMIT
 from mwen_common.quantities import Flow, Power
 from mwen_common.vectors import Vector
 
@@ -99,6 +100,10 @@ class Pump(Section):
         curve, doubts = self._fitted(least, most), []
         flows = curve.corners(least, most)
         powers = np.polyval(self.coefficients, flows) if self.coefficients else curve.power(flows)
+        if powers.max() >= NO_LIMIT:
+            raise ValueError(f"its power reaches {powers.max():.3g} kW, which no pump draws")
+        if self.flow:  # among the points, a dip below zero is only the fit's error
+            powers[(min(self.flow) <= flows) & (flows <= max(self.flow)) & (powers < 0)] = 0.0
         if powers.min() < -DIP * powers.max():
             raise ValueError(
                 f"its power is negative ({powers.min():.3g} kW) at {flows[powers.argmin()]:g} m³/h"

@@ -78,7 +78,7 @@ class Points:
         knots = self._knots(gaps)
         beside = np.array([[gap in (knot, knot + 1) for gap in gaps] for knot in knots], float)
         bent, target = self._bent[:, knots] / scale, self._target / scale
-        triangle = np.linalg.qr(np.column_stack([bent, target]), mode="r")
+        triangle = np.linalg.qr(np.column_stack([bent, target])).R  # the same errors in fewer rows
         # Hinges never cancel, so no one bend outweighs a whole fit that is as good as the guess.
         sizes = np.maximum(np.linalg.norm(bent, axis=0), 1e-9)
         most = np.linalg.norm(target) + 1.0

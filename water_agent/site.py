@@ -69,6 +69,13 @@ def _resumed(case: WaterCase, state: State, horizon: Horizon) -> WaterCase:
 
 def _review(path: Path, case: WaterCase, reach: Reach) -> Iterator[str]:
     """Doubts that need to know how much can really flow. Raises InputError for worse."""
+    if not case.tank and case.plants:
+        least = min(plant.min_flow for plant in case.plants)
+        if (trickles := case.demand[(case.demand > 0) & (case.demand < least)]).size:
+            yield (
+                f"demand: {trickles[0]:g} m³/h is below every plant's min_flow, "
+                "and there is no tank to take the rest"
+            )
     if any(plant.max_flow >= NO_LIMIT for plant in case.treatment):
         for tank in case.tank:
             if tank.is_bottomless:

@@ -43,7 +43,7 @@ def explain(problem: Problem, horizon: Horizon, search: Search) -> list[str]:
         return []
     reasons = [
         f"{what} {periods}"
-        for what, unit, steps, amounts in findings
+        for what, unit, steps, amounts in sorted(findings, key=lambda found: found[2] is UNTIMED)
         if (periods := _periods(horizon, steps, amounts.at(x), unit))
     ]
     if not reasons or found.proven or found.bound > 1e-6:

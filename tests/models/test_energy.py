@@ -177,8 +177,8 @@ def test_the_tie_line_never_flows_both_ways(solve, buy, sell, limit):
 
 
 def test_a_battery_never_flows_both_ways(solve):
-    """Paid to consume, a full battery wastes the most by turns: two steps take 10 kW and store
-    half, and two give that back. Flowing both ways, it would waste 5 kW in all four."""
+    """Paid to consume, a full battery serves the load in two steps, and takes twice that to
+    refill in the other two. Flowing both ways at once, it could waste 5 kW in all four."""
     battery = BATTERY | {"initial_level": 60, "charge_efficiency": 0.5}
     grid = {"import_price": -0.1}
     plan = solve({"load": 5, "grid": grid, "battery": [battery]})

@@ -63,7 +63,7 @@ def test_no_limit_is_like_one_that_is_never_reached(solve, tmp_path, keys, price
 
 
 def test_a_unit_that_is_off_produces_nothing(solve):
-    """Within a solver's tolerance, 1e9 times "off" would cover this load without the 100 an hour."""
+    """Within a solver's tolerance, 1e9 times "off" would cover this load, and save 600."""
     unit = {"max_power": 1e9, "marginal_cost": 0.1, "no_load_cost": 100}
     plan = solve({"load": [0.5, 0, 0, 0], "generator": [unit]})
     assert plan.energy["generator_on"].tolist() == [1, 0, 0, 0]
