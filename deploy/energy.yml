@@ -1,0 +1,31 @@
+# The energy agent on its operator's own host. See docs/deployment.md.
+#
+#   MWEN_HOME     the absolute path of a folder that holds energy/, certs/ and results/
+#   MWEN_USER     the UID:GID that owns that folder
+#   MWEN_LISTEN   the host's address and port for the coordinator to call (0.0.0.0:50051)
+#   MWEN_BASE     the image to build on (python:3.11-slim)
+
+services:
+  energy:
+    build:
+      context: ..
+      args:
+        BASE: ${MWEN_BASE:-python:3.11-slim}
+    command: >
+      energy serve /case/energy.toml --out /results --certs /certs
+      --listen 0.0.0.0:50051 --health 127.0.0.1:50050 --audit /results/energy/audit.jsonl
+    ports: ["${MWEN_LISTEN:-0.0.0.0:50051}:50051"]
+    volumes:
+      - ${MWEN_HOME:?}/energy:/case:ro
+      - ${MWEN_HOME:?}/certs:/certs:ro
+      - ${MWEN_HOME:?}/results:/results
+    user: ${MWEN_USER:?}
+    restart: unless-stopped
+    healthcheck:
+      test: [CMD, mwen, health, "127.0.0.1:50050"]
+      interval: 30s
+      timeout: 10s
+    init: true
+    read_only: true
+    cap_drop: [ALL]
+    security_opt: ["no-new-privileges:true"]

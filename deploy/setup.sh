@@ -1,0 +1,29 @@
+#!/bin/sh
+# The `setup` service of ../docker-compose.yml. On separate hosts, each operator does this itself.
+set -eu
+party_user=10001
+host_user=$(stat -c %u "$0") host_group=$(stat -c %g "$0")
+
+for party in energy water coordinator; do
+    certs=/certs/$party
+    if [ -z "$(find "$certs" -name "$party.crt" -mtime -365)" ]; then
+        rm -f "$certs/$party.key"
+        mwen certs new "$party" --certs "$certs"
+    fi
+    chown -R "$party_user" "$certs"
+
+    # The party owns its results, and the checkout's owner shares them through the group.
+    out=/results/$party
+    mkdir -p "$out"
+    chown -R "$party_user:$host_group" "$out"
+    chmod -R g+rwX "$out"
+    find "$out" -type d -exec chmod g+s {} +
+done
+if [ "$(stat -c %u /results)" = 0 ]; then  # Docker made it
+    chown "$host_user:$host_group" /results
+fi
+
+for agent in energy water; do
+    cp "/certs/$agent/$agent.crt" /certs/coordinator/
+    cp /certs/coordinator/coordinator.crt "/certs/$agent/"
+done
