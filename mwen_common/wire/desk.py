@@ -1,5 +1,6 @@
 """An agent's runs: one at a time, each request once, in order. Knows nothing of gRPC."""
 
+import gc
 import logging
 import threading
 import time
@@ -94,6 +95,7 @@ class Desk:
     def _start(self, run: _Run) -> pb.Reply:
         horizon = run.horizon
         log.info("run %s opens: %d steps from %s", run.id.hex(), horizon.steps, horizon.start)
+        gc.collect()  # the last run's models: Python cannot see how much a solver holds
         run.session = self._open_session(run.id.hex(), horizon)
         return pb.Reply()
 
