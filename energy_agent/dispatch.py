@@ -24,7 +24,7 @@ class Dispatch:
 
 
 def dispatch_within(model: EnergyModel, power: Vector, commitment: Commitment) -> Dispatch | None:
-    problem = model.problem.with_fixed(model.p_water, power)
+    problem = model.problem.bounded(model.p_water, power, power)
     lp = Relaxation(problem)
     lp.fix(commitment.fixed, commitment.x)
     x = lp.minimise(model.cost)
@@ -44,6 +44,6 @@ def dispatch_within(model: EnergyModel, power: Vector, commitment: Commitment) -
 def dispatch_afresh(model: EnergyModel, power: Vector, search: Search) -> Dispatch | None:
     if np.any(power > model.problem.upper[model.p_water.columns[:, 0]] + 1e-6):
         return None
-    found = search.minimise(model.problem.with_fixed(model.p_water, power), model.cost, EFFORT)
+    found = search.minimise(model.problem.bounded(model.p_water, power, power), model.cost, EFFORT)
     commitment = Commitment.of(found, model)
     return dispatch_within(model, power, commitment) if commitment else None

@@ -58,7 +58,9 @@ class Master:
     def __init__(self, model: EnergyModel) -> None:
         self._model = model
         self._answers: list[Vector] = []
-        problem = model.problem.copy()
+        # Below zero, scarcity also covers the microgrid's own load. Water then still learns which
+        # steps to avoid, and the shortage that is left is the true one.
+        problem = model.problem.bounded(model.p_water, -np.inf, np.inf)
         self._unserved, self._cost = allow_scarcity(model, problem)
         problem.require("mix", (model.p_water + self._unserved).equals(0.0))
         problem.require("weights", Linear.of(np.zeros(1)).equals(1.0))

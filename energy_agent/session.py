@@ -71,6 +71,11 @@ class EnergySession(AgentSession):
         self._prepared: Dispatch | None = None
 
     @property
+    def step_cost(self) -> float:
+        """The true cost after the last ADMM step, for studies in this process. It is never sent."""
+        return float(self._planner.model.cost.at(ready(ready(self._proximal).x)).sum())
+
+    @property
     def _planner(self) -> EnergyPlanner:
         return ready(self._started)
 
@@ -162,10 +167,12 @@ class EnergySession(AgentSession):
     def _fail(self, status: RunStatus) -> Reply:
         """Blame only what fails even with the kindest P_water that water has shown."""
         site, planner = self._books.site, self._started
-        problems = [planner.quotes.as_problem()[0] if planner else site.model().problem]
+        problems = [site.model().problem]
+        if planner and planner.last_mix:
+            problems = [planner.quotes.as_problem()[0]]
         if planner and self._separate:
-            model = planner.model
-            problems.append(model.problem.with_fixed(model.p_water, self._separate.power))
+            model, power = planner.model, self._separate.power
+            problems.append(model.problem.bounded(model.p_water, power, power))
         explanations = (explain(problem, site.horizon, self.search) for problem in problems)
         reasons: list[str] = next(filter(None, explanations), [])
         for reason in reasons:

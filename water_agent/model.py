@@ -14,6 +14,9 @@ from mwen_common.vectors import Vector
 from water_agent.case import Pumped, Tank, Treatment, Wastewater, WaterCase
 from water_agent.reach import Reach
 
+NARROW = 0.6
+"""A unit that cannot be turned down below this share delivers its volume in whole steps."""
+
 
 class WaterModel:
     """Adds the water system to a problem. `p_water` is its power, and never exceeds `most`."""
@@ -88,6 +91,8 @@ class WaterModel:
         """A unit's on/off state and its flow, with its power as a column."""
         most = self._reach.flow(unit)
         on = self.problem.decision(upper=unit.usable(most))
+        if unit.least >= NARROW * unit.max_flow:
+            self.problem.count(f"{unit.name}.steps_on", on)
         flow, power = self.power_curve(unit, on, most)
         if unit.min_run or unit.max_starts_per_day is not None:
             self.run_limits(unit, on)

@@ -15,11 +15,10 @@ from mwen_common.messages import Kind
 from mwen_common.tariff import Tariff
 from mwen_common.vectors import Vector
 
-MAX_PLANS = 3
 LEVELS = 16
 SAMPLES = 16
-SURPRISE = 5e-4
-"""Water plans again if its plan is dearer than foretold by this share of its bill."""
+SURPRISES = (5e-4, 5e-4, 1e-3, 1e-3, 2e-3, 2e-3, 4e-3, 4e-3, np.inf)
+"""After each plan, water plans again if it was dearer than foretold by this share of its bill."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +39,7 @@ def plan_under_tariffs(table: Table, centre: Mix) -> None:
     nudge = 1e-4 * most
     levels = [np.full_like(centre.power, level) for level in np.linspace(nudge, most, LEVELS)]
     corners, tangents = [centre.power], list[Tangent]()
-    for _ in range(MAX_PLANS):
+    for surprise in SURPRISES:
         # Good plans sit on the corners of the cost, so the prices just beside them matter most.
         levels += [
             np.maximum(power + side, nudge / 2) for power in corners for side in (-nudge, nudge)
@@ -59,7 +58,7 @@ def plan_under_tariffs(table: Table, centre: Mix) -> None:
         )
         corners = [plan, polish(table, plan)[0]]
         tangents += [_tangent(table, centre.power, power) for power in corners]
-        if min(tangent.height for tangent in tangents) - foretold <= SURPRISE * centre.bill:
+        if min(tangent.height for tangent in tangents) - foretold <= surprise * centre.bill:
             return
 
 

@@ -181,11 +181,14 @@ def _translate(problem: Problem, cost: Vector, integral: Mask) -> tuple[Any, lis
     scip.hideOutput()
     scip.setParams(SETTINGS)
     variables = [
-        scip.addVar(vtype="B" if binary else "C", lb=_side(lower), ub=_side(upper), obj=factor)
-        for binary, lower, upper, factor in zip(
+        scip.addVar(vtype="I" if whole else "C", lb=_side(lower), ub=_side(upper), obj=factor)
+        for whole, lower, upper, factor in zip(
             integral, problem.lower.tolist(), problem.upper.tolist(), cost.tolist(), strict=True
         )
     ]
+    for count in problem.counts:
+        scip.markDoNotMultaggrVar(variables[count.columns.item()])  # or presolving would remove it
+        scip.chgVarBranchPriority(variables[count.columns.item()], 1)
     rows = problem.rows
     terms = [Term(variable) for variable in variables]
     entries = list(zip([terms[j] for j in rows.columns], rows.factors.tolist(), strict=True))

@@ -65,6 +65,7 @@ class Problem:
     step: Indices = field(default_factory=lambda: np.zeros(0, np.int32))
     """Each variable's step, or -1 if it belongs to none."""
     decisions: tuple[Linear, ...] = ()
+    counts: tuple[Linear, ...] = ()
     modes: tuple[tuple[Linear, Linear], ...] = ()
     constraints: dict[str, Constraint] = field(default_factory=dict)
     prefix: str = ""
@@ -87,9 +88,10 @@ class Problem:
         firm = {name: replace(rows, excuse=None) for name, rows in part.constraints.items()}
         return replace(self, constraints=self.constraints | firm)
 
-    def with_fixed(self, variable: Linear, values: Vector) -> Problem:
+    def bounded(self, variable: Linear, lower: Constant, upper: Constant) -> Problem:
+        """A copy in which the variable has other bounds."""
         problem = replace(self.copy(), lower=self.lower.copy(), upper=self.upper.copy())
-        problem.lower[variable.columns[:, 0]] = problem.upper[variable.columns[:, 0]] = values
+        problem.lower[variable.columns[:, 0]], problem.upper[variable.columns[:, 0]] = lower, upper
         return problem
 
     def variable(
@@ -109,6 +111,12 @@ class Problem:
         binary = self.variable(lower, upper)
         self.decisions += (binary,)
         return binary
+
+    def count(self, name: str, decision: Linear) -> None:
+        """Let the search branch first on how many steps a unit runs, and only then on which."""
+        count = self.variable(upper=float(self.steps), size=1)
+        self.counts += (count,)
+        self.require(name, count.equals(decision.sum()))
 
     def mode(self, when: Linear) -> Linear:
         """A binary for each step that is 1 where `when` is positive: whether a battery charges.
@@ -134,7 +142,7 @@ class Problem:
 
     @property
     def is_decision(self) -> Mask:
-        return self._mask(*self.decisions)
+        return self._mask(*self.decisions, *self.counts)
 
     @property
     def is_mode(self) -> Mask:
