@@ -1,9 +1,15 @@
 """Seeded random cases, each of one awkward kind, with operating rules drawn on top."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import tomli_w
+from numpy.random import Generator
+
+from mwen_common.vectors import Vector
+
+Table = dict[str, Any]
 
 KINDS = (
     "grid",
@@ -18,11 +24,11 @@ KINDS = (
 HOURS = np.arange(24) + 0.5
 
 
-def kind_of(seed):
+def kind_of(seed: int) -> str:
     return KINDS[seed % len(KINDS)]
 
 
-def write_case(folder: Path, energy, water, horizon) -> Path:
+def write_case(folder: Path, energy: Table, water: Table, horizon: Table) -> Path:
     for party, table in ("energy", energy), ("water", water), ("coordinator", {"horizon": horizon}):
         (folder / party).mkdir(parents=True, exist_ok=True)
         (folder / party / f"{party}.toml").write_text(tomli_w.dumps(_plain(table)), "utf-8")
@@ -35,7 +41,7 @@ def draw_case(seed: int, folder: Path) -> Path:
     return write_case(folder, _energy(rng, kind), _water(rng, kind), horizon)
 
 
-def _plain(value):
+def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | np.ndarray):
@@ -43,23 +49,23 @@ def _plain(value):
     return round(float(value), 6) if isinstance(value, float) else value
 
 
-def _hump(centre, width):
+def _hump(centre: float, width: float) -> Vector:
     return np.exp(-(((HOURS - centre) / width) ** 2))
 
 
-def _outage(rng, longest):
+def _outage(rng: Generator, longest: int) -> Vector:
     available = np.ones(24)
     first = rng.integers(0, 22)
     available[first : first + rng.integers(1, longest + 1)] = 0.0
     return available
 
 
-def _energy(rng, kind):
+def _energy(rng: Generator, kind: str) -> Table:
     peak = rng.uniform(400, 1200)
     shape = 0.4 + 0.3 * _hump(rng.uniform(8, 11), 3) + 0.55 * _hump(rng.uniform(14, 19), 4)
     load = peak * shape * rng.uniform(0.96, 1.04, 24)
     sun = peak * (rng.uniform(1.5, 2.5) if kind == "surplus-sun" else rng.uniform(0, 0.5))
-    case = {
+    case: Table = {
         "load": load,
         "renewable": [{"name": "solar", "power": sun * np.clip(_hump(13, 3.6) - 0.03, 0, None)}],
         "generator": [
@@ -79,8 +85,8 @@ def _energy(rng, kind):
     return case
 
 
-def _generator(rng, name, size, fuel):
-    unit = {
+def _generator(rng: Generator, name: str, size: float, fuel: float) -> Table:
+    unit: Table = {
         "name": name,
         "min_power": size * rng.uniform(0.08, 0.25),
         "max_power": size,
@@ -97,7 +103,7 @@ def _generator(rng, name, size, fuel):
     return unit
 
 
-def _battery(rng, peak):
+def _battery(rng: Generator, peak: float) -> Table:
     power = peak * rng.uniform(0.2, 0.6)
     capacity = power * rng.uniform(2, 5)
     return {
@@ -112,7 +118,7 @@ def _battery(rng, peak):
     }
 
 
-def _grid(rng, kind, peak):
+def _grid(rng: Generator, kind: str, peak: float) -> Table:
     price = rng.uniform(0.012, 0.035) + rng.uniform(0.03, 0.1) * _hump(rng.uniform(15, 20), 3)
     price *= rng.uniform(0.85, 1.15, 24)
     if kind == "negative-prices":
@@ -130,13 +136,13 @@ def _grid(rng, kind, peak):
     return grid
 
 
-def _water(rng, kind):
+def _water(rng: Generator, kind: str) -> Table:
     mean = rng.uniform(1.6, 3.2)
     shape = 0.35 + _hump(rng.uniform(6, 9), 3) + 0.9 * _hump(rng.uniform(16, 20), 4)
     demand = mean * shape / shape.mean() * rng.uniform(0.93, 1.07, 24)
     least = {"narrow-flows": rng.uniform(0.7, 0.92), "fixed-speed": 1.0}.get(kind, 0.25)
 
-    def plant(name, intensity):
+    def plant(name: str, intensity: float) -> Table:
         most = mean * rng.uniform(1.05, 1.35)
         unit = {"name": name, "min_flow": least * most, "max_flow": most}
         unit |= {"energy_intensity": intensity, "pump": "plant"}
@@ -182,7 +188,7 @@ def _water(rng, kind):
     }
 
 
-def _pump(rng, mean):
+def _pump(rng: Generator, mean: float) -> Table:
     """Tangents of a parabola."""
     square, linear, idle = rng.uniform(0.1, 0.4), rng.uniform(0.3, 0.8), rng.uniform(0.2, 0.7)
     flows = mean * np.linspace(0.35, 1.2, rng.integers(2, 5))

@@ -1,6 +1,6 @@
 """Sound equipment, for tests that give it one fault."""
 
-from tests.direct import agree
+from benchmarks.direct import agree
 from tests.models.support import NO_WATER, case_at
 
 GRID = {"load": 10, "grid": {"import_price": 0.1}}

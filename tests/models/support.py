@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 import mwen
+from benchmarks.direct import agree
 from benchmarks.draw import write_case
-from tests.direct import agree
 
 NO_WATER = {"demand": 0}
 

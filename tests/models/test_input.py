@@ -5,10 +5,10 @@ import csv
 import pytest
 
 import mwen
+from benchmarks.direct import seat_agents
 from mwen_common.equipment import MAX_UNITS
 from mwen_common.errors import InputError
 from mwen_common.horizon import MAX_STEPS
-from tests.direct import seat_agents
 from tests.models.examples import BATTERY, GRID, TANK, UNIT, WELL, case_of, results_of
 from tests.models.support import case_at, near, tariff
 

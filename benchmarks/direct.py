@@ -1,0 +1,52 @@
+"""The real agents and the real negotiation in one process, where both sides can be watched."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from coordinator.config import load_horizon
+from coordinator.negotiation import Outcome, Settings, conclude, negotiate
+from energy_agent.results import EnergyResult
+from energy_agent.session import EnergySession
+from mwen_common.horizon import Horizon
+from mwen_common.messages import Reply, Request, Session
+from mwen_common.results import RESULT_FILE, read_stored
+from mwen_common.session import STEPS
+from water_agent.results import WaterResult
+from water_agent.session import WaterSession
+
+
+@dataclass
+class Direct:
+    session: Session
+    exchanges: list[tuple[Request, Reply]] = field(default_factory=list)
+    step_costs: list[float] = field(default_factory=list)
+    """Of the energy agent, the true cost after each ADMM step."""
+
+    def ask(self, request: Request, deadline: float | None = None) -> Reply:
+        reply = self.session.answer(request)
+        self.exchanges.append((request, reply))
+        if request.kind in STEPS and isinstance(self.session, EnergySession):
+            self.step_costs.append(self.session.step_cost)
+        return reply
+
+
+Agents = tuple[Direct, Direct, Horizon]
+
+
+def seat_agents(case: Path, out: Path) -> Agents:
+    horizon = load_horizon(case / "coordinator" / "coordinator.toml")
+    energy = EnergySession(case / "energy" / "energy.toml", out / "energy", "run", horizon)
+    water = WaterSession(case / "water" / "water.toml", out / "water", "run", horizon)
+    return Direct(energy), Direct(water), horizon
+
+
+def agree(
+    case: Path, out: Path, agents: Agents | None = None, **settings: object
+) -> tuple[Outcome, EnergyResult, WaterResult]:
+    energy, water, horizon = agents or seat_agents(case, out)
+    outcome = negotiate(energy, water, horizon, Settings.of(**settings), lambda progress: None)
+    return (
+        conclude(energy, water, outcome),
+        read_stored(EnergyResult, out / "energy" / RESULT_FILE),
+        read_stored(WaterResult, out / "water" / RESULT_FILE),
+    )

@@ -1,0 +1,63 @@
+"""Running `mwen` as a user does, and timing the whole process."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from mwen.results import CentralResult, RunResult
+from mwen_common.results import RESULT_FILE, read_stored
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
+
+
+@dataclass(frozen=True)
+class Usage:
+    seconds: float
+    megabytes: float
+    """The peak resident memory of the largest process."""
+
+
+def _mwen(*arguments: object) -> Usage:
+    start = time.perf_counter()
+    command = [sys.executable, "-m", "mwen", *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+        assert process.stderr
+        errors = process.stderr.read().decode()
+        _, status, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(status) not in (0, 3):
+        raise SystemExit(f"{' '.join(command)} failed:\n{errors}")
+    return Usage(time.perf_counter() - start, usage.ru_maxrss / 1024)
+
+
+def run(case: Path, out: Path, *options: object) -> tuple[RunResult, Usage]:
+    usage = _mwen("run", case, "--out", out, *options)
+    return RunResult.read(out), usage
+
+
+def central(case: Path, out: Path, *options: object) -> tuple[CentralResult, Usage]:
+    usage = _mwen("central", case, "--out", out, *options)
+    return read_stored(CentralResult, out / RESULT_FILE), usage
+
+
+def above(cost: float | None, optimum: float | None) -> float | None:
+    """In percent of the optimum's size."""
+    return None if cost is None or not optimum else 100 * (cost - optimum) / abs(optimum)
+
+
+def percent(value: float | None) -> str:
+    return "–" if value is None else f"{round(value, 4) + 0.0:.4f}%"
+
+
+def heading(*titles: str) -> None:
+    """Tables are printed as Markdown."""
+    row(titles)
+    print("|---" * len(titles) + "|")
+
+
+def row(cells: Iterable[object]) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

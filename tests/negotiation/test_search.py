@@ -1,0 +1,171 @@
+import numpy as np
+import pytest
+
+import mwen
+from benchmarks.direct import agree, seat_agents
+from benchmarks.draw import draw_case
+from benchmarks.scaling import read_inline
+from coordinator.negotiation import Settings, conclude, negotiate
+from mwen_common.messages import BadRequest, Kind, OutOfTime, Request, Status
+from mwen_common.tariff import Tariff
+from tests.negotiation.small import GAS, ISLAND, TIED, WATER, rescaled, small_case
+from tests.shared import ROOT
+
+
+def assert_near_optimum(case, out, share):
+    optimum = mwen.central(case)
+    outcome, energy, _ = agree(case, out)
+    assert outcome.status == optimum.status == "agreed"
+    assert optimum.lower_bound - 1e-6 <= energy.cost <= optimum.cost + share * abs(optimum.cost)
+    assert energy.lower_bound <= optimum.cost + 1e-7 * abs(optimum.cost)
+    assert energy.separate_cost is None or energy.cost <= energy.separate_cost + 1e-9
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        0,
+        3,
+        4,
+        5,
+        6,
+        17,
+        26,
+        31,
+        *(pytest.param(n, marks=pytest.mark.slow) for n in range(100, 116)),
+    ],
+)
+def test_random_cases_end_near_the_optimum_and_above_the_bound(tmp_path, seed):
+    assert_near_optimum(draw_case(seed, tmp_path / "case"), tmp_path, 5e-4)
+
+
+@pytest.mark.parametrize("energy", [TIED, ISLAND], ids=["tied", "island"])
+@pytest.mark.parametrize(("money", "size"), [(1, 1), (100, 1), (1, 100), (1e-3, 1), (1e4, 0.01)])
+def test_neither_currency_nor_size_matters(tmp_path, energy, money, size):
+    optimum = mwen.central(small_case(tmp_path / "original", energy)).cost
+    case = small_case(tmp_path, rescaled(energy, money, size), rescaled(WATER, money, size))
+    outcome, result, _ = agree(case, tmp_path)
+    assert outcome.stop_reason == "objective_settled"
+    assert result.cost / (money * size) == pytest.approx(optimum, rel=1e-5)
+
+
+@pytest.mark.parametrize(("money", "size"), [(100, 1), (1, 100)])
+def test_nor_do_they_for_a_whole_day(tmp_path, money, size):
+    energy, water, horizon = read_inline(ROOT / "cases" / "coast")
+    scaled = (rescaled(table, money, size) for table in (energy, water))
+    _, result, _ = agree(small_case(tmp_path, *scaled, **horizon), tmp_path)
+    optimum = mwen.central(ROOT / "cases" / "coast").cost
+    assert result.cost / (money * size) == pytest.approx(optimum, rel=1e-5)
+    assert result.lower_bound == pytest.approx(result.cost, rel=1e-4)
+
+
+def test_a_run_repeats_to_the_last_bit(tmp_path):
+    case, transcripts = small_case(tmp_path, ISLAND), []
+    for _ in range(2):
+        agents = seat_agents(case, tmp_path)
+        agree(case, tmp_path, agents)
+        replies = [reply for agent in agents[:2] for _, reply in agent.exchanges]
+        transcripts.append([(r.status, np.array(r.powers + r.prices).tobytes()) for r in replies])
+    assert transcripts[0] == transcripts[1]
+
+
+def test_a_plan_is_found_where_the_stand_alone_plan_cannot_be_served(tmp_path):
+    # Least energy means never filling the tank, but the noon load leaves no room for the plant.
+    energy = {"load": [50, 50, 50, 100, 50, 50], "grid": {"limit": 105, "import_price": 0.1}}
+    water = WATER | {"demand": 2.0, "tank": [WATER["tank"][0] | {"initial_level": 0}]}
+    outcome, result, _ = agree(small_case(tmp_path, energy, water), tmp_path)
+    assert outcome.status == "agreed"
+    assert outcome.p_water_kw[3] == 0
+    assert result.separate_cost is None
+
+
+@pytest.mark.parametrize("cold_start", [False, True])
+def test_a_shortage_is_proved_and_told_to_energy_alone(tmp_path, cold_start):
+    energy = {"load": [60, 60, 60, 130, 60, 60], "generator": [GAS]}
+    outcome, result, water = agree(small_case(tmp_path, energy), tmp_path, cold_start=cold_start)
+    assert (outcome.status, outcome.stop_reason) == ("infeasible", "proved_infeasible")
+    (reason,) = result.explanation
+    assert "20 kW" in reason and "12:00 to 16:00" in reason
+    assert water.explanation == ()
+    assert not list(tmp_path.glob("*/schedule.csv"))
+
+
+def test_a_shortage_that_only_water_causes_is_proved(tmp_path):
+    energy = {"load": 100, "generator": [GAS]}  # 10 kW to spare, and water needs about 20
+    outcome, _, _ = agree(small_case(tmp_path, energy), tmp_path)
+    assert outcome.status == "infeasible"
+
+
+def test_no_plan_found_is_not_called_a_proof(tmp_path):
+    # Half a plant would fit under the limit, so water's relaxation can be served. No real plan can.
+    energy = {"load": 0, "grid": {"limit": 30, "import_price": 0.1}}
+    plant = {"name": "plant", "min_flow": 4, "max_flow": 4, "energy_intensity": 10}
+    tank = {"name": "tank", "max_flow": 4, "capacity": 90, "initial_level": 40}
+    case = small_case(tmp_path, energy, {"demand": 1.0, "treatment": [plant], "tank": [tank]})
+    outcome, result, _ = agree(case, tmp_path)
+    assert (outcome.status, outcome.stop_reason) == ("no_agreement", "no_plan_found")
+    assert "10 kW" in result.explanation[0]
+    assert not list(tmp_path.glob("*/schedule.csv"))
+
+
+class RunsOutOfTime:
+    def __init__(self, agent, after):
+        self.agent, self.left = agent, after
+
+    def ask(self, request, deadline=None):
+        if deadline is not None:
+            self.left -= 1
+            if self.left < 0:
+                raise OutOfTime
+        return self.agent.ask(request)
+
+
+@pytest.mark.parametrize("after", [0, 1, 3, 6, 12])
+def test_whenever_time_runs_out_the_best_plan_so_far_is_agreed(tmp_path, after):
+    energy, water, horizon = seat_agents(small_case(tmp_path, ISLAND), tmp_path)
+    hurried = RunsOutOfTime(water, after)
+    outcome = negotiate(energy, hurried, horizon, Settings(time_limit=60), lambda _: None)
+    outcome = conclude(energy, water, outcome)
+    assert (outcome.status, outcome.stop_reason) == ("agreed", "time_limit")
+    offers = [ask.powers[0] for ask, reply in energy.exchanges if reply.status is Status.BEST]
+    assert outcome.p_water_kw == tuple(offers[-1])
+
+
+@pytest.mark.parametrize("party", ["energy", "water"])
+def test_a_plan_that_fails_either_replay_is_published_by_neither(tmp_path, monkeypatch, party):
+    monkeypatch.setattr(f"{party}_agent.session.replay", lambda *_: ["a limit is broken"])
+    outcome, energy, water = agree(small_case(tmp_path), tmp_path)
+    assert (outcome.stop_reason, outcome.p_water_kw) == ("replay_failed", None)
+    assert outcome.status == energy.status == water.status == "no_agreement"
+    assert not list(tmp_path.glob("*/schedule.csv"))
+
+
+def test_an_agent_commits_only_to_a_plan_that_it_has_put_forward(tmp_path):
+    case = small_case(tmp_path)
+    energy, water, horizon = seat_agents(case, tmp_path)
+    outcome = negotiate(energy, water, horizon, Settings(), lambda _: None)
+    other = (np.array(outcome.p_water_kw) + 1e-6,)
+    for agent, prices in (energy, ()), (water, other):
+        with pytest.raises(BadRequest):
+            agent.ask(Request(Kind.PREPARE, other, prices))
+
+
+@pytest.mark.parametrize("kind", Kind)
+def test_any_request_to_a_fresh_agent_is_answered_or_refused(tmp_path, kind):
+    answered = 0
+    for side in 0, 1:
+        for powers, prices in (0, 0), (1, 0), (0, 1), (1, 1), (2, 1), (1, 2):
+            agent = seat_agents(small_case(tmp_path), tmp_path)[side]
+            try:
+                agent.ask(Request(kind, (np.ones(6),) * powers, (np.ones(6),) * prices, 0.1))
+                answered += 1
+            except BadRequest:
+                pass
+    assert answered <= 2
+
+
+def test_a_tariff_steps_midway_between_its_samples():
+    powers = np.array([[0.0, 0.0], [10, 10], [20, 20], [30, 30]])
+    tariff = Tariff.through(powers, np.array([[1.0, 2], [1, 2], [1, 5], [3, 5]]))
+    assert len(tariff.thresholds) == 1
+    assert tariff.bill(np.array([30.0, 20.0])) == (25 * 1 + 5 * 3) + (15 * 2 + 5 * 5)

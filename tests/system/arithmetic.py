@@ -1,0 +1,96 @@
+"""Replays a run's published files against the case's own files, with nothing from mwen."""
+
+import csv
+import json
+import tomllib
+
+import numpy as np
+import pytest
+
+SLACK = 1e-5
+
+
+def columns(path):
+    with path.open(encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    return {key: np.array([float(row[key]) for row in rows]) for key in rows[0] if key != "time"}
+
+
+def within(values, low, high):
+    assert np.all(values >= low - SLACK) and np.all(values <= high + SLACK)
+
+
+def equal(values, expected):
+    assert values == pytest.approx(expected, abs=SLACK)
+
+
+def level_follows(unit, level, inflow, hours):
+    equal(level, unit["initial_level"] + hours * np.cumsum(inflow))
+    within(level, unit.get("min_level", 0), unit["capacity"])
+
+
+def replay_published(case, out):
+    """For the paper's model, with series in plain files."""
+    terms = tomllib.loads((case / "coordinator" / "coordinator.toml").read_text("utf-8"))
+    hours = terms["horizon"]["step_minutes"] / 60
+    agreed = json.loads((out / "coordinator" / "result.json").read_text())["p_water_kw"]
+    for party, check in ("energy", _energy), ("water", _water):
+        spec = tomllib.loads((case / party / f"{party}.toml").read_text("utf-8"))
+        series, plan = columns(case / party / "series.csv"), columns(out / party / "schedule.csv")
+        assert plan["p_water_kw"].tolist() == agreed
+        result = json.loads((out / party / "result.json").read_text())
+        check(spec, lambda source, series=series: series[source["column"]], plan, hours, result)
+
+
+def _energy(spec, read, plan, hours, result):
+    supply = cost = 0
+    for unit in spec["renewable"]:
+        within(power := plan[f"{unit['name']}_power_kw"], 0, read(unit["power"]))
+        supply = supply + power
+    for unit in spec["generator"]:
+        on = (power := plan[f"{unit['name']}_power_kw"]) > 0
+        within(power, unit["min_power"] * on, unit["max_power"])
+        cost += hours * (unit["no_load_cost"] * on + unit["marginal_cost"] * power).sum()
+        supply = supply + power
+    for unit in spec["battery"]:
+        charge, discharge = (plan[f"{unit['name']}_{way}_kw"] for way in ("charge", "discharge"))
+        within(charge, 0, unit["power"] * (discharge <= SLACK))
+        within(discharge, 0, unit["power"])
+        level = plan[f"{unit['name']}_level_kwh"]
+        stored = unit["charge_efficiency"] * charge - discharge / unit["discharge_efficiency"]
+        level_follows(unit, level, stored, hours)
+        within(level[-1], unit["initial_level"], np.inf)
+        supply = supply + discharge - charge
+    if grid := spec.get("grid"):
+        bought, sold = plan["grid_import_kw"], plan["grid_export_kw"]
+        within(bought, 0, grid["limit"] * (sold <= SLACK))
+        within(sold, 0, grid["limit"])
+        cost += hours * (read(grid["import_price"]) @ bought - read(grid["export_price"]) @ sold)
+        supply = supply + bought - sold
+    equal(supply, read(spec["load"]) + plan["p_water_kw"])
+    assert result["cost"] == pytest.approx(cost, abs=1e-4)
+
+
+def _water(spec, read, plan, hours, result):
+    def pumped(unit, flow, least):
+        within(flow, least * (flow > 0), unit["max_flow"])
+        curve = np.max([a * flow + b for a, b in spec["pump"][unit["pump"]]["lines"]], axis=0)
+        return unit.get("energy_intensity", 0) * flow + curve * (flow > 0)
+
+    supply = power = 0
+    sewage = spec["wastewater"]
+    for unit in sewage, *spec["treatment"]:
+        flow = plan[f"{unit['name']}_flow_m3h"]
+        supply, power = supply + flow, power + pumped(unit, flow, unit["min_flow"])
+    level = plan[f"{sewage['name']}_level_m3"]
+    level_follows(sewage, level, read(sewage["inflow"]) - plan[f"{sewage['name']}_flow_m3h"], hours)
+    within(level[-1], 0, sewage["final_level_max"])
+    for unit in spec["tank"]:
+        fill, release = (plan[f"{unit['name']}_{way}_m3h"] for way in ("fill", "release"))
+        within(release, 0, unit["max_flow"] * (fill == 0))
+        level_follows(unit, level := plan[f"{unit['name']}_level_m3"], fill - release, hours)
+        within(level[-1], unit["initial_level"], np.inf)
+        supply, power = supply + release - fill, power + pumped(unit, fill, unit["min_fill"])
+    equal(supply, read(spec["demand"]))
+    equal(power, plan["p_water_kw"])
+    assert result["energy_kwh"] == pytest.approx(hours * power.sum())

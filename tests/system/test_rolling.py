@@ -1,0 +1,162 @@
+import json
+import signal
+import subprocess
+import sys
+from datetime import date
+
+import numpy as np
+import pytest
+
+import mwen
+from benchmarks.year import year_case
+from tests.negotiation.small import BATTERY, TIED, WATER, small_case
+from tests.reports.statements import assert_statements_agree
+from tests.shared import needs_shared
+from tests.system.arithmetic import columns, equal
+
+NO_WATER = {"demand": 0}
+
+
+def schedule(result, party):
+    return columns(result.out / party / "schedule.csv")
+
+
+def test_minimum_times_and_start_costs_hold_across_midnight(tmp_path):
+    # Only the last step of day one needs the generator. Twelve hours take it into day two.
+    unit = {"name": "gas", "min_power": 10, "max_power": 50, "marginal_cost": 1.0}
+    unit |= {"min_up": 12, "start_up_cost": 7}
+    grid = {"import_price": 0.1, "import_limit": [99] * 5 + [0] + [99] * 6}
+    plant = {"name": "well", "min_flow": 2, "max_flow": 2, "energy_intensity": 1, "min_run": 8}
+    tank = {"name": "tank", "max_flow": 9, "capacity": 99, "initial_level": 0}
+    plant["availability"] = [0] * 5 + [1] * 7
+    water = {"demand": [0] * 5 + [1] + [0] * 6, "treatment": [plant], "tank": [tank]}
+    case = small_case(tmp_path, {"load": 20, "grid": grid, "generator": [unit]}, water)
+    result = mwen.run(case, tmp_path / "out", roll=2)
+
+    assert schedule(result, "energy")["gas_on"].tolist() == [0] * 5 + [1, 1, 1] + [0] * 4
+    assert schedule(result, "water")["well_on"].tolist() == [0] * 5 + [1, 1] + [0] * 5
+    first, second = 4 * (5 * 20 * 0.1 + 22) + 7, 4 * (2 * 10 + (12 + 10 + 4 * 20) * 0.1)
+    assert [day.cost for day in result.energy.days] == pytest.approx([first, second])
+    assert result.cost == pytest.approx(first + second)
+
+
+def test_the_peak_is_carried_until_the_billing_period_ends(tmp_path):
+    grid = {"import_price": 0, "demand_charge": 10, "peak_so_far": 40}
+    case = small_case(
+        tmp_path,
+        {"load": np.repeat([50.0, 45, 70, 30], 6), "grid": grid},
+        NO_WATER,
+        start="2025-06-28",
+    )
+    result = mwen.run(case, tmp_path / "out", roll=4)
+    assert [day.cost for day in result.energy.days] == pytest.approx([100, 0, 200, 300])
+
+
+def test_a_look_ahead_stores_for_tomorrow_and_keeps_only_today(tmp_path):
+    battery = {"name": "battery", "power": 100, "capacity": 240, "initial_level": 0}
+    grid = {"import_price": np.repeat([0.1, 1.0], 6)}
+    case = small_case(tmp_path, {"load": 10, "grid": grid, "battery": [battery]}, NO_WATER)
+    assert mwen.run(case, tmp_path / "blind", roll=2).cost == pytest.approx(24 + 240)
+    result = mwen.run(case, tmp_path / "out", roll=2, look_ahead=1)
+    assert [day.cost for day in result.energy.days] == pytest.approx([48, 0])
+    assert len(result.p_water_kw) == len(schedule(result, "energy")["load_kw"]) == 12
+
+
+def three_days(tmp_path, **changes):
+    prices = np.tile(TIED["grid"]["import_price"], 3) * np.repeat([1.0, 3.0, 0.5], 6)
+    energy = TIED | {"load": TIED["load"] * 3, "grid": {"limit": 160, "import_price": prices}}
+    return small_case(tmp_path, energy | changes, WATER | {"demand": WATER["demand"] * 3}, days=3)
+
+
+def test_the_saving_is_against_days_that_were_all_run_apart(tmp_path):
+    case = three_days(
+        tmp_path,
+        battery=[],
+        generator=[],
+        grid=TIED["grid"] | {"limit": 500, "import_price": np.repeat([0.1, 0.5, 0.2], 6)},
+    )
+    result = mwen.run(case, tmp_path / "out", roll=3, look_ahead=1)
+    statement = columns(tmp_path / "out" / "water" / "statement.csv")
+    price, load = np.repeat([0.1, 0.5, 0.2], 6), np.array(TIED["load"] * 3)
+    assert result.energy.separate_cost == pytest.approx(
+        4 * price @ (load + statement["stand_alone_kw"])
+    )
+    assert result.energy.saving > 0
+    # Coordination fills the tank on the cheap day. Run apart, water never had that head start.
+    levels = json.loads((tmp_path / "out/water/state/2025-06-03.json").read_text())
+    ahead, apart = (
+        levels[k]["units"]["tank"]["initial_level"] for k in ("coordinated", "separate")
+    )
+    assert ahead > apart + 5
+    assert_statements_agree(tmp_path / "out")
+
+
+def test_a_measured_level_overrides_the_carried_one(tmp_path):
+    case = three_days(tmp_path, battery=[BATTERY | {"measured_level": {"2025-06-03": 150}}])
+    plan = schedule(mwen.run(case, tmp_path / "out", roll=3), "energy")
+    stored = 4 * (0.92 * plan["battery_charge_kw"] - plan["battery_discharge_kw"] / 0.95)
+    starts = plan["battery_level_kwh"] - stored
+    equal(starts, [40, *plan["battery_level_kwh"][:5], 150, *plan["battery_level_kwh"][6:-1]])
+
+
+def test_a_day_without_a_plan_stops_the_run_until_it_is_mended(tmp_path):
+    load = TIED["load"] * 3
+    out, case = tmp_path / "out", three_days(tmp_path, load=[*load[:8], 999, *load[9:]])
+    result = mwen.run(case, out, roll=3)
+    assert (result.status, result.coordinator.horizon.start) == ("infeasible", date(2025, 6, 3))
+    assert len(result.energy.days) == len(result.water.days) == 1
+    assert len(schedule(result, "water")["p_water_kw"]) == len(result.p_water_kw) == 6
+
+    phases = []
+    result = mwen.run(three_days(tmp_path), out, roll=3, on_progress=phases.append)
+    assert phases[0].phase.startswith("2025-06-03")
+    undisturbed = mwen.run(case, tmp_path / "other", roll=3)
+    assert (result.status, result.cost) == ("agreed", undisturbed.cost)
+
+
+def test_an_interrupted_run_goes_on_at_its_first_unfinished_day(tmp_path):
+    case, out = three_days(tmp_path), tmp_path / "out"
+    command = [sys.executable, "-m", "mwen", "run", case, "--roll", "3", "--out", out]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stderr if line.startswith("2025-06-03"))
+        process.send_signal(signal.SIGINT)
+    stopped = json.loads((out / "coordinator" / "result.json").read_text())
+    assert stopped["status"] == "unfinished"
+
+    phases = []
+    result = mwen.run(case, out, roll=3, on_progress=phases.append)
+    assert phases[0].phase.startswith(f"2025-06-0{2 + len(stopped['days'])}")
+    undisturbed = mwen.run(case, tmp_path / "other", roll=3)
+    for party in "energy", "water":
+        texts = {(run.out / party / "schedule.csv").read_text() for run in (result, undisturbed)}
+        assert len(texts) == 1
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda state: state.unlink(), "missing"),
+        (lambda state: state.write_text('{"format_version": 2}'), "newer mwen"),
+        (lambda state: state.write_text("{"), "Invalid JSON"),
+    ],
+)
+def test_lost_state_is_an_error_and_never_a_fresh_start(tmp_path, damage, message):
+    case, out = three_days(tmp_path), tmp_path / "out"
+    mwen.run(case, out, roll=1)
+    damage(out / "water" / "state" / "2025-06-03.json")
+    with pytest.raises(mwen.InputError, match=f"2025-06-03.json.*{message}"):
+        mwen.run(case, out, roll=2)
+
+
+@needs_shared
+def test_three_days_from_the_publishers_files_through_a_clock_change(tmp_path):
+    result = mwen.run(year_case(tmp_path / "case", "2021-03-13", 3), tmp_path / "out", roll=3)
+    assert [day.steps for day in result.energy.days] == [24, 23, 24]
+    energy, water = schedule(result, "energy"), schedule(result, "water")
+    stored = 0.92 * energy["battery_charge_kw"] - energy["battery_discharge_kw"] / 0.95
+    equal(energy["battery_level_kwh"], 275 + np.cumsum(stored))
+    equal(
+        water["tank_level_m3"], 1.4 + np.cumsum(water["tank_fill_m3h"] - water["tank_release_m3h"])
+    )
+    assert result.energy.saving == pytest.approx(sum(day.saving for day in result.energy.days))
+    assert result.energy.saving > 0
