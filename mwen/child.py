@@ -61,16 +61,16 @@ def serve(role: Role, file: Path, out: Path, parent: Parent) -> None:
     threading.Event().wait()
 
 
-def coordinate(file: Path, out: Path, parent: Parent) -> None:
-    from coordinator import run
+def lead(file: Path, out: Path, parent: Parent) -> None:
     from coordinator.config import load_horizon
     from coordinator.meeting import Connection
+    from coordinator.run import coordinate
 
     _imports_are_done()
     horizon = load_horizon(file)
     addresses, settings, roll, look_ahead = parent.orders()
     connection = Connection(Endpoint(addresses["energy"]), Endpoint(addresses["water"]))
-    code = run.coordinate(
+    code = coordinate(
         horizon, settings, out, connection, roll, look_ahead, lambda p: parent.tell("progress", p)
     )
     parent.tell("done", code)
@@ -88,7 +88,7 @@ def main(party: str, file: str, out: str, descriptor: str, log_level: str) -> No
     logging.basicConfig(level=int(log_level), format="%(message)s", handlers=[parent])
     try:
         if party == "coordinator":
-            coordinate(Path(file), Path(out), parent)
+            lead(Path(file), Path(out), parent)
         else:
             serve(cast(Role, party), Path(file), Path(out), parent)
     except MwenError as error:

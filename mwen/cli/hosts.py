@@ -80,10 +80,14 @@ def _serve_command(role: Role) -> Callable[..., None]:
             typer.Option(metavar="FILE", help="Log every message here (see `mwen audit`)."),
         ] = None,
         rounds_per_run: Annotated[
-            int, typer.Option(min=1, help="Answer at most this many vectors in one run.")
+            int,
+            typer.Option(min=1, metavar="N", help="Answer at most this many vectors in one run."),
         ] = 20_000,
         rounds_per_day: Annotated[
-            int, typer.Option(min=1, help="Answer at most this many vectors in one day (UTC).")
+            int,
+            typer.Option(
+                min=1, metavar="N", help="Answer at most this many vectors in one day (UTC)."
+            ),
         ] = 2_000_000,
         health: Health = None,
     ) -> None:
