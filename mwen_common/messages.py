@@ -13,7 +13,7 @@ MAX_VECTORS = 64
 
 
 class Kind(Enum):
-    """What a request asks for. `docs/protocol.md` gives the vectors of each."""
+    """What a request asks for. `docs/method.md` gives the vectors of each."""
 
     STAND_ALONE = auto()
     BASELINE = auto()

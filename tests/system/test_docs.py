@@ -1,0 +1,57 @@
+"""The manual's examples, run as they are written."""
+
+import os
+import re
+import subprocess
+import sys
+from importlib import import_module
+from operator import attrgetter
+from pathlib import Path
+
+import pytest
+
+from mwen_common.messages import Kind
+from tests.shared import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "cases" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_the_guide_works_from_top_to_bottom(tmp_path):
+    text = (ROOT / "docs" / "guide.md").read_text("utf-8")
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    runners = {"sh": ["sh", "-ec"], "python": [sys.executable, "-c"]}
+    ran = []
+    for file, language, body in re.findall(
+        r"(?:^`(\S+)`:\n\n)?^```(\w+)\n(.*?)^```", text, re.M | re.S
+    ):
+        if file:
+            (tmp_path / file).write_text(body, "utf-8")
+        elif language in runners:
+            command, environment = [*runners[language], body], os.environ | {"PATH": path}
+            done = subprocess.run(
+                command, cwd=tmp_path, env=environment, capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stderr
+            assert "warning" not in done.stderr
+            ran.append(language)
+    assert ran == ["sh", "sh", "sh", "python"]
+    assert "tower" in (tmp_path / "results/my-town/water/report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_every_link_leads_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
+
+
+def test_the_method_names_every_request_and_real_functions():
+    text = (ROOT / "docs" / "method.md").read_text("utf-8")
+    assert [kind.name for kind in Kind if f"`{kind.name}`" not in text] == []
+    places = re.findall(r"`([\w.]+):([\w.]+)`", text)
+    assert places
+    for module, name in places:
+        assert callable(attrgetter(name)(import_module(module)))
