@@ -13,11 +13,10 @@ from typing import Any
 
 from coordinator.negotiation import Progress, Settings
 from mwen_common.errors import InputError, PeerError
-from mwen_common.ledger import SCHEDULE_FILE, STATEMENT_FILE
 from mwen_common.results import REPORT_FILE, RESULT_FILE
 
 PARTIES = ("energy", "water", "coordinator")
-RESULTS = (RESULT_FILE, REPORT_FILE, SCHEDULE_FILE, STATEMENT_FILE)
+RESULTS = (RESULT_FILE, REPORT_FILE, "schedule.csv", "statement.csv")
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 

@@ -14,24 +14,32 @@ from tests.network.fakes import ANY_PORT
 
 
 class Tap:
-    """A TCP relay that records each connection's bytes. It can drop them, as a cut cable does."""
+    """A TCP relay that records each connection's bytes. It can be cut and restored."""
 
     def __init__(self, target):
-        self.connections, self.cut = [], False
+        self.connections, self._dropping, self._refusing = [], False, False
         self._target, self._sockets = Address.parse(target), []
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.address = f"127.0.0.1:{self._listener.getsockname()[1]}"
         threading.Thread(target=self._accept, daemon=True).start()
 
-    def reset(self):
-        """Breaks every open connection."""
+    def cut(self, silently):
+        """Either bytes vanish without a word, or connections break and new ones are refused."""
+        self._dropping, self._refusing = silently, not silently
+        if not silently:
+            self._reset()
+
+    def restore(self):
+        self._dropping = self._refusing = False
+
+    def _reset(self):
         for end in list(self._sockets):
             with contextlib.suppress(OSError):
                 end.shutdown(socket.SHUT_RDWR)
 
     def close(self):
         self._sockets.append(self._listener)
-        self.reset()
+        self._reset()
         for end in self._sockets:
             end.close()
 
@@ -39,6 +47,9 @@ class Tap:
         with contextlib.suppress(OSError):
             while True:
                 near, _ = self._listener.accept()
+                if self._refusing:
+                    near.close()
+                    continue
                 far = socket.create_connection((self._target.host, self._target.port))
                 self._sockets += [near, far]
                 there, back = bytearray(), bytearray()
@@ -50,7 +61,7 @@ class Tap:
         with contextlib.suppress(OSError):
             sink.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             while data := source.recv(65536):
-                if not self.cut:
+                if not self._dropping:
                     record += data
                     sink.sendall(data)
             sink.shutdown(socket.SHUT_WR)

@@ -58,19 +58,14 @@ def test_a_killed_party_ends_on_the_same_plan(serving, undisturbed, victim, titl
 
 @pytest.mark.parametrize("silently", [False, slow(True)])
 def test_a_link_that_is_cut_and_restored_needs_no_replay(serving, undisturbed, silently):
-    with closing(Tap(serving.addresses["water"])) as tap:
-
-        def cut():
-            tap.cut = True
-            if not silently:
-                tap.reset()
-
-        with tripwire(serving, "energy", "round 2", True, cut) as wire:
-            via = {"energy": wire.addresses["energy"], "water": tap.address}
-            serving.start_coordinator(via=via)
-            eventually(lambda: "water does not answer" in serving.log("coordinator"))
-            tap.cut = False
-            assert serving.exit_code("coordinator") == 0
+    with (
+        closing(Tap(serving.addresses["water"])) as tap,
+        tripwire(serving, "energy", "round 2", True, lambda: tap.cut(silently)) as wire,
+    ):
+        serving.start_coordinator(via={"energy": wire.addresses["energy"], "water": tap.address})
+        eventually(lambda: "water does not answer" in serving.log("coordinator"))
+        tap.restore()
+        assert serving.exit_code("coordinator") == 0
     assert "replaying" not in serving.log("coordinator")
     assert agreed_plan(serving.out) == undisturbed
 
