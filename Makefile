@@ -3,6 +3,8 @@ CASE ?= cases/suburb
 BIN := .venv/bin
 INSTALLED := .venv/installed
 INSTALLED_DEV := .venv/installed-dev
+# pip compiles no editable install, and a run starts four interpreters.
+COMPILE := $(BIN)/python -m compileall -q mwen mwen_common energy_agent water_agent coordinator
 
 .PHONY: run test lint stubs
 
@@ -27,8 +29,10 @@ $(BIN)/pip:
 
 $(INSTALLED): pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable .
+	$(COMPILE)
 	touch $@
 
 $(INSTALLED_DEV): pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable '.[dev]'
+	$(COMPILE)
 	touch $@ $(INSTALLED)

@@ -7,9 +7,10 @@ from coordinator.config import load_horizon
 from coordinator.negotiation import Outcome, Settings, conclude, negotiate
 from energy_agent.results import EnergyResult
 from energy_agent.session import EnergySession
+from mwen_common.files import RESULT_FILE
 from mwen_common.horizon import Horizon
 from mwen_common.messages import Reply, Request, Session
-from mwen_common.results import RESULT_FILE, read_stored
+from mwen_common.results import read_stored
 from mwen_common.session import STEPS
 from water_agent.results import WaterResult
 from water_agent.session import WaterSession

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mwen.results import CentralResult, RunResult
-from mwen_common.results import RESULT_FILE, read_stored
+from mwen_common.files import RESULT_FILE
+from mwen_common.results import read_stored
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

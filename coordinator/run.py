@@ -11,9 +11,9 @@ from coordinator.negotiation import Outcome, Progress, Settings
 from coordinator.results import CoordinatorDay, CoordinatorResult
 from coordinator.traffic import Traffic
 from mwen_common.errors import NO_PLAN_EXIT_CODE, InputError
-from mwen_common.files import write_atomically
+from mwen_common.files import REPORT_FILE, RESULT_FILE, write_atomically
 from mwen_common.horizon import Horizon, Roll
-from mwen_common.results import REPORT_FILE, RESULT_FILE, read_stored, status_after, to_json
+from mwen_common.results import read_stored, status_after, to_json
 
 JOURNAL_FILE = "journal"
 

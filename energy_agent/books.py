@@ -7,11 +7,13 @@ from pathlib import Path
 from energy_agent.replay import costs
 from energy_agent.results import FIGURES, EnergyDay, EnergyResult
 from energy_agent.site import Microgrid
+from mwen_common.files import SCHEDULE_FILE, STATEMENT_FILE
 from mwen_common.horizon import Horizon
-from mwen_common.ledger import SCHEDULE_FILE, STATEMENT_FILE, Carried, Ledger
+from mwen_common.ledger import Ledger
 from mwen_common.results import RunStatus, add_up, days_before, status_after
 from mwen_common.schedule import Schedule, head
 from mwen_common.settlement import Statement
+from mwen_common.state import Carried
 from mwen_common.vectors import Vector
 
 
@@ -62,7 +64,7 @@ class EnergyBooks:
             cost=cost,
             costs=items,
             separate_cost=sum(costs(separate.site, alone).values()) if alone else None,
-            lower_bound=min(lower_bound, cost) if is_whole and lower_bound is not None else None,
+            lower_bound=_below(lower_bound, cost) if is_whole else None,
             admm_cost=admm_cost if is_whole else None,
             shed_kwh=hours * agreed["shed_kw"].sum() if site.case.shedding else 0.0,
             curtailed_kwh=hours * sum(curtailed),
@@ -110,3 +112,10 @@ class EnergyBooks:
         from energy_agent.report import write_report  # a rolling run needs it only at its end
 
         write_report(self._out)
+
+
+def _below(bound: float | None, cost: float) -> float | None:
+    """A bound may pass a real plan's cost by the solvers' tolerance. Further, it proves nothing."""
+    if bound is None or bound > cost + 1e-6 * max(abs(cost), 1.0):
+        return None
+    return min(bound, cost)

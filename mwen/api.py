@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from mwen_common.errors import InputError
+from mwen_common.files import RESULT_FILE, SCHEDULE_FILE, os_errors_explained
 
 if TYPE_CHECKING:
     from coordinator.negotiation import Progress
     from mwen.results import CentralResult, RunResult
 
 CENTRAL_FOLDER = "central"
+CENTRAL_SCHEDULES = (f"energy_{SCHEDULE_FILE}", f"water_{SCHEDULE_FILE}")
+CENTRAL_FILES = (RESULT_FILE, *CENTRAL_SCHEDULES)
 INDEX_FILE = "index.html"
 
 
@@ -40,27 +43,31 @@ def run(
     `out` is `results/<the case's name>` by default. A run without a plan is a result like any
     other: see its `status`. Raises InputError, or PeerError if a party's process dies.
     """
-    from coordinator.negotiation import Settings
     from mwen.local import run_parties
 
-    settings = Settings.of(
-        method=method,
-        cold_start=cold_start,
-        exact_steps=exact_steps,
-        rho=rho,
-        beta=beta,
-        window=window,
-        max_iterations=max_iterations,
-        time_limit=time_limit,
-    )
+    def report(progress: Progress) -> None:
+        import_module("mwen.index")  # now, while the agents solve and this process is idle
+        if on_progress:
+            on_progress(progress)
+
+    settings: dict[str, object] = {
+        "method": method,
+        "cold_start": cold_start,
+        "exact_steps": exact_steps,
+        "rho": rho,
+        "beta": beta,
+        "window": window,
+        "max_iterations": max_iterations,
+        "time_limit": time_limit,
+    }
     if compare and roll:
         raise InputError("--compare is for a single horizon, and cannot go with --roll")
     folder = case_folder(case)
     out = default_out(folder) if out is None else Path(out)
-    with _writing():
-        for stale in out / INDEX_FILE, out / CENTRAL_FOLDER / "result.json":
-            stale.unlink(missing_ok=True)
-        run_parties(folder, out, settings, roll, look_ahead, on_progress or (lambda _: None))
+    with os_errors_explained():
+        for stale in INDEX_FILE, *(f"{CENTRAL_FOLDER}/{name}" for name in CENTRAL_FILES):
+            (out / stale).unlink(missing_ok=True)
+        run_parties(folder, out, settings, roll, look_ahead, report)
         if compare:
             central(folder, out / CENTRAL_FOLDER)
 
@@ -75,7 +82,7 @@ def central(case: str | PathLike[str], out: str | PathLike[str] | None = None) -
     """Solve the case as one owner would. Writes only if `out` is given. Raises InputError."""
     from mwen.one_owner import solve_central
 
-    with _writing():
+    with os_errors_explained():
         return solve_central(case_folder(case), None if out is None else Path(out))
 
 
@@ -90,11 +97,3 @@ def case_folder(case: str | PathLike[str]) -> Path:
 
 def default_out(case: Path) -> Path:
     return Path("results", case.resolve().name)
-
-
-@contextmanager
-def _writing() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None

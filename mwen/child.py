@@ -64,11 +64,13 @@ def serve(role: Role, file: Path, out: Path, parent: Parent) -> None:
 def lead(file: Path, out: Path, parent: Parent) -> None:
     from coordinator.config import load_horizon
     from coordinator.meeting import Connection
+    from coordinator.negotiation import Settings
     from coordinator.run import coordinate
 
     _imports_are_done()
     horizon = load_horizon(file)
-    addresses, settings, roll, look_ahead = parent.orders()
+    addresses, options, roll, look_ahead = parent.orders()
+    settings = Settings.of(**options)
     connection = Connection(Endpoint(addresses["energy"]), Endpoint(addresses["water"]))
     code = coordinate(
         horizon, settings, out, connection, roll, look_ahead, lambda p: parent.tell("progress", p)

@@ -9,28 +9,29 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import product
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from coordinator.negotiation import Progress, Settings
 from mwen_common.errors import InputError, PeerError
-from mwen_common.results import REPORT_FILE, RESULT_FILE
+from mwen_common.files import RUN_FILES
+
+if TYPE_CHECKING:  # the parties start sooner if this process has not loaded numpy first
+    from coordinator.negotiation import Progress
 
 PARTIES = ("energy", "water", "coordinator")
-RESULTS = (RESULT_FILE, REPORT_FILE, "schedule.csv", "statement.csv")
 ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
 
 
 def run_parties(
     case: Path,
     out: Path,
-    settings: Settings,
+    settings: dict[str, object],
     roll: int | None,
     look_ahead: int,
-    report: Callable[[Progress], None],
+    report: Callable[["Progress"], None],
 ) -> int:
     """Returns the coordinator's exit code. Raises InputError, or PeerError if a party dies."""
     if roll is None:  # the parties do this too, but only if the run gets as far as opening
-        for party, name in product(PARTIES, RESULTS):
+        for party, name in product(PARTIES, RUN_FILES):
             (out / party / name).unlink(missing_ok=True)
     with ExitStack() as stack:
         pipes = {

@@ -9,12 +9,14 @@ from energy_agent.model import EnergyModel
 from energy_agent.replay import costs
 from energy_agent.replay import replay as replay_energy
 from energy_agent.site import Microgrid
+from mwen.api import CENTRAL_FILES, CENTRAL_SCHEDULES
 from mwen.results import CentralResult
 from mwen_common.errors import MwenError
-from mwen_common.files import write_atomically
-from mwen_common.ledger import SCHEDULE_FILE, extend_csv
-from mwen_common.results import RESULT_FILE, to_json
-from mwen_common.schedule import TOLERANCE, Schedule, read_off
+from mwen_common.files import RESULT_FILE, write_atomically
+from mwen_common.ledger import extend_csv
+from mwen_common.replay import TOLERANCE
+from mwen_common.results import to_json
+from mwen_common.schedule import Schedule, read_off
 from mwen_common.solver.explain import explain
 from mwen_common.solver.milp import Effort, Search
 from mwen_common.solver.problem import Problem
@@ -23,7 +25,6 @@ from water_agent.replay import replay as replay_water
 from water_agent.site import Waterworks
 
 EFFORT = Effort(gap=1e-5)
-SCHEDULES = (f"energy_{SCHEDULE_FILE}", f"water_{SCHEDULE_FILE}")
 
 
 class Nexus:
@@ -55,7 +56,7 @@ class Nexus:
 
 def solve_central(case: Path, out: Path | None) -> CentralResult:
     if out:
-        for name in RESULT_FILE, *SCHEDULES:
+        for name in CENTRAL_FILES:
             (out / name).unlink(missing_ok=True)
     nexus = Nexus(case)
     found = Search().minimise(nexus.problem, nexus.energy.cost, EFFORT)
@@ -81,7 +82,7 @@ def solve_central(case: Path, out: Path | None) -> CentralResult:
             warnings=(*nexus.warnings, *_losses(nexus.microgrid, energy)),
             **common,
         )
-        schedules = dict(zip(SCHEDULES, (energy, water), strict=True))
+        schedules = dict(zip(CENTRAL_SCHEDULES, (energy, water), strict=True))
     if out:
         for name, schedule in schedules.items():
             write_atomically(out / name, extend_csv("", schedule, nexus.horizon))

@@ -7,7 +7,8 @@ from typing import Literal
 from coordinator.results import CoordinatorResult
 from energy_agent.results import EnergyResult
 from mwen.api import CENTRAL_FOLDER
-from mwen_common.results import RESULT_FILE, Result, RunStatus, read_stored
+from mwen_common.files import RESULT_FILE
+from mwen_common.results import Result, RunStatus, read_stored
 from water_agent.results import WaterResult
 
 

@@ -7,10 +7,10 @@ from itertools import pairwise
 from typing import Self
 
 import numpy as np
-from pydantic import BaseModel
 
 from mwen_common.casefile import Section
 from mwen_common.quantities import LARGEST, FractionSeries, Hours, Name, constant
+from mwen_common.state import UnitState
 from mwen_common.vectors import Vector
 
 MAX_UNITS = 200
@@ -18,15 +18,6 @@ MAX_UNITS = 200
 
 NO_LIMIT = 1e8
 """A limit this large stands for none at all."""
-
-
-class UnitState(BaseModel, frozen=True, extra="forbid"):
-    """What a unit carries into the next day, under the names of the keys that it replaces."""
-
-    initial_level: float | None = None
-    initially_on: bool | None = None
-    hours_in_initial_state: float | None = None
-    initial_power: float | None = None
 
 
 class Unit(Section):

@@ -6,39 +6,24 @@ from datetime import date, timedelta
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from mwen_common.equipment import UnitState
 from mwen_common.errors import InputError
-from mwen_common.files import write_atomically
-from mwen_common.horizon import Horizon
-from mwen_common.results import (
+from mwen_common.files import (
     REPORT_FILE,
     RESULT_FILE,
-    Record,
-    Result,
-    Stored,
-    read_stored,
-    to_json,
+    RUN_FILES,
+    SCHEDULE_FILE,
+    STATEMENT_FILE,
+    os_errors_explained,
+    write_atomically,
 )
+from mwen_common.horizon import Horizon
+from mwen_common.results import Result, read_stored, to_json
 from mwen_common.schedule import Schedule, tidy
+from mwen_common.state import Carried
 
-SCHEDULE_FILE = "schedule.csv"
-STATEMENT_FILE = "statement.csv"
 STATE_FOLDER = "state"
 
 R = TypeVar("R", bound=Result)
-
-
-class State(Record):
-    """A party's plant at midnight."""
-
-    units: dict[str, UnitState] = {}  # noqa: RUF012  (pydantic copies defaults)
-    peak_so_far: float | None = None
-
-
-class Carried(Stored):
-    coordinated: State = State()
-    separate: State = State()
-    """Had the parties run apart since the rolling run began, which is what a saving is against."""
 
 
 class Ledger(Generic[R]):
@@ -66,13 +51,10 @@ class Ledger(Generic[R]):
         write_atomically(self._folder / RESULT_FILE, to_json(result))
 
     def _clear(self) -> None:
-        try:
+        with os_errors_explained():
             self._folder.mkdir(parents=True, exist_ok=True)
-            names = (RESULT_FILE, REPORT_FILE, SCHEDULE_FILE, STATEMENT_FILE)
-            for path in *(self._folder / name for name in names), *self._state_files():
+            for path in *(self._folder / name for name in RUN_FILES), *self._state_files():
                 path.unlink(missing_ok=True)
-        except OSError as error:
-            raise InputError(f"{error.filename}: {error.strerror}") from None
 
     def _continue(self, kind: type[R]) -> None:
         """Take up the state, and drop any rows that an earlier attempt at this day has left."""

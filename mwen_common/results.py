@@ -10,9 +10,6 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
 
-RESULT_FILE = "result.json"
-REPORT_FILE = "report.html"
-
 RunStatus = Literal["agreed", "infeasible", "no_agreement", "unfinished"]
 """`unfinished`: a rolling run with days still to agree."""
 

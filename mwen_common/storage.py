@@ -9,12 +9,13 @@ import numpy as np
 from pydantic import ValidationInfo, model_validator
 
 from mwen_common.casefile import context
-from mwen_common.equipment import Unit, UnitState, require_order
+from mwen_common.equipment import Unit, require_order
 from mwen_common.horizon import Horizon
 from mwen_common.quantities import Hours
 from mwen_common.solver.explain import UNTIMED
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.problem import Excuse, Problem
+from mwen_common.state import UnitState
 from mwen_common.vectors import Vector
 
 OVERFULL = 1.1

@@ -2,11 +2,13 @@
 
 from pathlib import Path
 
+from mwen_common.files import SCHEDULE_FILE, STATEMENT_FILE
 from mwen_common.horizon import Horizon
-from mwen_common.ledger import SCHEDULE_FILE, STATEMENT_FILE, Carried, Ledger
+from mwen_common.ledger import Ledger
 from mwen_common.results import RunStatus, add_up, days_before, status_after
 from mwen_common.schedule import Schedule, head
 from mwen_common.settlement import Statement
+from mwen_common.state import Carried
 from mwen_common.vectors import Vector
 from water_agent.results import FIGURES, WaterDay, WaterResult
 from water_agent.site import Waterworks

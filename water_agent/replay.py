@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mwen_common.schedule import Replay, Schedule
+from mwen_common.replay import Replay
+from mwen_common.schedule import Schedule
 from mwen_common.vectors import Vector
 from water_agent.case import Pumped
 from water_agent.reach import Reach

@@ -5,14 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from mwen_common.casefile import load
-from mwen_common.equipment import NO_LIMIT, UnitState
+from mwen_common.equipment import NO_LIMIT
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
-from mwen_common.ledger import State
-from mwen_common.schedule import Schedule, switched_state
+from mwen_common.replay import switched_state
+from mwen_common.schedule import Schedule
 from mwen_common.solver.explain import has_solution
 from mwen_common.solver.milp import Search
 from mwen_common.solver.problem import Problem
+from mwen_common.state import State, UnitState
 from mwen_common.storage import plan_way_back
 from water_agent.case import Pumped, Vessel, WaterCase
 from water_agent.model import WaterModel

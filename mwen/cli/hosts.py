@@ -16,6 +16,7 @@ import typer
 
 from mwen.cli import options, output, records
 from mwen_common.errors import InputError
+from mwen_common.files import REPORT_FILE, RESULT_FILE, os_errors_explained
 from mwen_common.wire.endpoint import ROLES, Address, Endpoint, Role
 
 PANEL = "On separate hosts"
@@ -100,7 +101,7 @@ def _serve_command(role: Role) -> Callable[..., None]:
         secure = partial(_endpoint, listen, certs, plaintext, role, "coordinator", coordinator_name)
         endpoint = secure()
         sessions = import_module(f"{role}_agent.session").sessions(file, out / role)
-        with _writing():
+        with os_errors_explained():
             caps = Caps(rounds_per_run, rounds_per_day, out / role / "rounds-today.json")
             audit_log = AuditLog(audit) if audit else None
         agent = Agent(role, sessions, endpoint, caps=caps, audit=audit_log)
@@ -151,13 +152,12 @@ def coordinate(
     from coordinator.config import load_horizon
     from coordinator.meeting import Connection
     from coordinator.negotiation import Settings
-    from mwen_common.results import REPORT_FILE, RESULT_FILE
 
     _log_to_stderr("coordinator")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     folder = out / "coordinator"
     if roll is None:  # even a run that fails to start leaves no result that looks current
-        with _writing():
+        with os_errors_explained():
             for name in RESULT_FILE, REPORT_FILE:
                 (folder / name).unlink(missing_ok=True)
     settings = Settings.of(
@@ -176,7 +176,7 @@ def coordinate(
         patience,
     )
     horizon, report = load_horizon(file), output.ProgressLog(log.info)
-    with _health_served(health), _writing():
+    with _health_served(health), os_errors_explained():
         code = run.coordinate(horizon, settings, folder, connection, roll, look_ahead, report)
     log.info("%s; see %s", "no plan" if code else "a plan is agreed", folder)
     raise typer.Exit(code)
@@ -221,14 +221,6 @@ def _health_served(address: str | None) -> Iterator[None]:
     finally:
         if server:
             server.stop(None)
-
-
-@contextmanager
-def _writing() -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
 
 
 def _log_to_stderr(party: str) -> None:

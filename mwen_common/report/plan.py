@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from mwen_common.errors import InputError
-from mwen_common.ledger import SCHEDULE_FILE, STATEMENT_FILE
+from mwen_common.files import SCHEDULE_FILE, STATEMENT_FILE
 from mwen_common.report.axes import day_axis
 from mwen_common.report.charts import SHORT, Series, chart
 from mwen_common.report.markup import Html
