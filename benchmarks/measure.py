@@ -1,6 +1,7 @@
 """Running `mwen` as a user does, and timing the whole process."""
 
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -23,13 +24,21 @@ class Usage:
     """The peak resident memory of the largest process."""
 
 
-def _mwen(*arguments: object) -> Usage:
+def _mwen(*arguments: object, patience: int = 0) -> Usage:
+    """Raises TimeoutError after `patience` seconds, unless that is 0."""
     start = time.perf_counter()
     command = [sys.executable, "-m", "mwen", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
+    with subprocess.Popen(
+        command,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.PIPE,
+        preexec_fn=lambda: signal.alarm(patience),
+    ) as process:
         assert process.stderr
         errors = process.stderr.read().decode()
         _, status, usage = os.wait4(process.pid, 0)
+    if os.waitstatus_to_exitcode(status) == -signal.SIGALRM:
+        raise TimeoutError
     if os.waitstatus_to_exitcode(status) not in (0, 3):
         raise SystemExit(f"{' '.join(command)} failed:\n{errors}")
     return Usage(time.perf_counter() - start, usage.ru_maxrss / 1024)
@@ -40,8 +49,8 @@ def run(case: Path, out: Path, *options: object) -> tuple[RunResult, Usage]:
     return RunResult.read(out), usage
 
 
-def central(case: Path, out: Path, *options: object) -> tuple[CentralResult, Usage]:
-    usage = _mwen("central", case, "--out", out, *options)
+def central(case: Path, out: Path, patience: int = 0) -> tuple[CentralResult, Usage]:
+    usage = _mwen("central", case, "--out", out, patience=patience)
     return read_stored(CentralResult, out / RESULT_FILE), usage
 
 

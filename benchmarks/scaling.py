@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from benchmarks.draw import Table, write_case
-from benchmarks.measure import ROOT, above, central, heading, percent, row, run
+from benchmarks.measure import ROOT, Usage, above, central, heading, percent, row, run
 
 FACTOR = 10
+CENTRAL_PATIENCE = 120
 
 
 def read_inline(case: Path) -> tuple[Table, Table, Table]:
@@ -87,10 +88,17 @@ def main() -> None:
             grow(*tables)
             case = write_case(Path(scratch, "case"), *tables)
             result, usage = run(case, Path(scratch, "run"))
-            one_owner, alone = central(case, Path(scratch, "central"))
-        gaps = (above(result.cost, cost) for cost in (result.energy.lower_bound, one_owner.cost))
-        use = (f"{value:.1f}" for u in (usage, alone) for value in (u.seconds, u.megabytes))
-        row([name, one_owner.horizon.steps, *map(percent, gaps), *use])
+            try:
+                one_owner, alone = central(case, Path(scratch, "central"), CENTRAL_PATIENCE)
+                optimum, beside = one_owner.cost, _cells(alone)
+            except TimeoutError:
+                optimum, beside = None, [f"over {CENTRAL_PATIENCE}", "–"]
+        gaps = (above(result.cost, cost) for cost in (result.energy.lower_bound, optimum))
+        row([name, result.energy.horizon.steps, *map(percent, gaps), *_cells(usage), *beside])
+
+
+def _cells(usage: Usage) -> list[str]:
+    return [f"{usage.seconds:.1f}", f"{usage.megabytes:.0f}"]
 
 
 if __name__ == "__main__":

@@ -19,7 +19,7 @@ CHOOSING_EFFORT = Effort(gap=2e-5, nodes=20)
 EXPLORING_EFFORT = Effort(gap=1e-4, nodes=20)
 CLOSED = 7e-6
 """A plan this close to the bound, relatively, ends the search."""
-PROMISING = 5e-5
+PROMISING = 1e-4
 """A further commitment is worth trying if it may beat the best plan by this share."""
 SETBACK = 0.6
 """Real plans cost more than relaxed ones. A commitment is expected to lose at least this much of

@@ -18,7 +18,8 @@ if TYPE_CHECKING:  # the parties start sooner if this process has not loaded num
     from coordinator.negotiation import Progress
 
 PARTIES = ("energy", "water", "coordinator")
-ONE_THREAD = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}
+# Spare threads and a search for plug-ins would only slow the start.
+ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "1"}
 
 
 def run_parties(
@@ -82,7 +83,7 @@ def _start(party: str, file: Path, out: Path) -> Iterator[Connection]:
                 [sys.executable, "-P", "-m", "mwen.child", *arguments],
                 stdin=subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
-                env=os.environ | ONE_THREAD,
+                env=os.environ | ENVIRONMENT,
                 process_group=0,  # Ctrl-C is for this process to handle
             )
         try:

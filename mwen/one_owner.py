@@ -18,13 +18,14 @@ from mwen_common.replay import TOLERANCE
 from mwen_common.results import to_json
 from mwen_common.schedule import Schedule, read_off
 from mwen_common.solver.explain import explain
-from mwen_common.solver.milp import Effort, Search
+from mwen_common.solver.milp import Effort, Search, Solution
 from mwen_common.solver.problem import Problem
 from water_agent.model import WaterModel
 from water_agent.replay import replay as replay_water
 from water_agent.site import Waterworks
 
-EFFORT = Effort(gap=1e-5)
+GAP = 1e-5
+SHORT_SEARCH = Effort(GAP, nodes=1000, overtime=1)
 
 
 class Nexus:
@@ -46,6 +47,20 @@ class Nexus:
     def warnings(self) -> tuple[str, ...]:
         return (*self.microgrid.warnings, *self.waterworks.warnings)
 
+    def solve(self) -> Solution:
+        """A long search is one among interchangeable steps, which counting them cuts short."""
+        search, cost = Search(), self.energy.cost
+        found = search.minimise(self.problem, cost, SHORT_SEARCH)
+        if found.proven:
+            return found
+        counted = self.problem.copy()
+        for n, decision in enumerate(counted.decisions):
+            counted.count(f"steps_on{n}", decision)
+        start = None
+        if found.x is not None:
+            start = np.append(found.x, [on.at(found.x).sum() for on in counted.decisions])
+        return search.minimise(counted, cost, Effort(GAP), start)
+
     def explain(self) -> list[str]:
         """Water's own troubles come first, as power cannot mend them."""
         search = Search()
@@ -59,7 +74,7 @@ def solve_central(case: Path, out: Path | None) -> CentralResult:
         for name in CENTRAL_FILES:
             (out / name).unlink(missing_ok=True)
     nexus = Nexus(case)
-    found = Search().minimise(nexus.problem, nexus.energy.cost, EFFORT)
+    found = nexus.solve()
     common = {"horizon": nexus.horizon, "currency": nexus.microgrid.currency}
     if found.x is None:
         status = "infeasible" if found.proven else "no_agreement"

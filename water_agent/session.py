@@ -1,6 +1,7 @@
 """The water agent's part in one run. Nothing but P_water and a status ever leaves it."""
 
 import logging
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -23,6 +24,7 @@ from mwen_common.session import (
 )
 from mwen_common.solver.explain import explain
 from mwen_common.solver.lp import Relaxation
+from mwen_common.solver.milp import Search
 from mwen_common.solver.proximal import Proximal
 from mwen_common.tariff import Tariff
 from mwen_common.vectors import Vector
@@ -62,6 +64,11 @@ class WaterSession(AgentSession):
         self._model = self._books.site.model()
         self._relaxed = Relaxation(self._model.problem)
         self._proximal = Proximal(self._model.problem, self.search)
+        # Every run asks for these, and they depend on no price, so they are solved on the side.
+        aside, separate = ThreadPoolExecutor(1), self._books.separate
+        self._least_energy = aside.submit(stand_alone, self._model, Search())
+        self._apart = None if separate is self._books.site else aside.submit(_plan_apart, separate)
+        aside.shutdown(wait=False)
         self._plans: dict[bytes, Vector] = {}
         self._surcharges: list[tuple[Vector, Vector]] = []
         self._pattern: Pattern | None = None
@@ -69,7 +76,7 @@ class WaterSession(AgentSession):
         self._prepared: tuple[Schedule, Vector] | None = None
 
     def _stand_alone(self, _: Request) -> Reply:
-        found = stand_alone(self._model, self.search)
+        found = self._least_energy.result()
         if found.x is None:
             return Reply(Status.INFEASIBLE if found.proven else Status.NOT_FOUND)
         self._alone = _schedule(self._model, found.x), self._books.site
@@ -77,11 +84,8 @@ class WaterSession(AgentSession):
 
     def _baseline(self, _: Request) -> Reply:
         """If separate operation has no plan today, it starts again from the real state."""
-        site = self._books.separate
-        if site is not self._books.site:
-            model = site.model()
-            if (x := stand_alone(model, self.search).x) is not None:
-                self._alone = _schedule(model, x), site
+        if self._apart and (schedule := self._apart.result()):
+            self._alone = schedule, self._books.separate
         return Reply(powers=(ready(self._alone)[0]["p_water_kw"],))
 
     def _quote(self, request: Request) -> Reply:
@@ -161,6 +165,12 @@ class WaterSession(AgentSession):
 
     def _proposed(self, power: Vector) -> Vector:
         return ready(self._plans.get(power.tobytes()))
+
+
+def _plan_apart(site: Waterworks) -> Schedule | None:
+    model = site.model()
+    x = stand_alone(model, Search()).x
+    return None if x is None else _schedule(model, x)
 
 
 def _schedule(model: WaterModel, x: Vector) -> Schedule:

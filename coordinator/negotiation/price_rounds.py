@@ -3,9 +3,9 @@
 import numpy as np
 
 from coordinator.negotiation.columns import Mix, polish, probe, quote, relax
-from coordinator.negotiation.table import NoPlan, Table, together
+from coordinator.negotiation.table import NoPlan, Table
 from coordinator.negotiation.tariffs import plan_under_tariffs
-from mwen_common.messages import PROVEN_GAPS, Kind, Reply, Status
+from mwen_common.messages import PROVEN_GAPS, Kind, OutOfTime, Reply, Status
 from mwen_common.vectors import Vector
 
 EXPLORATIONS = 2
@@ -20,8 +20,12 @@ def introduce(table: Table) -> None:
         give_up(table)
 
 
-def stand_alone(table: Table) -> Vector:
-    return table.water.expect(table.water.ask(Kind.STAND_ALONE), powers=1).powers[0]
+def offer_stand_alone(table: Table) -> None:
+    """The clock does not cut this short: the bill and the saving are measured against it."""
+    table.watch_clock(False)
+    (plan,) = table.water.expect(table.water.ask(Kind.STAND_ALONE), powers=1).powers
+    table.offer(plan, "stand_alone")
+    table.watch_clock(True)
 
 
 def require_servable(table: Table) -> Mix:
@@ -38,19 +42,20 @@ def give_up(table: Table) -> None:
 
 
 def find_start(table: Table) -> None:
-    """Leaves the best plan on the table. Water's stand-alone plan is offered whatever the clock."""
+    """Leaves the best plan on the table."""
     energy, water = table.energy, table.water
     table.begin("price rounds")
     uncommitted = require_servable(table)
-    _, alone = together(lambda: energy.ask(Kind.COMMIT), lambda: stand_alone(table))
+    energy.ask(Kind.COMMIT)
     mix = relax(table)
 
-    table.watch_clock(True)
-    energy.deadline = None
-    _, answer = together(
-        lambda: table.offer(alone, "stand_alone"), lambda: water.ask(Kind.PLAN, prices=(mix.price,))
-    )
-    table.watch_clock(True)
+    try:
+        table.watch_clock(True)
+        answer = water.ask(Kind.PLAN, prices=(mix.price,))
+    except OutOfTime:
+        offer_stand_alone(table)
+        raise
+    offer_stand_alone(table)
     (plan,) = water.expect(answer, powers=1).powers
     polish(table, plan)
     verdict = _bound(table, answer, mix.price).status

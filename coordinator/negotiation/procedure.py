@@ -10,8 +10,8 @@ from coordinator.negotiation.price_rounds import (
     find_start,
     give_up,
     introduce,
+    offer_stand_alone,
     require_servable,
-    stand_alone,
 )
 from coordinator.negotiation.table import NoPlan, Seat, Table, together
 from coordinator.negotiation.terms import Outcome, Progress, Settings, StopReason
@@ -39,10 +39,9 @@ def negotiate(
     try:
         introduce(table)
         if settings.cold_start:
-            table.offer(stand_alone(table), "stand_alone")
+            offer_stand_alone(table)
             if table.best is None:
                 require_servable(table)
-            table.watch_clock(True)
         else:
             _search(table)
         admm = Admm(table, settings, None if settings.cold_start else table.best)

@@ -18,8 +18,7 @@ IDLE_HEURISTICS = (
 )
 # SCIP's defaults suit searches of minutes. On these small, tight models they spend most of the time
 # on cuts, strong branching and heuristics that find nothing which RENS and diving do not.
-SETTINGS: dict[str, Any] = {
-    "misc/catchctrlc": False,
+LEAN_SETTINGS = {
     "presolving/maxrestarts": 0,
     "propagating/probing/maxprerounds": 0,
     "separating/maxroundsroot": 10,
@@ -38,11 +37,12 @@ SETTINGS: dict[str, Any] = {
 class Effort:
     """A search stops at this relative gap.
 
-    After `nodes` it settles for ten times the gap, and after twenty times as many for anything.
+    After `nodes` it settles for ten times the gap, and after `overtime` times as many for anything.
     """
 
     gap: float
     nodes: int | None = None
+    overtime: int = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,13 +145,9 @@ class Search:
             variables += _add_penalty(scip, variables, penalty, unit)
         if start is not None:
             _suggest(scip, variables, penalty.extend(start) if penalty else start)
-        scip.setParam("limits/gap", effort.gap)
-        scip.setParam("limits/totalnodes", effort.nodes or -1)
-        self._run(scip)
-        if effort.nodes and scip.getStatus() == "totalnodelimit":
-            scip.setParam("limits/gap", 10 * effort.gap)
-            scip.setParam("limits/totalnodes", 20 * effort.nodes)
-            self._run(scip)
+        self._run(scip, effort.gap, effort.nodes or -1)
+        if effort.nodes and effort.overtime > 1 and scip.getStatus() == "totalnodelimit":
+            self._run(scip, 10 * effort.gap, effort.overtime * effort.nodes)
 
         status = scip.getStatus()
         if status == "infeasible":
@@ -164,7 +160,8 @@ class Search:
         x = np.array([scip.getSolVal(solution, variable) for variable in variables[: len(problem)]])
         return Solution(x, bound, status in ("optimal", "gaplimit"), integral)
 
-    def _run(self, scip: Any) -> None:
+    def _run(self, scip: Any, gap: float, nodes: int) -> None:
+        scip.setParams({"limits/gap": gap, "limits/totalnodes": nodes})
         with self._lock:
             if self._interrupted:
                 raise Interrupted
@@ -179,7 +176,7 @@ class Search:
 def _translate(problem: Problem, cost: Vector, integral: Mask) -> tuple[Any, list[Any]]:
     scip = pyscipopt.Model()
     scip.hideOutput()
-    scip.setParams(SETTINGS)
+    scip.setParams({"misc/catchctrlc": False, **LEAN_SETTINGS})
     variables = [
         scip.addVar(vtype="I" if whole else "C", lb=_side(lower), ub=_side(upper), obj=factor)
         for whole, lower, upper, factor in zip(
