@@ -25,7 +25,7 @@ from water_agent.replay import replay as replay_water
 from water_agent.site import Waterworks
 
 GAP = 1e-5
-SHORT_SEARCH = Effort(GAP, nodes=1000, overtime=1)
+SHORT_SEARCH = Effort(GAP, nodes=3000, overtime=1)
 
 
 class Nexus:
