@@ -40,7 +40,10 @@ def coordinate(
         (out / RESULT_FILE).unlink(missing_ok=True)
     (out / REPORT_FILE).unlink(missing_ok=True)
 
-    for window in windows[len(result.days) if result else 0 :]:
+    windows = windows[len(result.days) if result else 0 :]
+    if look_ahead and windows[0].days == 1:
+        log.warning("there is no later day to look ahead to: raise `days` in coordinator.toml")
+    for window in windows:
         tell = _dated(report, window) if roll else report
         outcome, traffic = hold_run(connection, window, settings, out / JOURNAL_FILE, tell)
         result = _extended(result, window, outcome, traffic, settings, look_ahead)
@@ -57,11 +60,7 @@ def coordinate(
 def _windows(horizon: Horizon, roll: int | None, look_ahead: int) -> list[Horizon]:
     """The look-ahead ends with the last day, or with the horizon's if that is later."""
     if roll is None:
-        if look_ahead:
-            raise InputError("--look-ahead needs --roll")
         return [horizon]
-    if roll < 1 or look_ahead < 0:
-        raise InputError("--roll must be at least 1, and --look-ahead at least 0")
     days = Roll(horizon.start, roll, spare_days=max(0, horizon.days - roll))
     try:
         return [

@@ -39,7 +39,7 @@ class EnergyBooks:
         self.separate = self.site
         """The site as it would stand had the parties run apart all along."""
         if carried.separate != carried.coordinated:
-            self.separate = Microgrid.read(case_file, horizon, carried.separate)
+            self.separate = Microgrid.read(case_file, horizon, carried.apart)
         if earlier:
             self._ledger.record(self._result("unfinished"))
 

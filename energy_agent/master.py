@@ -40,7 +40,9 @@ class Mix:
     duals: Vector
 
 
-def allow_scarcity(model: EnergyModel, problem: Problem) -> tuple[Linear, Linear]:
+def allow_scarcity(
+    model: EnergyModel, problem: Problem, severity: float = 1.0
+) -> tuple[Linear, Linear]:
     """Power that water asks for and does not get, or the reverse, and the cost with its fine.
 
     The fine dwarfs any real price in the case's own currency. It is a power of ten, since it
@@ -48,10 +50,11 @@ def allow_scarcity(model: EnergyModel, problem: Problem) -> tuple[Linear, Linear
     a plan is only ever dispatched without it.
     """
     hours, own = model.horizon.step_hours, model.problem
-    dearest = np.abs(model.cost.gradient(len(own)))[own.upper != 1].max(initial=0.0) / hours
+    is_power = ~own.is_binary & (own.upper != 1)  # starts and stops are the others
+    dearest = np.abs(model.cost.gradient(len(own)))[is_power].max(initial=0.0) / hours
     scarcity = 10 ** np.ceil(np.log10(20 * dearest)) if dearest else 1.0
     short, spare = problem.variable(), problem.variable()
-    return short - spare, model.cost + (scarcity * hours * (short + spare)).sum()
+    return short - spare, model.cost + (severity * scarcity * hours * (short + spare)).sum()
 
 
 class Master:

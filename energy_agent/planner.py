@@ -21,6 +21,9 @@ CLOSED = 7e-6
 """A plan this close to the bound, relatively, ends the search."""
 PROMISING = 1e-4
 """A further commitment is worth trying if it may beat the best plan by this share."""
+WIDE = 5e-3
+"""A plan this far from the bound is worth a last resort."""
+MOST_TRIED = 3
 SETBACK = 0.6
 """Real plans cost more than relaxed ones. A commitment is expected to lose at least this much of
 what those tried before it lost."""
@@ -49,6 +52,8 @@ class EnergyPlanner:
         self.last_mix: Mix | None = None
         self.plans: dict[bytes, Dispatch] = {}
         self.lower_bound = -np.inf
+        self.severity = 1.0
+        """Multiplies the price of scarcity. It grows whenever water would rather pay that."""
         self._half_spaces: list[tuple[Vector, float]] = []
         self._doubt = 0.0
         self._candidates: dict[bytes, Candidate] = {}
@@ -96,18 +101,35 @@ class EnergyPlanner:
 
     def recall(self) -> Status:
         """Take up the most promising commitment that has not been tried."""
-        ranked = sorted(self._candidates.values(), key=lambda candidate: candidate.cost)
-        candidate = next((candidate for candidate in ranked if not candidate.tried), None)
+        candidate = self._most_promising() or self._last_resort()
         if candidate is None:
-            return Status.NOT_FOUND
-        hope, margin = candidate.cost, CLOSED
-        tried = next((candidate for candidate in ranked if candidate.tried), None)
-        if tried and self.plans:
-            hope, margin = hope + SETBACK * (self.best_cost - tried.cost), PROMISING
-        if not self._may_beat_best(max(hope, self.lower_bound + self._doubt), margin):
             return Status.NOT_FOUND
         candidate.tried = True
         return self._take_up(candidate.commitment)
+
+    def _most_promising(self) -> Candidate | None:
+        ranked = sorted(self._candidates.values(), key=lambda candidate: candidate.cost)
+        tried = [candidate for candidate in ranked if candidate.tried]
+        candidate = next((candidate for candidate in ranked if not candidate.tried), None)
+        if candidate is None or len(tried) >= MOST_TRIED:
+            return None
+        hope, margin = candidate.cost, CLOSED
+        if tried and self.plans:
+            hope, margin = hope + SETBACK * (self.best_cost - tried[0].cost), PROMISING
+        hope = max(hope, self.lower_bound + self._doubt)
+        return candidate if self._may_beat_best(hope, margin) else None
+
+    def _last_resort(self) -> Candidate | None:
+        """Every unit on. Real pumps may need a generator that relaxed ones never call for."""
+        if not self._may_beat_best(self.lower_bound + self._doubt, WIDE):
+            return None
+        problem = self.model.problem
+        running = total(problem.decisions, problem.steps)
+        found = self._search.minimise(problem, -running, EXPLORING_EFFORT)
+        if (commitment := Commitment.of(found, self.model)) is None:
+            return None
+        candidate = self._candidates.setdefault(commitment.key, Candidate(commitment, np.inf))
+        return None if candidate.tried else candidate
 
     def tighten_bound(self) -> Status:
         """Solve under the half-spaces. Unless a known commitment is as good, take up the new one.
@@ -138,6 +160,8 @@ class EnergyPlanner:
             plan = dispatch_within(self.model, power, self.commitment)
         plan = plan or dispatch_afresh(self.model, power, self._search)
         if plan is None:
+            if not afresh:
+                self.severity = min(100 * self.severity, 1e4)
             return Status.UNSERVED, None
         if not self._may_beat_best(plan.cost, 1e-10):
             return Status.OK, plan

@@ -10,7 +10,8 @@ def marginal_prices(
     model: EnergyModel,
     commitment: Commitment,
     powers: tuple[Vector, ...],
-    duals: Vector | None = None,
+    duals: Vector | None,
+    severity: float,
 ) -> list[Vector]:
     """The multipliers of each P_water vector.
 
@@ -18,7 +19,7 @@ def marginal_prices(
     keeps its value. Each step's price then depends on that step's power alone, as in a tariff.
     """
     problem = model.problem.copy()
-    unserved, cost = allow_scarcity(model, problem)
+    unserved, cost = allow_scarcity(model, problem, severity)
     if duals is not None:
         linking = model.problem.linking()
         for name in linking:

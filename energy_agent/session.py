@@ -111,7 +111,9 @@ class EnergySession(AgentSession):
     def _price(self, request: Request) -> Reply:
         planner = self._planner
         duals = ready(planner.last_mix).duals if request.kind is Kind.TARIFF else None
-        prices = marginal_prices(planner.model, ready(planner.commitment), request.powers, duals)
+        prices = marginal_prices(
+            planner.model, ready(planner.commitment), request.powers, duals, planner.severity
+        )
         return Reply(prices=tuple(prices)) if prices else Reply(Status.NOT_FOUND)
 
     def _stand_alone(self, request: Request) -> Reply:
@@ -165,16 +167,16 @@ class EnergySession(AgentSession):
         return Reply()
 
     def _fail(self, status: RunStatus) -> Reply:
-        """Blame only what fails even with the kindest P_water that water has shown."""
+        """Blame first what fails even with the kindest P_water that water has shown."""
         site, planner = self._books.site, self._started
-        problems = [site.model().problem]
-        if planner and planner.last_mix:
-            problems = [planner.quotes.as_problem()[0]]
-        if planner and self._separate:
+        mixed = planner.quotes.as_problem()[0] if planner and planner.last_mix else None
+        reasons = explain(mixed or site.model().problem, site.horizon, self.search)
+        if planner and self._separate and not reasons:
             model, power = planner.model, self._separate.power
-            problems.append(model.problem.bounded(model.p_water, power, power))
-        explanations = (explain(problem, site.horizon, self.search) for problem in problems)
-        reasons: list[str] = next(filter(None, explanations), [])
+            alone = explain(
+                model.problem.bounded(model.p_water, power, power), site.horizon, self.search
+            )
+            reasons = [f"with water's stand-alone plan, {reason}" for reason in alone]
         for reason in reasons:
             log.info("no plan: %s", reason)
         self._books.fail(status, reasons)

@@ -40,8 +40,9 @@ def run(
 ) -> RunResult:
     """Run the three parties as local processes. The keywords are the options of `mwen run`.
 
-    `out` is `results/<the case's name>` by default. A run without a plan is a result like any
-    other: see its `status`. Raises InputError, or PeerError if a party's process dies.
+    `out` is `results/<the case's name>` by default, with `-rolling` added for a rolling run. A run
+    without a plan is a result like any other: see its `status`.
+    Raises InputError, or PeerError if a party's process dies.
     """
     from mwen.local import run_parties
 
@@ -60,10 +61,17 @@ def run(
         "max_iterations": max_iterations,
         "time_limit": time_limit,
     }
+    check_rolling(roll, look_ahead)
+    if method != "ob-admm" or any(
+        v is not None for v in (rho, beta, window, max_iterations, time_limit)
+    ):
+        from coordinator.negotiation import Settings  # slow to import, and the defaults are sound
+
+        Settings.of(**settings)  # a mistyped option must not cost the earlier results
     if compare and roll:
         raise InputError("--compare is for a single horizon, and cannot go with --roll")
     folder = case_folder(case)
-    out = default_out(folder) if out is None else Path(out)
+    out = default_out(folder, bool(roll)) if out is None else Path(out)
     with os_errors_explained():
         for stale in INDEX_FILE, *(f"{CENTRAL_FOLDER}/{name}" for name in CENTRAL_FILES):
             (out / stale).unlink(missing_ok=True)
@@ -90,10 +98,18 @@ def case_folder(case: str | PathLike[str]) -> Path:
     folder = Path(case)
     files = [Path(party, f"{party}.toml") for party in ("energy", "water", "coordinator")]
     if missing := [str(file) for file in files if not (folder / file).is_file()]:
-        cause = f"it lacks {', '.join(missing)}" if folder.is_dir() else "there is no such folder"
+        cause = f"it lacks {', '.join(missing)}" if folder.is_dir() else "it is no folder"
         raise InputError(f"{folder} is not a case: {cause}. `mwen init DIR` writes an example")
     return folder
 
 
-def default_out(case: Path) -> Path:
-    return Path("results", case.resolve().name)
+def check_rolling(roll: int | None, look_ahead: int) -> None:
+    if look_ahead and roll is None:
+        raise InputError("--look-ahead needs --roll")
+    if look_ahead < 0 or (roll is not None and roll < 1):
+        raise InputError("--roll must be at least 1, and --look-ahead at least 0")
+
+
+def default_out(case: Path, rolling: bool = False) -> Path:
+    """A rolling run has a folder of its own, so that a single run does not replace its state."""
+    return Path("results", case.resolve().name + "-rolling" * rolling)

@@ -34,6 +34,8 @@ class Subject:
             horizon = load_horizon(case / "coordinator" / "coordinator.toml")
             energy, water = case / "energy" / "energy.toml", case / "water" / "water.toml"
             return Subject(horizon, {"energy": energy, "water": water}, case)
+        if path.name == "coordinator.toml":
+            raise InputError(f"{path}: check it with the case's folder, or give it as --horizon")
         if horizon_file is None:
             raise InputError(f"{path}: one operator's file needs --horizon coordinator.toml")
         return Subject(load_horizon(horizon_file), {_operator_of(path): path})

@@ -72,10 +72,10 @@ def lead(file: Path, out: Path, parent: Parent) -> None:
     addresses, options, roll, look_ahead = parent.orders()
     settings = Settings.of(**options)
     connection = Connection(Endpoint(addresses["energy"]), Endpoint(addresses["water"]))
-    code = coordinate(
+    coordinate(
         horizon, settings, out, connection, roll, look_ahead, lambda p: parent.tell("progress", p)
     )
-    parent.tell("done", code)
+    parent.tell("done", None)
 
 
 def _imports_are_done() -> None:

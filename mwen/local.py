@@ -29,8 +29,8 @@ def run_parties(
     roll: int | None,
     look_ahead: int,
     report: Callable[["Progress"], None],
-) -> int:
-    """Returns the coordinator's exit code. Raises InputError, or PeerError if a party dies."""
+) -> None:
+    """Raises InputError, or PeerError if a party dies."""
     if roll is None:  # the parties do this too, but only if the run gets as far as opening
         for party, name in product(PARTIES, RUN_FILES):
             (out / party / name).unlink(missing_ok=True)
@@ -56,8 +56,8 @@ def run_parties(
                 case _, "failed", error:
                     # One person owns all the files here, and may hear an agent's own words.
                     raise InputError("\n".join(sorted(complaints))) if complaints else error
-                case _, "done", int(code):
-                    return code
+                case _, "done", _:
+                    return
 
 
 def _receive(pipes: dict[str, Connection]) -> tuple[str, str, Any]:

@@ -66,6 +66,8 @@ class Ledger(Generic[R]):
             )
         self.carried = read_stored(Carried, today)
         self.earlier = read_stored(kind, self._folder / RESULT_FILE)
+        if self.earlier.status != "unfinished":
+            self.record(self.earlier.model_copy(update={"status": "unfinished"}))
         (self._folder / REPORT_FILE).unlink(missing_ok=True)
         for name in SCHEDULE_FILE, STATEMENT_FILE:
             self._write_rows(name, None)

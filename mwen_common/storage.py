@@ -80,8 +80,9 @@ class Storing(Unit):
     def resumed(self, state: UnitState, day: date) -> Self:
         # Each day aims at the file's level. Aiming at its own start would ratchet the level up.
         update = {"final_level_min": self.final_floor}
-        if day in self.measured_level:
-            update["initial_level"] = self.measured_level[day]
+        if (measured := self.measured_level.get(day)) is not None:
+            low, high = min(measured, self.min_level), max(measured, self.capacity)
+            update["initial_level"] = min(max(measured + state.above_real, low), high)
         return super().resumed(state, day).model_copy(update=update)
 
     @property

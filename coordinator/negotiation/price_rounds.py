@@ -5,11 +5,11 @@ import numpy as np
 from coordinator.negotiation.columns import Mix, polish, probe, quote, relax
 from coordinator.negotiation.table import NoPlan, Table
 from coordinator.negotiation.tariffs import plan_under_tariffs
-from mwen_common.messages import PROVEN_GAPS, Kind, OutOfTime, Reply, Status
+from mwen_common.messages import PROVEN_GAPS, Kind, Reply, Status
 from mwen_common.vectors import Vector
 
 EXPLORATIONS = 2
-MAX_COMMITMENTS = 3
+MAX_COMMITMENTS = 4
 MAX_RECOMMITS = 3
 
 
@@ -22,6 +22,9 @@ def introduce(table: Table) -> None:
 
 def offer_stand_alone(table: Table) -> None:
     """The clock does not cut this short: the bill and the saving are measured against it."""
+    if table.stand_alone_asked:
+        return
+    table.stand_alone_asked = True
     table.watch_clock(False)
     (plan,) = table.water.expect(table.water.ask(Kind.STAND_ALONE), powers=1).powers
     table.offer(plan, "stand_alone")
@@ -49,12 +52,8 @@ def find_start(table: Table) -> None:
     energy.ask(Kind.COMMIT)
     mix = relax(table)
 
-    try:
-        table.watch_clock(True)
-        answer = water.ask(Kind.PLAN, prices=(mix.price,))
-    except OutOfTime:
-        offer_stand_alone(table)
-        raise
+    table.watch_clock(True)
+    answer = water.ask(Kind.PLAN, prices=(mix.price,))
     offer_stand_alone(table)
     (plan,) = water.expect(answer, powers=1).powers
     polish(table, plan)

@@ -18,7 +18,7 @@ from coordinator.negotiation.terms import Outcome, Progress, Settings, StopReaso
 from mwen_common.horizon import Horizon
 from mwen_common.messages import Kind, OutOfTime, Party, Status
 
-ENDINGS = {
+LAST_REQUESTS = {
     "agreed": Kind.PUBLISH,
     "infeasible": Kind.END_INFEASIBLE,
     "no_agreement": Kind.END_NO_AGREEMENT,
@@ -77,6 +77,10 @@ def _search(table: Table) -> None:
     except NoPlan as end:
         if end.proved:
             raise
+        offer_stand_alone(table)
+    except OutOfTime:
+        offer_stand_alone(table)
+        raise
     if table.best is None:
         give_up(table)
 
@@ -87,7 +91,7 @@ def conclude(energy: Party, water: Party, outcome: Outcome) -> Outcome:
     if outcome.p_water_kw is not None and not _both_prepare(*seats, outcome.p_water_kw):
         failure = {"status": "no_agreement", "stop_reason": "replay_failed"}
         outcome = outcome.model_copy(update=failure | {"p_water_kw": None, "source": None})
-    ending = ENDINGS[outcome.status]
+    ending = LAST_REQUESTS[outcome.status]
     together(lambda: seats[0].ask(ending), lambda: seats[1].ask(ending))
     return outcome
 

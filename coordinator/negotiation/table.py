@@ -75,6 +75,7 @@ class Table:
         self.horizon, self._report = horizon, report
         self._deadline = None if time_limit is None else time.monotonic() + time_limit
         self.best: Plan | None = None
+        self.stand_alone_asked = False
         self.most_power = 0.0
         """The most that water has quoted for any step."""
         self.history: list[Point] = []

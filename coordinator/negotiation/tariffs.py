@@ -11,7 +11,7 @@ import numpy as np
 
 from coordinator.negotiation.columns import Mix, polish
 from coordinator.negotiation.table import Table
-from mwen_common.messages import Kind
+from mwen_common.messages import Kind, Status
 from mwen_common.tariff import Tariff
 from mwen_common.vectors import Vector
 
@@ -56,9 +56,11 @@ def plan_under_tariffs(table: Table, centre: Mix) -> None:
         foretold = max(
             [tariff.bill(plan) - tariff.bill(centre.power), *(t.at(plan) for t in tangents)]
         )
-        corners = [plan, polish(table, plan)[0]]
+        polished, verdict = polish(table, plan)
+        corners = [plan, polished]
         tangents += [_tangent(table, centre.power, power) for power in corners]
-        if min(tangent.height for tangent in tangents) - foretold <= surprise * centre.bill:
+        excess = min(tangent.height for tangent in tangents) - foretold
+        if excess <= surprise * centre.bill and verdict is not Status.UNSERVED:
             return
 
 

@@ -78,7 +78,9 @@ def run(
     case: Case,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Where results go.", show_default="results/<case>"),
+        typer.Option(
+            metavar="DIR", help="Where results go.", show_default="results/<case>[-rolling]"
+        ),
     ] = None,
     compare: Annotated[
         bool, typer.Option("--compare", help="Also solve as one owner would, and compare.")

@@ -14,6 +14,7 @@ from typing import Annotated
 
 import typer
 
+from mwen.api import check_rolling
 from mwen.cli import options, output, records
 from mwen_common.errors import InputError
 from mwen_common.files import REPORT_FILE, RESULT_FILE, os_errors_explained
@@ -155,11 +156,7 @@ def coordinate(
 
     _log_to_stderr("coordinator")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    folder = out / "coordinator"
-    if roll is None:  # even a run that fails to start leaves no result that looks current
-        with os_errors_explained():
-            for name in RESULT_FILE, REPORT_FILE:
-                (folder / name).unlink(missing_ok=True)
+    check_rolling(roll, look_ahead)
     settings = Settings.of(
         method=method,
         cold_start=cold_start,
@@ -170,6 +167,11 @@ def coordinate(
         max_iterations=max_iterations,
         time_limit=time_limit,
     )
+    folder = out / "coordinator"
+    if roll is None:  # even a run that fails to start leaves no result that looks current
+        with os_errors_explained():
+            for name in RESULT_FILE, REPORT_FILE:
+                (folder / name).unlink(missing_ok=True)
     connection = Connection(
         _endpoint(energy, certs, plaintext, "coordinator", "energy", energy_name),
         _endpoint(water, certs, plaintext, "coordinator", "water", water_name),

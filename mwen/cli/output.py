@@ -67,14 +67,15 @@ def show_no_plan(headline: str, reasons: Iterable[str]) -> None:
 def show_run(result: RunResult) -> None:
     energy, water, coordinator = result.energy, result.water, result.coordinator
     horizon, days = coordinator.horizon, len(coordinator.days)
+    so_many = f"{days} day{'s' * (days != 1)}"
     warn([*energy.warnings, *water.warnings])
     if result.status == "agreed":
-        what = f"{days} days" if horizon.roll else f"a plan {horizon.period(0, horizon.steps)}"
+        what = so_many if horizon.roll else f"a plan {horizon.period(0, horizon.steps)}"
         typer.secho(f"Agreed {what} in {coordinator.rounds} rounds.", fg="green", bold=True)
     else:
         proved = result.status == "infeasible"
         verdict = "No plan exists" if proved else "No agreement: no plan was found"
-        kept = f" The {days} days before it are kept." if days else ""
+        kept = f" Agreed and kept before it: {so_many}." if days else ""
         reasons = [f"{side.party}: {line}" for side in (energy, water) for line in side.explanation]
         show_no_plan(f"{verdict} for {horizon.start}.{kept}", reasons)
     _table(_figures(result) | {"Reports": str(result.out / INDEX_FILE)})
@@ -82,20 +83,23 @@ def show_run(result: RunResult) -> None:
 
 def _figures(result: RunResult) -> dict[str, str]:
     energy, water, cost = result.energy, result.water, result.cost
-    if cost is None or water.bill is None:
-        return {}
 
     def money(amount: float) -> str:
         return _money(amount, energy.currency)
 
-    rows = {"Cost": money(cost)}
+    optimum = result.central.cost if result.central else None
+    compared = {} if optimum is None else {"One owner": money(optimum)}
+    if cost is None or water.bill is None:
+        return compared
+    rows = {"Cost": money(cost)} | compared
     if energy.lower_bound is not None and cost:
         distance = (cost - energy.lower_bound) / abs(cost)
         rows["Cost"] += f", within {max(distance, 1e-5):.3%} of the best possible"
-    if (central := result.central) and central.cost is not None:
-        rows["One owner"] = money(central.cost)
     if energy.saving is None or energy.separate_cost is None:
         rows["Apart"] = "the microgrid could not serve water's stand-alone plan"
+        if known := [day.saving for day in energy.days if day.saving is not None]:
+            rows["Apart"] += f" on {len(energy.days) - len(known)} of the days"
+            rows["Saving"] = f"{money(sum(known))} on the others"
     else:
         share = (
             f" ({energy.saving / abs(energy.separate_cost):.1%})" if energy.separate_cost else ""

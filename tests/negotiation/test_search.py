@@ -169,3 +169,27 @@ def test_a_tariff_steps_midway_between_its_samples():
     tariff = Tariff.through(powers, np.array([[1.0, 2], [1, 2], [1, 5], [3, 5]]))
     assert len(tariff.thresholds) == 1
     assert tariff.bill(np.array([30.0, 20.0])) == (25 * 1 + 5 * 3) + (15 * 2 + 5 * 5)
+
+
+FIXED_SPEED = {
+    "demand": 1.0,
+    "treatment": [{"name": "pump", "min_flow": 6, "max_flow": 6, "energy_intensity": 7}],
+    "tank": [{"name": "tank", "max_flow": 6, "capacity": 90, "initial_level": 40}],
+}
+
+
+def test_water_is_kept_from_a_slight_overload_however_cheap_the_hour(tmp_path):
+    # 42 kW overloads the tie by 0.1 kW in all but the last four hours, which are dear.
+    prices = [0.1] * 20 + [0.5] * 4
+    energy = {"load": [48.1] * 20 + [38] * 4, "grid": {"limit": 90, "import_price": prices}}
+    _, result, _ = agree(small_case(tmp_path, energy, FIXED_SPEED, step_minutes=60), tmp_path)
+    assert result.cost == pytest.approx(20 * 48.1 * 0.1 + 4 * 80 * 0.5)
+
+
+def test_a_generator_is_found_that_only_the_real_pump_needs(tmp_path):
+    # The pump runs for 4 hours. Spread thinly it would fit the tie; whole, it needs the diesel.
+    prices = [0.5] * 8 + [0.05] * 8 + [0.5] * 8
+    diesel = {"name": "diesel", "min_power": 10, "max_power": 10, "marginal_cost": 0.6}
+    energy = {"load": 58, "grid": {"limit": 90, "import_price": prices}, "generator": [diesel]}
+    _, result, _ = agree(small_case(tmp_path, energy, FIXED_SPEED, step_minutes=60), tmp_path)
+    assert result.cost == pytest.approx(58 * sum(prices) + 4 * (32 * 0.05 + 10 * 0.6))

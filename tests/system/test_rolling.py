@@ -2,10 +2,12 @@ import json
 import signal
 import subprocess
 import sys
+import tomllib
 from datetime import date
 
 import numpy as np
 import pytest
+import tomli_w
 
 import mwen
 from benchmarks.year import year_case
@@ -160,3 +162,25 @@ def test_three_days_from_the_publishers_files_through_a_clock_change(tmp_path):
     )
     assert result.energy.saving == pytest.approx(sum(day.saving for day in result.energy.days))
     assert result.energy.saving > 0
+
+
+def test_measuring_the_very_level_that_was_carried_changes_nothing(tmp_path):
+    case = three_days(tmp_path)
+    plain = mwen.run(case, tmp_path / "plain", roll=2, look_ahead=1)
+    level = schedule(plain, "water")["tank_level_m3"][5]
+    file = case / "water" / "water.toml"
+    water = tomllib.loads(file.read_text())
+    water["tank"][0]["measured_level"] = {"2025-06-03": float(level)}
+    file.write_text(tomli_w.dumps(water))
+    measured = mwen.run(case, tmp_path / "measured", roll=2, look_ahead=1)
+    assert measured.energy.saving == pytest.approx(plain.energy.saving)
+
+
+@pytest.mark.parametrize("mistake", [{"look_ahead": 1}, {"rho": -1}])
+def test_a_mistyped_option_costs_no_results(tmp_path, mistake):
+    earlier = tmp_path / "out" / "energy" / "schedule.csv"
+    earlier.parent.mkdir(parents=True)
+    earlier.touch()
+    with pytest.raises(mwen.InputError):
+        mwen.run(three_days(tmp_path), tmp_path / "out", **mistake)
+    assert earlier.exists()
