@@ -1,6 +1,7 @@
 """The energy agent's part in one run. Nothing but P_water, multipliers and a status leaves it."""
 
 import logging
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
@@ -167,20 +168,24 @@ class EnergySession(AgentSession):
         return Reply()
 
     def _fail(self, status: RunStatus) -> Reply:
-        """Blame first what fails even with the kindest P_water that water has shown."""
-        site, planner = self._books.site, self._started
-        mixed = planner.quotes.as_problem()[0] if planner and planner.last_mix else None
-        reasons = explain(mixed or site.model().problem, site.horizon, self.search)
-        if planner and self._separate and not reasons:
-            model, power = planner.model, self._separate.power
-            alone = explain(
-                model.problem.bounded(model.p_water, power, power), site.horizon, self.search
-            )
-            reasons = [f"with water's stand-alone plan, {reason}" for reason in alone]
+        reasons: list[str] = next(filter(None, self._explanations()), [])
         for reason in reasons:
             log.info("no plan: %s", reason)
         self._books.fail(status, reasons)
         return Reply()
+
+    def _explanations(self) -> Iterator[list[str]]:
+        """From the kindest P_water to the least kind, so that the blame is no more than is due."""
+        site, planner = self._books.site, self._started
+        if not (planner and planner.last_mix):
+            yield explain(site.model().problem, site.horizon, self.search)
+        if planner:
+            yield explain(planner.quotes.as_problem()[0], site.horizon, self.search)
+        if planner and self._separate:
+            model, power = planner.model, self._separate.power
+            problem = model.problem.bounded(model.p_water, power, power)
+            reasons = explain(problem, site.horizon, self.search)
+            yield [f"with water's stand-alone plan, {reason}" for reason in reasons]
 
     def _served(self, power: Vector) -> Dispatch:
         return ready(self._planner.plans.get(power.tobytes()))

@@ -43,7 +43,8 @@ def test_a_run_reaches_the_optimum_and_bounds_it(tmp_path, name):
     assert_statements_agree(tmp_path)
 
 
-@pytest.mark.parametrize("name", mostly_slow(["paper-1", "paper-2", "paper-3"], {"paper-1"}))
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["paper-1", "paper-2", "paper-3"])
 def test_the_papers_method_ends_within_two_percent(tmp_path, name):
     mwen("run", REFERENCE_CASES / name, "--cold-start", "--out", tmp_path)
     result = RunResult.read(tmp_path)
