@@ -15,7 +15,10 @@ from tests.shared import ROOT
 def assert_near_optimum(case, out, share):
     optimum = mwen.central(case)
     outcome, energy, _ = agree(case, out)
-    assert outcome.status == optimum.status == "agreed"
+    assert outcome.status == optimum.status != "no_agreement"
+    if optimum.status == "infeasible":  # a draw can be, and then both must prove it
+        assert energy.explanation
+        return
     assert optimum.lower_bound - 1e-6 <= energy.cost <= optimum.cost + share * abs(optimum.cost)
     assert energy.lower_bound <= optimum.cost + 1e-7 * abs(optimum.cost)
     assert energy.separate_cost is None or energy.cost <= energy.separate_cost + 1e-9
