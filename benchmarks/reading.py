@@ -18,7 +18,7 @@ from mwen_common.quantities import PowerSeries
 ZONE = "America/Chicago"
 DAY = date(2021, 8, 25)
 ROWS_A_YEAR = 365 * 96
-REPEATS = 5
+REPEATS = 2
 
 
 class Case(CaseFile):
