@@ -117,8 +117,11 @@ def test_a_day_without_a_plan_stops_the_run_until_it_is_mended(tmp_path):
 
 
 def test_an_interrupted_run_goes_on_at_its_first_unfinished_day(tmp_path):
-    case, out = three_days(tmp_path), tmp_path / "out"
-    command = [sys.executable, "-m", "mwen", "run", case, "--roll", "3", "--out", out]
+    days, out = 12, tmp_path / "out"  # enough that the run is still under way at the signal
+    energy = TIED | {"load": TIED["load"] * days}
+    energy["grid"] = {"limit": 160, "import_price": TIED["grid"]["import_price"] * days}
+    case = small_case(tmp_path, energy, WATER | {"demand": WATER["demand"] * days})
+    command = [sys.executable, "-m", "mwen", "run", case, "--roll", str(days), "--out", out]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         next(line for line in process.stderr if line.startswith("2025-06-03"))
         process.send_signal(signal.SIGINT)
@@ -126,9 +129,9 @@ def test_an_interrupted_run_goes_on_at_its_first_unfinished_day(tmp_path):
     assert stopped["status"] == "unfinished"
 
     phases = []
-    result = mwen.run(case, out, roll=3, on_progress=phases.append)
-    assert phases[0].phase.startswith(f"2025-06-0{2 + len(stopped['days'])}")
-    undisturbed = mwen.run(case, tmp_path / "other", roll=3)
+    result = mwen.run(case, out, roll=days, on_progress=phases.append)
+    assert phases[0].phase.startswith(f"2025-06-{2 + len(stopped['days']):02}")
+    undisturbed = mwen.run(case, tmp_path / "other", roll=days)
     for party in "energy", "water":
         texts = {(run.out / party / "schedule.csv").read_text() for run in (result, undisturbed)}
         assert len(texts) == 1
