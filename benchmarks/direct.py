@@ -9,9 +9,9 @@ from energy_agent.results import EnergyResult
 from energy_agent.session import EnergySession
 from mwen_common.files import RESULT_FILE
 from mwen_common.horizon import Horizon
-from mwen_common.messages import Reply, Request, Session
-from mwen_common.results import read_stored
-from mwen_common.session import STEPS
+from mwen_common.protocol.messages import Reply, Request, Session
+from mwen_common.protocol.session import STEPS
+from mwen_common.record.results import read_stored
 from water_agent.results import WaterResult
 from water_agent.session import WaterSession
 
@@ -34,7 +34,7 @@ class Direct:
 Agents = tuple[Direct, Direct, Horizon]
 
 
-def seat_agents(case: Path, out: Path) -> Agents:
+def open_agents(case: Path, out: Path) -> Agents:
     horizon = load_horizon(case / "coordinator" / "coordinator.toml")
     energy = EnergySession(case / "energy" / "energy.toml", out / "energy", "run", horizon)
     water = WaterSession(case / "water" / "water.toml", out / "water", "run", horizon)
@@ -44,7 +44,7 @@ def seat_agents(case: Path, out: Path) -> Agents:
 def agree(
     case: Path, out: Path, agents: Agents | None = None, **settings: object
 ) -> tuple[Outcome, EnergyResult, WaterResult]:
-    energy, water, horizon = agents or seat_agents(case, out)
+    energy, water, horizon = agents or open_agents(case, out)
     outcome = negotiate(energy, water, horizon, Settings.of(**settings), lambda progress: None)
     return (
         conclude(energy, water, outcome),

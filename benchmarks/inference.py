@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from benchmarks.direct import agree, seat_agents
+from benchmarks.direct import agree, open_agents
 from benchmarks.measure import ROOT, heading, row
 from energy_agent.site import Microgrid
 from mwen_common.vectors import Vector
@@ -16,7 +16,7 @@ from water_agent.site import Waterworks
 
 def findings(case: Path) -> Iterator[tuple[str, str]]:
     with TemporaryDirectory() as scratch:
-        energy, water, horizon = agents = seat_agents(case, Path(scratch))
+        energy, water, horizon = agents = open_agents(case, Path(scratch))
         agree(case, Path(scratch), agents)
     prices = np.array([price for _, reply in energy.exchanges for price in reply.prices])
     mixes = np.array([power for _, reply in energy.exchanges for power in reply.powers])

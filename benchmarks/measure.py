@@ -11,7 +11,7 @@ from pathlib import Path
 
 from mwen.results import CentralResult, RunResult
 from mwen_common.files import RESULT_FILE
-from mwen_common.results import read_stored
+from mwen_common.record.results import read_stored
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"

@@ -14,9 +14,9 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import mwen
-from benchmarks.direct import agree, seat_agents
+from benchmarks.direct import agree, open_agents
 from benchmarks.measure import ROOT, above, heading, percent, row
-from mwen_common.messages import Kind
+from mwen_common.protocol.messages import Kind
 
 METHODS = {"admm": "Standard ADMM", "ob-admm": "OB-ADMM"}
 RHO, WINDOW = 0.01, 50
@@ -37,7 +37,7 @@ optimum = cache(mwen.central)
 @cache
 def trial(case: Path, method: str, rho: float, window: int) -> Trial:
     with TemporaryDirectory() as scratch:
-        energy, _, horizon = agents = seat_agents(case, Path(scratch))
+        energy, _, horizon = agents = open_agents(case, Path(scratch))
         settings = {"method": method, "rho": rho, "window": window}
         outcome, result, _ = agree(case, Path(scratch), agents, cold_start=True, **settings)
     best = optimum(case).cost

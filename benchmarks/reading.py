@@ -11,9 +11,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from mwen_common.casefile import CaseFile, load
+from mwen_common.casefile.quantities import PowerSeries
+from mwen_common.casefile.schema import CaseFile, load
 from mwen_common.horizon import Horizon
-from mwen_common.quantities import PowerSeries
 
 ZONE = "America/Chicago"
 DAY = date(2021, 8, 25)

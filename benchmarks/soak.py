@@ -16,8 +16,8 @@ from pathlib import Path
 import psutil
 
 from coordinator.config import load_horizon
-from coordinator.meeting import Connection, hold_run
 from coordinator.negotiation import Settings
+from coordinator.recovery import Connection, run_with_recovery
 from mwen_common.wire.endpoint import ROLES, Address, Endpoint
 
 MWEN = Path(sys.executable).with_name("mwen")
@@ -60,7 +60,7 @@ def main() -> None:
         )
         outcomes = set()
         for run in range(1, arguments.runs + 1):
-            outcome, _ = hold_run(
+            outcome, _ = run_with_recovery(
                 Connection(*endpoints), horizon, Settings(), out / "journal", lambda _: None
             )
             outcomes.add(outcome.model_dump_json())

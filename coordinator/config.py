@@ -6,7 +6,7 @@ from typing import Self
 
 from pydantic import StrictInt, model_validator
 
-from mwen_common.casefile import CaseFile, Section, load
+from mwen_common.casefile.schema import CaseFile, Section, load
 from mwen_common.horizon import Horizon
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from coordinator.negotiation.terms import Point, Source, StopReason
 from coordinator.results import CoordinatorResult
 from mwen_common.files import REPORT_FILE, RESULT_FILE
+from mwen_common.record.results import read_stored
 from mwen_common.report import palette
 from mwen_common.report.axes import count_axis, decade_axis
 from mwen_common.report.charts import SHORT, Series, chart
@@ -16,7 +17,6 @@ from mwen_common.report.markup import Content, Html, tag
 from mwen_common.report.page import answer, figures, no_plan, remark, section, table, write_page
 from mwen_common.report.timeline import Timeline
 from mwen_common.report.words import count, long_date, number, quantity
-from mwen_common.results import read_stored
 
 AUDIENCE = "This page holds only what crossed the wire."
 STOP_REASONS: dict[StopReason, str] = {

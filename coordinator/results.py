@@ -4,7 +4,7 @@ from typing import Literal
 
 from coordinator.negotiation.terms import Point, Settings, Source, StopReason
 from coordinator.traffic import Traffic
-from mwen_common.results import Day, Result
+from mwen_common.record.results import Day, Result
 
 
 class CoordinatorDay(Day):

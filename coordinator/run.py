@@ -6,14 +6,14 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from coordinator.meeting import Connection, hold_run
 from coordinator.negotiation import Outcome, Progress, Settings
+from coordinator.recovery import Connection, run_with_recovery
 from coordinator.results import CoordinatorDay, CoordinatorResult
 from coordinator.traffic import Traffic
 from mwen_common.errors import NO_PLAN_EXIT_CODE, InputError
 from mwen_common.files import REPORT_FILE, RESULT_FILE, write_atomically
 from mwen_common.horizon import Horizon, Roll
-from mwen_common.results import read_stored, status_after, to_json
+from mwen_common.record.results import read_stored, status_after, to_json
 
 JOURNAL_FILE = "journal"
 
@@ -45,7 +45,7 @@ def coordinate(
         log.warning("there is no later day to look ahead to: raise `days` in coordinator.toml")
     for window in windows:
         tell = _dated(report, window) if roll else report
-        outcome, traffic = hold_run(connection, window, settings, out / JOURNAL_FILE, tell)
+        outcome, traffic = run_with_recovery(connection, window, settings, out / JOURNAL_FILE, tell)
         result = _extended(result, window, outcome, traffic, settings, look_ahead)
         write_atomically(out / RESULT_FILE, to_json(result))
         if outcome.status != "agreed":

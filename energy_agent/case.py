@@ -6,16 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mwen_common.casefile import CaseFile, Section
-from mwen_common.equipment import (
-    MAX_UNITS,
-    NO_LIMIT,
-    Switched,
-    Unit,
-    require_distinct_names,
-    require_order,
-)
-from mwen_common.quantities import (
+from mwen_common.casefile.quantities import (
     Efficiency,
     Energy,
     Hours,
@@ -32,7 +23,16 @@ from mwen_common.quantities import (
     SignedPowerSeries,
     constant,
 )
-from mwen_common.storage import Storing
+from mwen_common.casefile.schema import CaseFile, Section
+from mwen_common.equipment.storage import Storing
+from mwen_common.equipment.unit import (
+    MAX_UNITS,
+    NO_LIMIT,
+    Switched,
+    Unit,
+    require_distinct_names,
+    require_order,
+)
 from mwen_common.vectors import Vector
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from energy_agent.master import Commitment
 from energy_agent.model import BALANCE, EnergyModel
-from mwen_common.schedule import Schedule, read_off, tidy
+from mwen_common.record.schedule import Schedule, read_off, tidy
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Search
 from mwen_common.vectors import Vector

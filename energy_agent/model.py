@@ -5,12 +5,12 @@ from itertools import groupby
 import numpy as np
 
 from energy_agent.case import Battery, EnergyCase, Generator, Grid, Renewable
-from energy_agent.reach import Reach
+from energy_agent.flow_limits import FlowLimits
+from mwen_common.equipment.storage import Levels
+from mwen_common.equipment.switching import Switches, add_switches
 from mwen_common.horizon import Horizon
 from mwen_common.solver.linear import Linear, total
 from mwen_common.solver.problem import Excuse, Problem
-from mwen_common.storage import Levels
-from mwen_common.switching import Switches, add_switches
 from mwen_common.vectors import Vector
 
 BALANCE = "power_balance"
@@ -31,7 +31,7 @@ class EnergyModel:
         self.problem, self.case, self.horizon, self.p_water = problem, case, horizon, p_water
         self.columns = {"load_kw": Linear.of(case.load), "p_water_kw": p_water}
         self.cost = Linear.of(np.zeros(1))
-        self._reach = Reach(case, horizon, most_water)
+        self._limits = FlowLimits(case, horizon, most_water)
         self._levels = Levels(problem, horizon, "kWh", grace)
 
         supply = [
@@ -63,7 +63,7 @@ class EnergyModel:
 
     def generator(self, unit: Generator) -> Linear:
         """Eq. 2."""
-        problem, name, most = self.problem, unit.name, self._reach.output(unit)
+        problem, name, most = self.problem, unit.name, self._limits.output(unit)
         on, power = problem.decision(upper=unit.usable), problem.variable(upper=most)
         too_low = Excuse(name, "kW", "would have to run below its min_power", weight=0.02)
         problem.require(f"{name}.min_power", power >= unit.min_power * on, too_low)
@@ -104,7 +104,7 @@ class EnergyModel:
 
     def battery(self, unit: Battery) -> Linear:
         """Eqs. 3-7."""
-        most_in, most_out = self._reach.charge(unit), self._reach.discharge(unit)
+        most_in, most_out = self._limits.charge(unit), self._limits.discharge(unit)
         charge, discharge = self.one_way(f"{unit.name}.flow", most_in, most_out)
         stored = unit.charge_efficiency * charge - discharge / unit.discharge_efficiency
         self.pay_hourly(unit.wear_cost * discharge)
@@ -117,7 +117,7 @@ class EnergyModel:
 
     def tie_line(self, grid: Grid) -> Linear:
         """Eqs. 8-10."""
-        bought, sold = self.one_way("grid", self._reach.imports, self._reach.exports)
+        bought, sold = self.one_way("grid", self._limits.imports, self._limits.exports)
         self.pay_hourly(grid.import_price * bought - grid.export_revenue * sold)
         if grid.demand_charge:
             self.demand_charge(grid, bought)

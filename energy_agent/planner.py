@@ -7,7 +7,7 @@ import numpy as np
 from energy_agent.dispatch import Dispatch, dispatch_afresh, dispatch_within
 from energy_agent.master import Commitment, Master, Mix
 from energy_agent.model import EnergyModel
-from mwen_common.messages import Status
+from mwen_common.protocol.messages import Status
 from mwen_common.solver.linear import Linear, total
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Search
@@ -38,7 +38,7 @@ class Candidate:
 
 
 class EnergyPlanner:
-    """Water's quotes hem its plans in from both sides.
+    """Water's quotes approximate the set of its plans from inside and from outside.
 
     Mixes of the quotes lie inside water's relaxation, and show which commitments work. Each quote
     also says that no plan is cheaper at its price; those half-spaces lie outside, and give a bound.
@@ -137,7 +137,7 @@ class EnergyPlanner:
         The quotes that it draws are those that tighten the half-spaces most.
         """
         effort = CHOOSING_EFFORT if np.isfinite(self.lower_bound) else CLOSING_EFFORT
-        found = self._search.minimise(self._hemmed_in(), self.model.cost, effort)
+        found = self._search.minimise(self._under_half_spaces(), self.model.cost, effort)
         if found.x is None and found.proven:
             return Status.NOT_FOUND if self.plans else Status.INFEASIBLE
         self.lower_bound = max(self.lower_bound, found.bound)
@@ -151,7 +151,7 @@ class EnergyPlanner:
 
     def relaxed_bound(self) -> float | None:
         """A weaker bound that takes no search, for a run that never got to `tighten_bound`."""
-        x = Relaxation(self._hemmed_in()).minimise(self.model.cost)
+        x = Relaxation(self._under_half_spaces()).minimise(self.model.cost)
         return None if x is None else float(self.model.cost.at(x).sum())
 
     def offer(self, power: Vector, afresh: bool) -> tuple[Status, Dispatch | None]:
@@ -177,7 +177,7 @@ class EnergyPlanner:
         before, self.commitment = self.commitment, commitment
         return Status.OK if before and before.key == commitment.key else Status.SWITCHED
 
-    def _hemmed_in(self) -> Problem:
+    def _under_half_spaces(self) -> Problem:
         problem = self.model.problem.copy()
         prices, bills = map(np.array, zip(*self._half_spaces, strict=True))
         problem.require("half_spaces", self.model.p_water.dot(prices) >= bills)

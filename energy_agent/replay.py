@@ -4,9 +4,9 @@ import numpy as np
 
 from energy_agent.case import Generator, Grid
 from energy_agent.site import Microgrid
+from mwen_common.equipment.replay import Replay
 from mwen_common.horizon import Horizon
-from mwen_common.replay import Replay
-from mwen_common.schedule import Schedule
+from mwen_common.record.schedule import Schedule
 from mwen_common.vectors import Vector
 
 

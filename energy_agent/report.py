@@ -7,6 +7,7 @@ import numpy as np
 
 from energy_agent.results import EnergyFigures, EnergyResult
 from mwen_common.files import REPORT_FILE, RESULT_FILE
+from mwen_common.record.results import read_stored
 from mwen_common.report import palette
 from mwen_common.report.charts import TALL, Series, areas
 from mwen_common.report.days import day_chart
@@ -26,7 +27,6 @@ from mwen_common.report.plan import Plan
 from mwen_common.report.runs import spells
 from mwen_common.report.timeline import Timeline
 from mwen_common.report.words import UNKNOWN, count, money, number, quantity, short_date
-from mwen_common.results import read_stored
 
 AUDIENCE = "This page holds the microgrid's private data, and of water's only its total power."
 COST_ITEMS = {

@@ -7,16 +7,15 @@ from pathlib import Path
 
 import numpy as np
 
-from energy_agent.books import EnergyBooks, Separate
 from energy_agent.dispatch import Dispatch, dispatch_afresh
 from energy_agent.master import Commitment, Master, Mix
+from energy_agent.output import EnergyOutput, Separate
 from energy_agent.planner import EnergyPlanner
 from energy_agent.pricing import marginal_prices
 from energy_agent.replay import replay
 from mwen_common.horizon import Horizon
-from mwen_common.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
-from mwen_common.results import RunStatus
-from mwen_common.session import (
+from mwen_common.protocol.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
+from mwen_common.protocol.session import (
     ANY,
     ONE,
     SOME,
@@ -29,6 +28,7 @@ from mwen_common.session import (
     passes,
     ready,
 )
+from mwen_common.record.results import RunStatus
 from mwen_common.solver.explain import explain
 from mwen_common.solver.proximal import Proximal
 from mwen_common.vectors import Vector
@@ -64,7 +64,7 @@ class EnergySession(AgentSession):
                 Kind.END_NO_AGREEMENT: Handler(lambda _: self._fail("no_agreement")),
             }
         )
-        self._books = EnergyBooks(case_file, out, run_id, horizon)
+        self._output = EnergyOutput(case_file, out, run_id, horizon)
         self._started: EnergyPlanner | None = None
         self._proximal: Proximal | None = None
         self._separate: Separate | None = None
@@ -85,7 +85,7 @@ class EnergySession(AgentSession):
         if self._started is None:
             # At a price of -1 water draws all that it can, which caps its power in any one step.
             most = next((power.sum() for price, power in quotes if np.all(price == -1)), None)
-            self._started = EnergyPlanner(self._books.site.model(ready(most)), self.search)
+            self._started = EnergyPlanner(self._output.site.model(ready(most)), self.search)
         for price, power in quotes:
             self._planner.learn_quote(price, power)
         return _reply_with(self._planner.mix_quotes())
@@ -120,11 +120,11 @@ class EnergySession(AgentSession):
     def _stand_alone(self, request: Request) -> Reply:
         (power,) = request.powers
         status, plan = self._planner.offer(power, afresh=True)
-        self._separate = Separate(power, self._books.site, plan.schedule if plan else None)
+        self._separate = Separate(power, self._output.site, plan.schedule if plan else None)
         return _reply_to_offer(status, plan)
 
     def _baseline(self, request: Request) -> Reply:
-        (power,), site, today = request.powers, self._books.separate, ready(self._separate)
+        (power,), site, today = request.powers, self._output.separate, ready(self._separate)
         if site is not today.site or not np.array_equal(power, today.power):
             plan = dispatch_afresh(site.model(power.max()), power, self.search)
             self._separate = Separate(power, site, plan.schedule if plan else None)
@@ -154,7 +154,7 @@ class EnergySession(AgentSession):
     def _prepare(self, request: Request) -> Reply:
         ready(self._separate)
         plan = self._served(request.powers[0])
-        if not passes(replay(self._books.site, plan.schedule)):
+        if not passes(replay(self._output.site, plan.schedule)):
             return Reply(Status.NOT_FOUND)
         self._prepared = plan
         return Reply(prices=(plan.price,))
@@ -162,7 +162,7 @@ class EnergySession(AgentSession):
     def _publish(self, _: Request) -> Reply:
         plan, planner = ready(self._prepared), self._planner
         bound = planner.lower_bound if np.isfinite(planner.lower_bound) else planner.relaxed_bound()
-        self._books.publish(
+        self._output.publish(
             plan.schedule, plan.price, ready(self._separate), bound, self._admm_cost
         )
         return Reply()
@@ -171,12 +171,13 @@ class EnergySession(AgentSession):
         reasons: list[str] = next(filter(None, self._explanations()), [])
         for reason in reasons:
             log.info("no plan: %s", reason)
-        self._books.fail(status, reasons)
+        self._output.fail(status, reasons)
         return Reply()
 
     def _explanations(self) -> Iterator[list[str]]:
-        """From the kindest P_water to the least kind, so that the blame is no more than is due."""
-        site, planner = self._books.site, self._started
+        """Which limits fail: for any P_water, then for any mix of water's quotes, then for its
+        stand-alone plan. The first that fails names the fewest limits."""
+        site, planner = self._output.site, self._started
         if not (planner and planner.last_mix):
             yield explain(site.model().problem, site.horizon, self.search)
         if planner:

@@ -7,19 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from energy_agent.case import EnergyCase
+from energy_agent.flow_limits import endless_gain
 from energy_agent.model import EnergyModel
-from energy_agent.reach import endless_gain
-from mwen_common.casefile import load
-from mwen_common.equipment import Unit, real
+from mwen_common.casefile.schema import load
+from mwen_common.equipment.replay import switched_state
+from mwen_common.equipment.storage import plan_way_back
+from mwen_common.equipment.unit import Unit, real
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
-from mwen_common.replay import switched_state
-from mwen_common.schedule import Schedule
+from mwen_common.record.schedule import Schedule
+from mwen_common.record.state import State, UnitState
 from mwen_common.solver.explain import has_solution
 from mwen_common.solver.milp import Search
 from mwen_common.solver.problem import Problem
-from mwen_common.state import State, UnitState
-from mwen_common.storage import plan_way_back
 
 
 @dataclass(frozen=True, eq=False)

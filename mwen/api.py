@@ -8,17 +8,13 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from mwen.folders import CENTRAL_FILES, CENTRAL_FOLDER, INDEX_FILE, case_folder, default_out
 from mwen_common.errors import InputError
-from mwen_common.files import RESULT_FILE, SCHEDULE_FILE, os_errors_explained
+from mwen_common.files import os_errors_explained
 
 if TYPE_CHECKING:
     from coordinator.negotiation import Progress
     from mwen.results import CentralResult, RunResult
-
-CENTRAL_FOLDER = "central"
-CENTRAL_SCHEDULES = (f"energy_{SCHEDULE_FILE}", f"water_{SCHEDULE_FILE}")
-CENTRAL_FILES = (RESULT_FILE, *CENTRAL_SCHEDULES)
-INDEX_FILE = "index.html"
 
 
 def run(
@@ -94,22 +90,8 @@ def central(case: str | PathLike[str], out: str | PathLike[str] | None = None) -
         return solve_central(case_folder(case), None if out is None else Path(out))
 
 
-def case_folder(case: str | PathLike[str]) -> Path:
-    folder = Path(case)
-    files = [Path(party, f"{party}.toml") for party in ("energy", "water", "coordinator")]
-    if missing := [str(file) for file in files if not (folder / file).is_file()]:
-        cause = f"it lacks {', '.join(missing)}" if folder.is_dir() else "it is no folder"
-        raise InputError(f"{folder} is not a case: {cause}. `mwen init DIR` writes an example")
-    return folder
-
-
 def check_rolling(roll: int | None, look_ahead: int) -> None:
     if look_ahead and roll is None:
         raise InputError("--look-ahead needs --roll")
     if look_ahead < 0 or (roll is not None and roll < 1):
         raise InputError("--roll must be at least 1, and --look-ahead at least 0")
-
-
-def default_out(case: Path, rolling: bool = False) -> Path:
-    """A rolling run has a folder of its own, so that a single run does not replace its state."""
-    return Path("results", case.resolve().name + "-rolling" * rolling)

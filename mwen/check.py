@@ -5,11 +5,11 @@ from pathlib import Path
 from typing import Literal
 
 from coordinator.config import load_horizon
-from mwen.api import case_folder
-from mwen_common.casefile import load, series_of
+from mwen.folders import case_folder
+from mwen_common.casefile.schema import load, series_of
+from mwen_common.casefile.tomlfile import read_toml
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
-from mwen_common.tomlfile import read_toml
 from mwen_common.vectors import Vector
 
 Operator = Literal["energy", "water"]

@@ -63,8 +63,8 @@ def serve(role: Role, file: Path, out: Path, parent: Parent) -> None:
 
 def lead(file: Path, out: Path, parent: Parent) -> None:
     from coordinator.config import load_horizon
-    from coordinator.meeting import Connection
     from coordinator.negotiation import Settings
+    from coordinator.recovery import Connection
     from coordinator.run import coordinate
 
     _imports_are_done()
@@ -79,7 +79,7 @@ def lead(file: Path, out: Path, parent: Parent) -> None:
 
 
 def _imports_are_done() -> None:
-    """Modules are never garbage, so looking for it among them only delays the start."""
+    """Start the garbage collector, which was off during the imports since it only slows them."""
     gc.freeze()
     gc.enable()
 

@@ -6,10 +6,11 @@ from typing import Literal
 
 from coordinator import report as coordinator_report
 from energy_agent import report as energy_report
-from mwen.api import INDEX_FILE
+from mwen.folders import INDEX_FILE
 from mwen.results import CentralResult, RunResult
 from mwen_common.errors import InputError
 from mwen_common.files import REPORT_FILE, RESULT_FILE
+from mwen_common.record.results import Stored, read_stored
 from mwen_common.report.markup import Content, Html, tag
 from mwen_common.report.page import (
     answer,
@@ -24,7 +25,6 @@ from mwen_common.report.page import (
 from mwen_common.report.plan import Plan
 from mwen_common.report.timeline import Timeline
 from mwen_common.report.words import count, money
-from mwen_common.results import Stored, read_stored
 from water_agent import report as water_report
 
 AUDIENCE = "This page holds both operators' private data. Give each only its own report."

@@ -9,14 +9,14 @@ from energy_agent.model import EnergyModel
 from energy_agent.replay import costs
 from energy_agent.replay import replay as replay_energy
 from energy_agent.site import Microgrid
-from mwen.api import CENTRAL_FILES, CENTRAL_SCHEDULES
+from mwen.folders import CENTRAL_FILES, CENTRAL_SCHEDULES
 from mwen.results import CentralResult
+from mwen_common.equipment.replay import TOLERANCE
 from mwen_common.errors import MwenError
 from mwen_common.files import RESULT_FILE, write_atomically
-from mwen_common.ledger import extend_csv
-from mwen_common.replay import TOLERANCE
-from mwen_common.results import to_json
-from mwen_common.schedule import Schedule, read_off
+from mwen_common.record.output_folder import extend_csv
+from mwen_common.record.results import to_json
+from mwen_common.record.schedule import Schedule, read_off
 from mwen_common.solver.explain import explain
 from mwen_common.solver.milp import Effort, Search, Solution
 from mwen_common.solver.problem import Problem
@@ -48,7 +48,8 @@ class Nexus:
         return (*self.microgrid.warnings, *self.waterworks.warnings)
 
     def solve(self) -> Solution:
-        """A long search is one among interchangeable steps, which counting them cuts short."""
+        """A search that runs long is mostly choosing among interchangeable steps. So it starts
+        again, and branches first on how many steps each unit runs."""
         search, cost = Search(), self.energy.cost
         found = search.minimise(self.problem, cost, SHORT_SEARCH)
         if found.proven:

@@ -6,9 +6,9 @@ from typing import Literal
 
 from coordinator.results import CoordinatorResult
 from energy_agent.results import EnergyResult
-from mwen.api import CENTRAL_FOLDER
+from mwen.folders import CENTRAL_FOLDER
 from mwen_common.files import RESULT_FILE
-from mwen_common.results import Result, RunStatus, read_stored
+from mwen_common.record.results import Result, RunStatus, read_stored
 from water_agent.results import WaterResult
 
 

@@ -7,15 +7,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mwen_common.casefile import CaseFile
-from mwen_common.equipment import (
-    MAX_UNITS,
-    NO_LIMIT,
-    Switched,
-    require_distinct_names,
-    require_order,
-)
-from mwen_common.quantities import (
+from mwen_common.casefile.quantities import (
     LARGEST,
     Flow,
     FlowSeries,
@@ -25,7 +17,15 @@ from mwen_common.quantities import (
     Volume,
     VolumeSeries,
 )
-from mwen_common.storage import Storing
+from mwen_common.casefile.schema import CaseFile
+from mwen_common.equipment.storage import Storing
+from mwen_common.equipment.unit import (
+    MAX_UNITS,
+    NO_LIMIT,
+    Switched,
+    require_distinct_names,
+    require_order,
+)
 from mwen_common.vectors import Vector
 from water_agent.pump import NO_PUMP, Curve, Pump
 

@@ -4,15 +4,15 @@ from itertools import pairwise
 
 import numpy as np
 
+from mwen_common.equipment.storage import Levels
+from mwen_common.equipment.switching import add_switches
 from mwen_common.horizon import Horizon
 from mwen_common.solver.explain import UNTIMED
 from mwen_common.solver.linear import Linear, total
 from mwen_common.solver.problem import Excuse, Problem
-from mwen_common.storage import Levels
-from mwen_common.switching import add_switches
 from mwen_common.vectors import Vector
 from water_agent.case import Pumped, Tank, Treatment, Wastewater, WaterCase
-from water_agent.reach import Reach
+from water_agent.flow_limits import FlowLimits
 
 NARROW = 0.6
 """A unit that cannot be turned down below this share delivers its volume in whole steps."""
@@ -25,7 +25,7 @@ class WaterModel:
         self.problem, self.case, self.horizon = problem, case, horizon
         self.most = 0.0
         self.columns = {"demand_m3h": Linear.of(case.demand)}
-        self._reach = Reach(case, horizon)
+        self._limits = FlowLimits(case, horizon)
         self._levels = Levels(problem, horizon, "m³", grace)
 
         supply = [self.treatment(unit) for unit in case.treatment]
@@ -80,7 +80,7 @@ class WaterModel:
     def tank(self, unit: Tank) -> Linear:
         """Eqs. 21-25. Release is free whenever the tank is not filling, so it needs no binary."""
         filling, fill = self.pumped_flow(unit, "fill")
-        most = self._reach.release(unit)
+        most = self._limits.release(unit)
         release = self.problem.variable(upper=most)
         self.problem.require(f"{unit.name}.release", release <= most * (1 - filling))
         self.columns[f"{unit.name}_release_m3h"] = release
@@ -89,7 +89,7 @@ class WaterModel:
 
     def pumped_flow(self, unit: Pumped, column: str) -> tuple[Linear, Linear]:
         """A unit's on/off state and its flow, with its power as a column."""
-        most = self._reach.flow(unit)
+        most = self._limits.flow(unit)
         on = self.problem.decision(upper=unit.usable(most))
         if unit.least >= NARROW * unit.max_flow:
             self.problem.count(f"{unit.name}.steps_on", on)

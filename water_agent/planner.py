@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mwen_common.messages import PROVEN_GAPS, Status
+from mwen_common.protocol.messages import PROVEN_GAPS, Status
+from mwen_common.protocol.tariff import Tariff
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Search, Solution
 from mwen_common.solver.problem import Mask, Problem
-from mwen_common.tariff import Tariff
 from mwen_common.vectors import Vector
 from water_agent.model import WaterModel
 

@@ -6,9 +6,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from mwen_common.casefile import Section
-from mwen_common.equipment import NO_LIMIT
-from mwen_common.quantities import Flow, Power
+from mwen_common.casefile.quantities import Flow, Power
+from mwen_common.casefile.schema import Section
+from mwen_common.equipment.unit import NO_LIMIT
 from mwen_common.vectors import Vector
 
 MAX_POINTS = 100

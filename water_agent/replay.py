@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from mwen_common.replay import Replay
-from mwen_common.schedule import Schedule
+from mwen_common.equipment.replay import Replay
+from mwen_common.record.schedule import Schedule
 from mwen_common.vectors import Vector
 from water_agent.case import Pumped
-from water_agent.reach import Reach
+from water_agent.flow_limits import FlowLimits
 from water_agent.site import Waterworks
 
 
@@ -47,7 +47,7 @@ def _pumped_flow(
     if unit.max_starts_per_day is not None:
         starts = np.maximum(np.diff(on, prepend=float(unit.initially_on)), 0.0)
         _daily(check, f"max_starts_per_day of {name}", starts, unit.max_starts_per_day)
-    most = Reach(site.case, site.horizon).flow(unit).max()  # the range of a parabola's fit
+    most = FlowLimits(site.case, site.horizon).flow(unit).max()  # the range of a parabola's fit
     pump = site.case.curve(unit, float(most)).power(flow)
     power = unit.intensity * flow + on * pump
     check.equal(f"the power of {name}", schedule[f"{name}_power_kw"], power)

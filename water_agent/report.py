@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mwen_common.files import REPORT_FILE, RESULT_FILE
+from mwen_common.record.results import read_stored
 from mwen_common.report import palette
 from mwen_common.report.charts import TALL, Series, areas, lanes
 from mwen_common.report.days import day_chart
@@ -23,7 +24,6 @@ from mwen_common.report.plan import Plan
 from mwen_common.report.runs import spells
 from mwen_common.report.timeline import Timeline
 from mwen_common.report.words import money, quantity, short_date
-from mwen_common.results import read_stored
 from water_agent.results import WaterFigures, WaterResult
 
 AUDIENCE = "This page holds the water utility's private data, and of the microgrid's only prices."

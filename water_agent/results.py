@@ -4,8 +4,8 @@ from typing import Literal
 
 from pydantic import computed_field
 
-from mwen_common.results import AgentResult, Day
-from mwen_common.settlement import BILL_FIGURES, Bill
+from mwen_common.record.results import AgentResult, Day
+from mwen_common.record.settlement import BILL_FIGURES, Bill
 
 
 class WaterFigures(Bill):

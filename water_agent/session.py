@@ -6,10 +6,8 @@ from functools import partial
 from pathlib import Path
 
 from mwen_common.horizon import Horizon
-from mwen_common.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
-from mwen_common.results import RunStatus
-from mwen_common.schedule import Schedule, read_off
-from mwen_common.session import (
+from mwen_common.protocol.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
+from mwen_common.protocol.session import (
     ANY,
     ONE,
     SOME,
@@ -22,14 +20,16 @@ from mwen_common.session import (
     passes,
     ready,
 )
+from mwen_common.protocol.tariff import Tariff
+from mwen_common.record.results import RunStatus
+from mwen_common.record.schedule import Schedule, read_off
 from mwen_common.solver.explain import explain
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Search
 from mwen_common.solver.proximal import Proximal
-from mwen_common.tariff import Tariff
 from mwen_common.vectors import Vector
-from water_agent.books import WaterBooks
 from water_agent.model import WaterModel
+from water_agent.output import WaterOutput
 from water_agent.planner import Pattern, cheapest_plan, stand_alone
 from water_agent.replay import replay
 from water_agent.site import Waterworks
@@ -60,14 +60,14 @@ class WaterSession(AgentSession):
                 Kind.END_NO_AGREEMENT: Handler(lambda _: self._fail("no_agreement")),
             }
         )
-        self._books = WaterBooks(case_file, out, run_id, horizon)
-        self._model = self._books.site.model()
+        self._output = WaterOutput(case_file, out, run_id, horizon)
+        self._model = self._output.site.model()
         self._relaxed = Relaxation(self._model.problem)
         self._proximal = Proximal(self._model.problem, self.search)
         # Every run asks for these, and they depend on no price, so they are solved on the side.
-        aside, separate = ThreadPoolExecutor(1), self._books.separate
+        aside, separate = ThreadPoolExecutor(1), self._output.separate
         self._least_energy = aside.submit(stand_alone, self._model, Search())
-        self._apart = None if separate is self._books.site else aside.submit(_plan_apart, separate)
+        self._apart = None if separate is self._output.site else aside.submit(_plan_apart, separate)
         aside.shutdown(wait=False)
         self._plans: dict[bytes, Vector] = {}
         self._surcharges: list[tuple[Vector, Vector]] = []
@@ -79,13 +79,13 @@ class WaterSession(AgentSession):
         found = self._least_energy.result()
         if found.x is None:
             return Reply(Status.INFEASIBLE if found.proven else Status.NOT_FOUND)
-        self._alone = _schedule(self._model, found.x), self._books.site
+        self._alone = _schedule(self._model, found.x), self._output.site
         return self._propose(found.x)
 
     def _baseline(self, _: Request) -> Reply:
         """If separate operation has no plan today, it starts again from the real state."""
         if self._apart and (schedule := self._apart.result()):
-            self._alone = schedule, self._books.separate
+            self._alone = schedule, self._output.separate
         return Reply(powers=(ready(self._alone)[0]["p_water_kw"],))
 
     def _quote(self, request: Request) -> Reply:
@@ -140,13 +140,13 @@ class WaterSession(AgentSession):
     def _prepare(self, request: Request) -> Reply:
         ready(self._alone)
         schedule = _schedule(self._model, self._proposed(request.powers[0]))
-        if not passes(replay(self._books.site, schedule)):
+        if not passes(replay(self._output.site, schedule)):
             return Reply(Status.NOT_FOUND)
         self._prepared = schedule, request.prices[0]
         return Reply()
 
     def _publish(self, _: Request) -> Reply:
-        self._books.publish(*ready(self._prepared), *ready(self._alone))
+        self._output.publish(*ready(self._prepared), *ready(self._alone))
         return Reply()
 
     def _fail(self, status: RunStatus) -> Reply:
@@ -154,7 +154,7 @@ class WaterSession(AgentSession):
         reasons = [] if self._plans else explain(model.problem, model.horizon, self.search)
         for reason in reasons:
             log.info("no plan: %s", reason)
-        self._books.fail(status, reasons)
+        self._output.fail(status, reasons)
         return Reply()
 
     def _propose(self, x: Vector, status: Status = Status.OK) -> Reply:

@@ -4,20 +4,20 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from mwen_common.casefile import load
-from mwen_common.equipment import NO_LIMIT
+from mwen_common.casefile.schema import load
+from mwen_common.equipment.replay import switched_state
+from mwen_common.equipment.storage import plan_way_back
+from mwen_common.equipment.unit import NO_LIMIT
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
-from mwen_common.replay import switched_state
-from mwen_common.schedule import Schedule
+from mwen_common.record.schedule import Schedule
+from mwen_common.record.state import State, UnitState
 from mwen_common.solver.explain import has_solution
 from mwen_common.solver.milp import Search
 from mwen_common.solver.problem import Problem
-from mwen_common.state import State, UnitState
-from mwen_common.storage import plan_way_back
 from water_agent.case import Pumped, Vessel, WaterCase
+from water_agent.flow_limits import FlowLimits
 from water_agent.model import WaterModel
-from water_agent.reach import Reach
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,9 @@ class Waterworks:
     def read(path: Path, horizon: Horizon, state: State | None = None) -> "Waterworks":
         loaded = load(WaterCase, path, horizon)
         case = _resumed(loaded.case, state or State(), horizon)
-        doubts = [f"{path.name}: {doubt}" for doubt in _review(path, case, Reach(case, horizon))]
+        doubts = [
+            f"{path.name}: {doubt}" for doubt in _review(path, case, FlowLimits(case, horizon))
+        ]
 
         def possible(grace: int) -> bool:
             model = Waterworks(case, horizon, grace, ()).model()
@@ -68,7 +70,7 @@ def _resumed(case: WaterCase, state: State, horizon: Horizon) -> WaterCase:
     )
 
 
-def _review(path: Path, case: WaterCase, reach: Reach) -> Iterator[str]:
+def _review(path: Path, case: WaterCase, limits: FlowLimits) -> Iterator[str]:
     """Doubts that need to know how much can really flow. Raises InputError for worse."""
     if not case.tank and case.plants:
         least = min(plant.min_flow for plant in case.plants)
@@ -82,14 +84,14 @@ def _review(path: Path, case: WaterCase, reach: Reach) -> Iterator[str]:
             if tank.is_bottomless:
                 yield (
                     f"tank.{tank.name}: nothing limits its filling, so it takes at most "
-                    f"{reach.enough:g} m³ in a step; give it a real max_flow or capacity"
+                    f"{limits.enough:g} m³ in a step; give it a real max_flow or capacity"
                 )
     for unit in case.units:
         if unit.pump is None:
             continue
         field = f"pump.{unit.pump}, as {unit.name} runs it"
         try:
-            doubts = case.pump[unit.pump].review(unit.least, float(reach.flow(unit).max()))
+            doubts = case.pump[unit.pump].review(unit.least, float(limits.flow(unit).max()))
         except ValueError as error:
             advice = f"mend the curve, or narrow the flows that {unit.name} may run at"
             raise InputError(f"{path}: {field}: {error}; {advice}") from None

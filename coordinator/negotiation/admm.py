@@ -5,9 +5,9 @@ from statistics import fmean
 
 import numpy as np
 
-from coordinator.negotiation.table import Plan, Table
+from coordinator.negotiation.state import Negotiation, Plan
 from coordinator.negotiation.terms import Settings, StopReason
-from mwen_common.messages import Kind, Status
+from mwen_common.protocol.messages import Kind, Status
 from mwen_common.vectors import Vector
 
 
@@ -58,9 +58,9 @@ class StoppingRule:
 class Admm:
     """The multiplier is kept as a price, which is the paper's -λ."""
 
-    def __init__(self, table: Table, settings: Settings, start: Plan | None) -> None:
-        self._table, self._settings, self._start = table, settings, start
-        hours, zeros = table.horizon.step_hours, np.zeros(table.horizon.steps)
+    def __init__(self, negotiation: Negotiation, settings: Settings, start: Plan | None) -> None:
+        self._negotiation, self._settings, self._start = negotiation, settings, start
+        hours, zeros = negotiation.horizon.step_hours, np.zeros(negotiation.horizon.steps)
         parameters = Parameters.scaled_to(start, hours) if start else Parameters()
         self._parameters = parameters.overridden_by(settings)
         self._price, self._p_water = (start.price, start.power) if start else (zeros, zeros)
@@ -70,25 +70,25 @@ class Admm:
 
     def run(self) -> StopReason:
         """Iterate until the rule is met, and offer energy the plan that water ends on."""
-        table, water = self._table, self._table.water
-        table.begin(self._settings.method.upper())
+        negotiation, water = self._negotiation, self._negotiation.water
+        negotiation.begin(self._settings.method.upper())
         if self._start:
-            for seat in table.energy, water:
-                seat.ask(Kind.RESUME, (self._start.power,))
+            for peer in negotiation.energy, water:
+                peer.ask(Kind.RESUME, (self._start.power,))
         rule = StoppingRule(self._parameters, self._settings.method == "ob-admm")
         reason = None
         while reason is None and self.iterations < self._parameters.max_iterations:
             residual, change = self._iterate()
-            table.note(residual, change)
+            negotiation.note(residual, change)
             reason = rule.verdict(residual, change)
         (plan,) = water.expect(water.ask(Kind.REALISE, (self._p_water,)), powers=1).powers
-        table.offer(plan, "admm")
+        negotiation.offer(plan, "admm")
         return reason or "iteration_limit"
 
     def _iterate(self) -> tuple[float, float | None]:
         """One iteration's residual, and its change of the objective if that is known."""
         self.iterations += 1
-        energy, water, rho = self._table.energy, self._table.water, self._parameters.rho
+        energy, water, rho = self._negotiation.energy, self._negotiation.water, self._parameters.rho
         kind, price = self._kind(), self._price
 
         reply = energy.ask(kind, (self._p_water,), (price,), rho)  # eq. 37
@@ -109,7 +109,7 @@ class Admm:
         if before is None:
             return None
         mean_cost = (marginal_cost + before[1]) / 2
-        return self._table.horizon.step_hours * float(mean_cost @ (power - before[0]))
+        return self._negotiation.horizon.step_hours * float(mean_cost @ (power - before[0]))
 
     def _kind(self) -> Kind:
         """From zero, on/off states are chosen afresh often at first, and then ever more seldom."""

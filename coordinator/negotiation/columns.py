@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coordinator.negotiation.table import Table
-from mwen_common.messages import MAX_VECTORS, Kind, Reply, Status
+from coordinator.negotiation.state import Negotiation
+from mwen_common.protocol.messages import MAX_VECTORS, Kind, Reply, Status
 from mwen_common.vectors import Vector
 
 MAX_ROUNDS = 60
@@ -32,26 +32,26 @@ class Mix:
 Exchange = Callable[[tuple[Vector, ...]], tuple[tuple[Vector, ...], Reply]]
 
 
-def quote(table: Table, prices: Sequence[Vector]) -> tuple[tuple[Vector, ...], Reply]:
+def quote(negotiation: Negotiation, prices: Sequence[Vector]) -> tuple[tuple[Vector, ...], Reply]:
     """Water's relaxed answers to the prices, and energy's mix once it has them."""
-    water = table.water
+    water = negotiation.water
     answers = water.expect(water.ask(Kind.QUOTE, prices=tuple(prices)), len(prices)).powers
-    table.most_power = max(table.most_power, float(np.max(answers)))
-    return answers, table.energy.ask(Kind.MIX, answers, tuple(prices))
+    negotiation.most_power = max(negotiation.most_power, float(np.max(answers)))
+    return answers, negotiation.energy.ask(Kind.MIX, answers, tuple(prices))
 
 
-def relax(table: Table, tolerance: float = 1e-5) -> Mix:
+def relax(negotiation: Negotiation, tolerance: float = 1e-5) -> Mix:
     """The best mix that water's relaxation allows under energy's present commitment."""
-    first = table.energy.ask(Kind.MIX)
-    return _converge(table, first, lambda prices: quote(table, prices), tolerance)
+    first = negotiation.energy.ask(Kind.MIX)
+    return _converge(negotiation, first, lambda prices: quote(negotiation, prices), tolerance)
 
 
-def polish(table: Table, plan: Vector | None) -> tuple[Vector, Status]:
+def polish(negotiation: Negotiation, plan: Vector | None) -> tuple[Vector, Status]:
     """Find the best real plan in water's present on/off pattern, and offer it to energy.
 
     `plan` is the pattern's first plan, or None to go on with a pattern that energy knows.
     """
-    water, energy = table.water, table.energy
+    water, energy = negotiation.water, negotiation.energy
 
     def adjust(prices: tuple[Vector, ...]) -> tuple[tuple[Vector, ...], Reply]:
         answers = water.expect(water.ask(Kind.ADJUST, prices=prices), len(prices)).powers
@@ -59,20 +59,20 @@ def polish(table: Table, plan: Vector | None) -> tuple[Vector, Status]:
 
     for _ in range(2):  # once more if water had to narrow its pattern
         first = energy.ask(Kind.BLEND) if plan is None else energy.ask(Kind.NEW_BLEND, (plan,))
-        mix = _converge(table, first, adjust, tolerance=1e-6)
+        mix = _converge(negotiation, first, adjust, tolerance=1e-6)
         real = water.ask(Kind.REALISE, (mix.power,))
         (plan,) = water.expect(real, powers=1).powers
         if real.status is not Status.SWITCHED:
             break
     assert plan is not None
-    return plan, table.offer(plan, "price_rounds", mix.price if mix.served else None)
+    return plan, negotiation.offer(plan, "price_rounds", mix.price if mix.served else None)
 
 
-def probe(table: Table, price: Vector) -> None:
+def probe(negotiation: Negotiation, price: Vector) -> None:
     """Show energy how far water can move, before it chooses among close commitments."""
     prices = [*_probes(price)]
     for first in range(0, len(prices), MAX_VECTORS):
-        quote(table, prices[first : first + MAX_VECTORS])
+        quote(negotiation, prices[first : first + MAX_VECTORS])
 
 
 def _probes(price: Vector) -> Iterator[Vector]:
@@ -91,22 +91,22 @@ def _probes(price: Vector) -> Iterator[Vector]:
     yield from price * np.exp(noise)
 
 
-def _converge(table: Table, reply: Reply, exchange: Exchange, tolerance: float) -> Mix:
+def _converge(negotiation: Negotiation, reply: Reply, exchange: Exchange, tolerance: float) -> Mix:
     """Go on until, at the mix's own price, water has no cheaper answer than the mix."""
-    mix, mean = _mix_in(table, reply), None
+    mix, mean = _mix_in(negotiation, reply), None
     for _ in range(MAX_ROUNDS):
         if mix.served:
             mean = mix.price if mean is None else SMOOTHING * mean + (1 - SMOOTHING) * mix.price
         prices = (mix.price,) if mean is None or mean is mix.price else (mix.price, mean)
         answers, reply = exchange(prices)
         saving = float(mix.price @ (mix.power - answers[0])) / (mix.bill or 1.0)
-        table.note(max(saving, 0.0))
+        negotiation.note(max(saving, 0.0))
         if saving <= tolerance:
             break
-        mix = _mix_in(table, reply)
+        mix = _mix_in(negotiation, reply)
     return mix
 
 
-def _mix_in(table: Table, reply: Reply) -> Mix:
-    table.energy.expect(reply, powers=1, prices=1)
+def _mix_in(negotiation: Negotiation, reply: Reply) -> Mix:
+    negotiation.energy.expect(reply, powers=1, prices=1)
     return Mix(reply.powers[0], reply.prices[0], reply.status is Status.OK)

@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from coordinator.negotiation.columns import Mix, polish
-from coordinator.negotiation.table import Table
-from mwen_common.messages import Kind, Status
-from mwen_common.tariff import Tariff
+from coordinator.negotiation.state import Negotiation
+from mwen_common.protocol.messages import Kind, Status
+from mwen_common.protocol.tariff import Tariff
 from mwen_common.vectors import Vector
 
 LEVELS = 16
@@ -33,9 +33,9 @@ class Tangent:
         return self.height + float(self.price @ (power - self.power))
 
 
-def plan_under_tariffs(table: Table, centre: Mix) -> None:
+def plan_under_tariffs(negotiation: Negotiation, centre: Mix) -> None:
     """Offer energy the best plans near `centre`, the relaxed optimum of its present commitment."""
-    water, most = table.water, table.most_power
+    water, most = negotiation.water, negotiation.most_power
     nudge = 1e-4 * most
     levels = [np.full_like(centre.power, level) for level in np.linspace(nudge, most, LEVELS)]
     corners, tangents = [centre.power], list[Tangent]()
@@ -45,7 +45,7 @@ def plan_under_tariffs(table: Table, centre: Mix) -> None:
             np.maximum(power + side, nudge / 2) for power in corners for side in (-nudge, nudge)
         ]
         powers = np.sort(levels, axis=0)
-        tariff = Tariff.through(powers, np.array(_prices(table, Kind.TARIFF, tuple(powers))))
+        tariff = Tariff.through(powers, np.array(_prices(negotiation, Kind.TARIFF, tuple(powers))))
         cuts = [
             (t.price, a) for t in tangents if (a := _anchor(t, tariff, centre.power)) is not None
         ]
@@ -56,19 +56,19 @@ def plan_under_tariffs(table: Table, centre: Mix) -> None:
         foretold = max(
             [tariff.bill(plan) - tariff.bill(centre.power), *(t.at(plan) for t in tangents)]
         )
-        polished, verdict = polish(table, plan)
+        polished, verdict = polish(negotiation, plan)
         corners = [plan, polished]
-        tangents += [_tangent(table, centre.power, power) for power in corners]
+        tangents += [_tangent(negotiation, centre.power, power) for power in corners]
         excess = min(tangent.height for tangent in tangents) - foretold
         if excess <= surprise * centre.bill and verdict is not Status.UNSERVED:
             return
 
 
-def _tangent(table: Table, centre: Vector, power: Vector) -> Tangent:
+def _tangent(negotiation: Negotiation, centre: Vector, power: Vector) -> Tangent:
     """The height is the integral of the marginal price along the way, so no cost is asked for."""
     move = power - centre
     way = tuple(centre + share * move for share in (np.arange(SAMPLES) + 0.5) / SAMPLES)
-    prices = _prices(table, Kind.MARGIN, way)
+    prices = _prices(negotiation, Kind.MARGIN, way)
     return Tangent(power, prices[-1], float(np.mean(prices, axis=0) @ move))
 
 
@@ -87,5 +87,7 @@ def _anchor(tangent: Tangent, tariff: Tariff, centre: Vector) -> Vector | None:
     return ahead
 
 
-def _prices(table: Table, kind: Kind, powers: tuple[Vector, ...]) -> tuple[Vector, ...]:
-    return table.energy.expect(table.energy.ask(kind, powers), prices=len(powers)).prices
+def _prices(negotiation: Negotiation, kind: Kind, powers: tuple[Vector, ...]) -> tuple[Vector, ...]:
+    return negotiation.energy.expect(
+        negotiation.energy.ask(kind, powers), prices=len(powers)
+    ).prices

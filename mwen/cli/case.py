@@ -4,12 +4,13 @@ import json
 import logging
 import shutil
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
 from mwen import api
 from mwen.cli import options, output
+from mwen.folders import CENTRAL_FOLDER, default_out
 from mwen_common.errors import NO_PLAN_EXIT_CODE, InputError
 
 PANEL = "On one machine"
@@ -74,6 +75,7 @@ def check(
     typer.echo(f"{path}: nothing stands in the way of a plan.")
 
 
+@options.with_run_options
 def run(
     case: Case,
     out: Annotated[
@@ -85,36 +87,12 @@ def run(
     compare: Annotated[
         bool, typer.Option("--compare", help="Also solve as one owner would, and compare.")
     ] = False,
-    time_limit: options.TimeLimit = None,
-    roll: options.Roll = None,
-    look_ahead: options.LookAhead = 0,
-    method: options.Method = "ob-admm",
-    cold_start: options.ColdStart = False,
-    exact_steps: options.ExactSteps = False,
-    rho: options.Rho = None,
-    beta: options.Beta = None,
-    window: options.Window = None,
-    max_iterations: options.MaxIterations = None,
+    **keywords: Any,
 ) -> None:
     """Agree a schedule, with energy, water and the coordinator as three local processes."""
     logging.basicConfig(level=logging.WARNING, format="%(message)s")
     with output.progress() as show:
-        result = api.run(
-            case,
-            out,
-            method=method,
-            cold_start=cold_start,
-            exact_steps=exact_steps,
-            rho=rho,
-            beta=beta,
-            window=window,
-            max_iterations=max_iterations,
-            time_limit=time_limit,
-            roll=roll,
-            look_ahead=look_ahead,
-            compare=compare,
-            on_progress=show,
-        )
+        result = api.run(case, out, compare=compare, on_progress=show, **keywords)
     output.show_run(result)
     raise typer.Exit(0 if result.status == "agreed" else NO_PLAN_EXIT_CODE)
 
@@ -129,7 +107,7 @@ def central(
     ] = None,
 ) -> None:
     """Solve the case as one owner of both systems would: the benchmark."""
-    out = out or api.default_out(case) / api.CENTRAL_FOLDER
+    out = out or default_out(case) / CENTRAL_FOLDER
     result = api.central(case, out)
     output.show_central(result, out)
     raise typer.Exit(0 if result.status == "agreed" else NO_PLAN_EXIT_CODE)

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -123,6 +123,7 @@ def _serve_command(role: Role) -> Callable[..., None]:
     return serve
 
 
+@options.with_run_options
 def coordinate(
     file: Annotated[Path, typer.Argument(help="coordinator.toml")],
     energy: PeerAddress = ADDRESSES["energy"],
@@ -137,36 +138,19 @@ def coordinate(
         typer.Option(min=0, metavar="SECONDS", help="How long an agent may be out of reach."),
     ] = 60,
     health: Health = None,
-    time_limit: options.TimeLimit = None,
-    roll: options.Roll = None,
-    look_ahead: options.LookAhead = 0,
-    method: options.Method = "ob-admm",
-    cold_start: options.ColdStart = False,
-    exact_steps: options.ExactSteps = False,
-    rho: options.Rho = None,
-    beta: options.Beta = None,
-    window: options.Window = None,
-    max_iterations: options.MaxIterations = None,
+    **keywords: Any,
 ) -> None:
     """Have two running agents agree a plan. After a crash, the same command goes on with it."""
     from coordinator import run
     from coordinator.config import load_horizon
-    from coordinator.meeting import Connection
     from coordinator.negotiation import Settings
+    from coordinator.recovery import Connection
 
     _log_to_stderr("coordinator")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    roll, look_ahead = keywords.pop("roll"), keywords.pop("look_ahead")
     check_rolling(roll, look_ahead)
-    settings = Settings.of(
-        method=method,
-        cold_start=cold_start,
-        exact_steps=exact_steps,
-        rho=rho,
-        beta=beta,
-        window=window,
-        max_iterations=max_iterations,
-        time_limit=time_limit,
-    )
+    settings = Settings.of(**keywords)
     folder = out / "coordinator"
     if roll is None:  # even a run that fails to start leaves no result that looks current
         with os_errors_explained():

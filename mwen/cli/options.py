@@ -1,7 +1,9 @@
 """The options that `mwen run` and `mwen coordinate` share."""
 
+import inspect
+from collections.abc import Callable
 from functools import partial
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -56,3 +58,33 @@ Roll = Annotated[
 LookAhead = Annotated[
     int, _rolling(min=0, metavar="DAYS", help="Plan so many further days, and keep only the first.")
 ]
+
+
+def _shared(
+    *,
+    time_limit: TimeLimit = None,
+    roll: Roll = None,
+    look_ahead: LookAhead = 0,
+    method: Method = "ob-admm",
+    cold_start: ColdStart = False,
+    exact_steps: ExactSteps = False,
+    rho: Rho = None,
+    beta: Beta = None,
+    window: Window = None,
+    max_iterations: MaxIterations = None,
+) -> None:
+    """Only its signature is used."""
+
+
+def with_run_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options above, which it receives as its `**keywords`.
+
+    Typer reads a command's options from its signature, and has no other way to share them.
+    """
+    signature = inspect.signature(command)
+    own = [p for p in signature.parameters.values() if p.kind is not p.VAR_KEYWORD]
+    shared = inspect.signature(_shared).parameters.values()
+    described: Any = command
+    described.__signature__ = signature.replace(parameters=[*own, *shared])
+    described.__annotations__ |= _shared.__annotations__
+    return command

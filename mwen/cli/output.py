@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from mwen.api import INDEX_FILE
+from mwen.folders import INDEX_FILE
 
 if TYPE_CHECKING:
     from coordinator.negotiation import Progress

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mwen_common.record.results import Day
 from mwen_common.report.axes import day_axis
 from mwen_common.report.charts import SHORT, Series, chart
 from mwen_common.report.markup import Html
 from mwen_common.report.palette import BLUES
-from mwen_common.results import Day
 
 
 def day_chart(title: str, unit: str, days: Sequence[Day], values: Sequence[float | None]) -> Html:

@@ -8,10 +8,10 @@ from typing import Literal
 from mwen_common.errors import InputError
 from mwen_common.files import write_atomically
 from mwen_common.horizon import Horizon
+from mwen_common.record.results import AgentResult, Result
 from mwen_common.report.markup import Content, Html, join, tag
 from mwen_common.report.palette import HATCHES
 from mwen_common.report.words import count, long_date
-from mwen_common.results import AgentResult, Result
 
 POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 BADGES = {

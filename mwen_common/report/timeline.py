@@ -9,12 +9,12 @@ from functools import cached_property
 import numpy as np
 
 from mwen_common.horizon import Horizon
+from mwen_common.record.results import Day
 from mwen_common.report.axes import Axis, day_axis
 from mwen_common.report.charts import Series, chart
 from mwen_common.report.markup import Html
 from mwen_common.report.runs import runs
 from mwen_common.report.words import clock, short_date
-from mwen_common.results import Day
 from mwen_common.vectors import Vector
 
 MOST_DAYS_BY_STEP = 14

@@ -1,10 +1,8 @@
 """Reading a series from the file that an operator has, unedited. `reader` is the way in.
 
-    sheets, workbook     the file's rows of cells
-    table, values        the rows below the header that `where` selects, and their numbers
-    layout               the columns that tell the time
-    walltime             what the clock showed for each row
-    instants, timeline   when that was, and how long the row holds
+    formats/             from the file's bytes to the rows that `where` selects
+    values               the numbers in those rows
+    times/               the interval that each row covers
     dated, undated       all of this as `readings`, which `cache` keeps
     scaling, resample    one value per step, in the base unit
 

@@ -6,10 +6,7 @@ from threading import Lock
 from typing import Generic, TypeVar
 
 from mwen_common.horizon import Horizon
-from mwen_common.series.layout import find_layout
-from mwen_common.series.readings import Readings
-from mwen_common.series.settings import Settings
-from mwen_common.series.sheets import (
+from mwen_common.series.formats.sheets import (
     MAX_BYTES,
     Sheet,
     decode,
@@ -17,7 +14,10 @@ from mwen_common.series.sheets import (
     is_workbook,
     read_delimited,
 )
-from mwen_common.series.table import find_table
+from mwen_common.series.formats.table import find_table
+from mwen_common.series.readings import Readings
+from mwen_common.series.settings import Settings
+from mwen_common.series.times.layout import find_layout
 from mwen_common.series.undated import read_undated
 from mwen_common.text import read_bytes
 
@@ -69,7 +69,7 @@ def _parse(sheets: list[Sheet], settings: Settings, horizon: Horizon) -> Reading
 
 def _sheets_of(data: bytes, digest: Hashable, settings: Settings) -> list[Sheet]:
     if is_workbook(data):
-        from mwen_common.series.workbook import read_workbook
+        from mwen_common.series.formats.workbook import read_workbook
 
         return _sheets.get(digest, lambda: read_workbook(data))
     names = [settings.column, *settings.where, *settings.where.values()]

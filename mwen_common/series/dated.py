@@ -3,17 +3,17 @@
 import numpy as np
 
 from mwen_common.horizon import Horizon
-from mwen_common.series.cells import is_number, text_of
-from mwen_common.series.instants import Instants, file_zone
-from mwen_common.series.layout import Layout
+from mwen_common.series.formats.cells import is_number, text_of
+from mwen_common.series.formats.table import Table
 from mwen_common.series.readings import Intervals, Readings
 from mwen_common.series.scaling import units_shown
 from mwen_common.series.settings import Settings
-from mwen_common.series.table import Table
-from mwen_common.series.timeline import Timeline, find_timeline
+from mwen_common.series.times.instants import Instants, file_zone
+from mwen_common.series.times.layout import Layout
+from mwen_common.series.times.row_intervals import RowIntervals, find_row_intervals
+from mwen_common.series.times.walltime import read_wall_times
+from mwen_common.series.times.zones import CLOCK_ADVICE, Seconds, shown
 from mwen_common.series.values import Values, read_values
-from mwen_common.series.walltime import read_wall_times
-from mwen_common.series.zones import CLOCK_ADVICE, Seconds, shown
 from mwen_common.text import quoted
 
 
@@ -23,36 +23,36 @@ def read_dated(table: Table, layout: Layout, settings: Settings, horizon: Horizo
     values = read_values(table, settings.decimal)
     warnings: list[str] = []
     zone = file_zone(table, layout, times, settings.timezone, horizon.zone)
-    timeline = find_timeline(times, zone, settings, horizon, warnings.append)
+    covered = find_row_intervals(times, zone, settings, horizon, warnings.append)
     if settings.timezone is None:
-        _refuse_skipped(timeline, values, table)
+        _refuse_skipped(covered, values, table)
     return Readings(
-        _intervals(timeline, values, table, layout),
+        _intervals(covered, values, table, layout),
         units_shown(table, values),
         typical_zone=zone if times.typical else None,
         warnings=tuple(warnings),
     )
 
 
-def _refuse_skipped(timeline: Timeline, values: Values, table: Table) -> None:
+def _refuse_skipped(covered: RowIntervals, values: Values, table: Table) -> None:
     """A value in the hour that spring skips shows that all of summer would be an hour off."""
-    for n in np.flatnonzero(timeline.instants.skipped & ~np.isnan(values.values)).tolist():
-        day = shown(timeline.instants.utc[n], timeline.zone)[:10]
+    for n in np.flatnonzero(covered.instants.skipped & ~np.isnan(values.values)).tolist():
+        day = shown(covered.instants.utc[n], covered.zone)[:10]
         raise ValueError(
-            f"{table.place(n)} has a time that the clocks of {timeline.zone} skip on {day}; "
+            f"{table.place(n)} has a time that the clocks of {covered.zone} skip on {day}; "
             + CLOCK_ADVICE
         )
 
 
-def _intervals(timeline: Timeline, values: Values, table: Table, layout: Layout) -> Intervals:
-    instants = timeline.instants
+def _intervals(covered: RowIntervals, values: Values, table: Table, layout: Layout) -> Intervals:
+    instants = covered.instants
     real = np.flatnonzero(~(instants.skipped & np.isnan(values.values)))
     if not len(real):
         raise ValueError("there are no values in the column")
     in_order = real[np.argsort(instants.utc[real], kind="stable")]
     utc, firsts, counts = np.unique(instants.utc[in_order], return_index=True, return_counts=True)
     rows = in_order[firsts]
-    start, end = timeline.bounds(rows)
+    start, end = covered.bounds(rows)
 
     faults = {int(instants.utc[n]): text for n, text in values.faults.items()}
     for instant in instants.utc[instants.unordered].tolist():

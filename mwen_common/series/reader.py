@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mwen_common.casefile import Context
+from mwen_common.casefile.schema import Context
 from mwen_common.horizon import Horizon
 from mwen_common.series.cache import readings_of
 from mwen_common.series.readings import Intervals, Readings, Warn
@@ -17,9 +17,9 @@ from mwen_common.series.resample import (
 )
 from mwen_common.series.scaling import check_units, factors, is_amount, unit_in_use
 from mwen_common.series.settings import Settings
+from mwen_common.series.times.zones import HOUR
 from mwen_common.series.values import Values
-from mwen_common.series.zones import HOUR
-from mwen_common.units import Kind
+from mwen_common.units.conversion import Kind
 from mwen_common.vectors import Vector
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import tzinfo
 
+from mwen_common.series.times.zones import Seconds
 from mwen_common.series.values import Values
-from mwen_common.series.zones import Seconds
-from mwen_common.units import Unit
+from mwen_common.units.conversion import Unit
 from mwen_common.vectors import Vector
 
 Warn = Callable[[str], None]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mwen_common.horizon import Horizon
 from mwen_common.series.readings import Intervals, Warn
-from mwen_common.series.zones import (
+from mwen_common.series.times.zones import (
     CLOCK_ADVICE,
     DAY,
     EPOCH,

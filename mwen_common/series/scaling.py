@@ -6,13 +6,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from mwen_common.currency import MONEY, common_currency
-from mwen_common.series.cells import label, text_of
+from mwen_common.series.formats.cells import label, text_of
+from mwen_common.series.formats.table import Table
 from mwen_common.series.settings import Settings
-from mwen_common.series.table import Table
 from mwen_common.series.values import Values
 from mwen_common.text import quoted
-from mwen_common.units import (
+from mwen_common.units.conversion import (
     PRICE,
     Kind,
     Unit,
@@ -22,6 +21,7 @@ from mwen_common.units import (
     required_factor,
     tidy,
 )
+from mwen_common.units.currency import MONEY, common_currency
 from mwen_common.vectors import Vector
 
 _UNIT_COLUMNS = {"unit", "units", "uom", "unit of measure", "einheit", "currency"}
@@ -44,7 +44,7 @@ def units_shown(table: Table, values: Values) -> tuple[Unit, ...]:
 
 
 def _telling(text: str) -> bool:
-    """Whether it is a unit that says something: (min) is as likely to be a minimum."""
+    """Whether it is clearly a unit. (min), for one, may as well mean a minimum."""
     unit = recognise(text)
     return unit is not None and unit.words[0] not in _TIME_WORDS and text.lower() not in _LETTERS
 

@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from mwen_common.casefile import Section
-from mwen_common.series.cells import text_of
-from mwen_common.series.zones import STANDARD, named_zone
+from mwen_common.casefile.schema import Section
+from mwen_common.series.formats.cells import text_of
+from mwen_common.series.times.zones import STANDARD, named_zone
 from mwen_common.text import quoted
 
 DateOrder = Literal["day-first", "month-first", "year-first"]

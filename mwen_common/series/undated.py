@@ -3,13 +3,13 @@
 import numpy as np
 
 from mwen_common.horizon import Horizon
-from mwen_common.series.layout import Layout
+from mwen_common.series.formats.table import Table
 from mwen_common.series.readings import Readings
 from mwen_common.series.scaling import units_shown
 from mwen_common.series.settings import Settings
-from mwen_common.series.spacing import usual_spacing
-from mwen_common.series.stamps import parse_clock, split_intervals
-from mwen_common.series.table import Table
+from mwen_common.series.times.layout import Layout
+from mwen_common.series.times.spacing import usual_spacing
+from mwen_common.series.times.stamps import parse_clock, split_intervals
 from mwen_common.series.values import read_values
 
 

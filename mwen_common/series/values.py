@@ -7,11 +7,11 @@ from itertools import filterfalse, islice
 
 import numpy as np
 
-from mwen_common.numerals import Numeral, numeral
-from mwen_common.series.cells import Cell, is_missing, text_of
-from mwen_common.series.table import Table
+from mwen_common.series.formats.cells import Cell, is_missing, text_of
+from mwen_common.series.formats.table import Table
 from mwen_common.text import quoted
-from mwen_common.units import recognise
+from mwen_common.units.conversion import recognise
+from mwen_common.units.numerals import Numeral, numeral
 from mwen_common.vectors import Vector
 
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}\b")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mwen_common.errors import InputError
 from mwen_common.files import write_atomically
-from mwen_common.messages import ENDINGS, Request
+from mwen_common.protocol.messages import ENDINGS, Request
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.codec import Refused
 
@@ -15,7 +15,8 @@ _RECORD_WIDTH = 80
 
 
 def rounds_in(request: Request) -> int:
-    """A batch counts once for each vector. An ending is free, so no cap can split a commit."""
+    """A batch counts once for each vector. A run's last request is free, so that no cap can
+    let one agent publish and keep the other from it."""
     return 0 if request.kind in ENDINGS else max(1, len(request.powers), len(request.prices))
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from google.protobuf.message import DecodeError, Message
 
 from mwen_common.horizon import Horizon, Roll
-from mwen_common.messages import MAX_VECTORS, Kind, Reply, Request, Status
+from mwen_common.protocol.messages import MAX_VECTORS, Kind, Reply, Request, Status
 from mwen_common.vectors import Vector
 from mwen_common.wire import mwen_pb2 as pb
 

@@ -8,14 +8,14 @@ from functools import partial
 import grpc
 
 from mwen_common.errors import InputError
-from mwen_common.messages import BadRequest, OpenSession
+from mwen_common.protocol.messages import BadRequest, OpenSession
 from mwen_common.wire import codec, transport
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.audit import AuditLog
 from mwen_common.wire.caps import Caps
 from mwen_common.wire.codec import Call, Refused
-from mwen_common.wire.desk import Desk
 from mwen_common.wire.endpoint import Endpoint, Role
+from mwen_common.wire.run_sequencer import RunSequencer
 
 STOP_SECONDS = 2.0
 
@@ -39,15 +39,15 @@ class Agent:
         audit: AuditLog | None = None,
         on_bad_input: Callable[[InputError], None] = _log_bad_input,
     ) -> None:
-        self._desk = Desk(open_session, caps)
+        self._runs = RunSequencer(open_session, caps)
         self._tls, self._audit, self._on_bad_input = endpoint.tls, audit, on_bad_input
         handlers = {call: partial(self._handle, call) for call in codec.ARGUMENTS}
         self._server, self.address = transport.listen(endpoint, {role: handlers})
 
     def stop(self) -> None:
-        # Calls end first, or the answer of an interrupted solve would pass for a true one.
+        # Stop the server first, so that an interrupted solve's answer is never sent.
         self._server.stop(None).wait(STOP_SECONDS)
-        self._desk.stop(STOP_SECONDS)
+        self._runs.stop(STOP_SECONDS)
 
     def _handle(self, call: Call, data: bytes, context: grpc.ServicerContext) -> bytes:
         """Lets no exception out, since gRPC would send its text to the caller."""
@@ -95,11 +95,11 @@ class Agent:
     def _dispatch(self, call: Call, data: bytes) -> pb.Reply:
         match call:
             case "Open":
-                return _hold(self._desk.open(codec.parse(pb.Opening, data)))
+                return _hold(self._runs.open(codec.parse(pb.Opening, data)))
             case "Ask":
-                return _hold(self._desk.ask(codec.parse(pb.Request, data)))
+                return _hold(self._runs.ask(codec.parse(pb.Request, data)))
             case "Close":
-                self._desk.close(codec.parse(pb.Closing, data))
+                self._runs.close(codec.parse(pb.Closing, data))
                 return pb.Reply()
 
 

@@ -12,7 +12,7 @@ from mwen_common.wire.codec import Call
 from mwen_common.wire.endpoint import Address, Endpoint, Role
 
 MAX_MESSAGE_BYTES = 10 * 2**20
-"""Just holds the most vectors of the most steps."""
+"""Just enough for a message with the most vectors allowed, each of the longest horizon."""
 
 HOLD_SECONDS = 5.0
 """How long an agent keeps a call waiting for a solve before it says NOT_YET."""

@@ -5,8 +5,8 @@ import csv
 import pytest
 
 import mwen
-from benchmarks.direct import seat_agents
-from mwen_common.equipment import MAX_UNITS
+from benchmarks.direct import open_agents
+from mwen_common.equipment.unit import MAX_UNITS
 from mwen_common.errors import InputError
 from mwen_common.horizon import MAX_STEPS
 from tests.models.examples import BATTERY, GRID, TANK, UNIT, WELL, case_of, results_of
@@ -82,7 +82,7 @@ def test_bad_input_names_its_file_field_and_cause(check, tmp_path, party, keys, 
         assert f"{party}.toml: " in ran.text
         assert cause in ran.text
     with pytest.raises(InputError) as refusal:
-        seat_agents(case, tmp_path / "out")
+        open_agents(case, tmp_path / "out")
     assert cause in str(refusal.value)
 
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import mwen
-from benchmarks.direct import agree, seat_agents
+from benchmarks.direct import agree, open_agents
 from coordinator.negotiation.admm import Parameters, StoppingRule
-from mwen_common.messages import Kind, Status
+from mwen_common.protocol.messages import Kind, Status
 from tests.negotiation.small import ISLAND, TIED, small_case
 
 
@@ -45,7 +45,7 @@ def test_a_switch_starts_the_window_again():
 @pytest.mark.parametrize("energy", [TIED, ISLAND], ids=["tied", "island"])
 def test_the_objective_change_from_the_vectors_follows_the_true_one(tmp_path, energy):
     case = small_case(tmp_path, energy)
-    agents = seat_agents(case, tmp_path)
+    agents = open_agents(case, tmp_path)
     outcome, _, _ = agree(case, tmp_path, agents, cold_start=True)
     assert outcome.stop_reason == "objective_settled"
 
@@ -65,7 +65,7 @@ def test_the_objective_change_from_the_vectors_follows_the_true_one(tmp_path, en
 
 def test_exact_steps_solve_a_short_case(tmp_path):
     case = small_case(tmp_path)
-    agents = seat_agents(case, tmp_path)
+    agents = open_agents(case, tmp_path)
     settings = {"cold_start": True, "exact_steps": True, "method": "admm", "rho": 0.003}
     outcome, energy, _ = agree(case, tmp_path, agents, **settings)
 

@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 
 import mwen
-from benchmarks.direct import agree, seat_agents
+from benchmarks.direct import agree, open_agents
 from benchmarks.draw import draw_case
 from benchmarks.scaling import read_inline
 from coordinator.negotiation import Settings, conclude, negotiate
-from mwen_common.messages import BadRequest, Kind, OutOfTime, Request, Status
-from mwen_common.tariff import Tariff
+from mwen_common.protocol.messages import BadRequest, Kind, OutOfTime, Request, Status
+from mwen_common.protocol.tariff import Tariff
 from tests.negotiation.small import GAS, ISLAND, TIED, WATER, rescaled, small_case
 from tests.shared import ROOT
 
@@ -65,7 +65,7 @@ def test_nor_do_they_for_a_whole_day(tmp_path, money, size):
 def test_a_run_repeats_to_the_last_bit(tmp_path):
     case, transcripts = small_case(tmp_path, ISLAND), []
     for _ in range(2):
-        agents = seat_agents(case, tmp_path)
+        agents = open_agents(case, tmp_path)
         agree(case, tmp_path, agents)
         replies = [reply for agent in agents[:2] for _, reply in agent.exchanges]
         transcripts.append([(r.status, np.array(r.powers + r.prices).tobytes()) for r in replies])
@@ -125,7 +125,7 @@ class RunsOutOfTime:
 
 @pytest.mark.parametrize("after", [0, 1, 3, 6, 12])
 def test_whenever_time_runs_out_the_best_plan_so_far_is_agreed(tmp_path, after):
-    energy, water, horizon = seat_agents(small_case(tmp_path, ISLAND), tmp_path)
+    energy, water, horizon = open_agents(small_case(tmp_path, ISLAND), tmp_path)
     hurried = RunsOutOfTime(water, after)
     outcome = negotiate(energy, hurried, horizon, Settings(time_limit=60), lambda _: None)
     outcome = conclude(energy, water, outcome)
@@ -145,7 +145,7 @@ def test_a_plan_that_fails_either_replay_is_published_by_neither(tmp_path, monke
 
 def test_an_agent_commits_only_to_a_plan_that_it_has_put_forward(tmp_path):
     case = small_case(tmp_path)
-    energy, water, horizon = seat_agents(case, tmp_path)
+    energy, water, horizon = open_agents(case, tmp_path)
     outcome = negotiate(energy, water, horizon, Settings(), lambda _: None)
     other = (np.array(outcome.p_water_kw) + 1e-6,)
     for agent, prices in (energy, ()), (water, other):
@@ -158,7 +158,7 @@ def test_any_request_to_a_fresh_agent_is_answered_or_refused(tmp_path, kind):
     answered = 0
     for side in 0, 1:
         for powers, prices in (0, 0), (1, 0), (0, 1), (1, 1), (2, 1), (1, 2):
-            agent = seat_agents(small_case(tmp_path), tmp_path)[side]
+            agent = open_agents(small_case(tmp_path), tmp_path)[side]
             try:
                 agent.ask(Request(kind, (np.ones(6),) * powers, (np.ones(6),) * prices, 0.1))
                 answered += 1

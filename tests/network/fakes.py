@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from mwen_common.horizon import Horizon
-from mwen_common.messages import Kind, Reply, Request
+from mwen_common.protocol.messages import Kind, Reply, Request
 from mwen_common.wire import codec, transport
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.endpoint import Address, Endpoint

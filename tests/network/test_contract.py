@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from mwen_common.horizon import MAX_STEPS, Roll
-from mwen_common.messages import MAX_VECTORS, Kind, Request, Status
+from mwen_common.protocol.messages import MAX_VECTORS, Kind, Request, Status
 from mwen_common.wire import codec, transport
 from mwen_common.wire import mwen_pb2 as pb
 from tests.network.fakes import HORIZON, RUN, framed

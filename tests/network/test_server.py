@@ -8,8 +8,8 @@ import numpy as np
 import pytest
 
 from mwen_common.errors import InputError
-from mwen_common.messages import MAX_VECTORS, BadRequest, Kind, Request
-from mwen_common.wire import caps, codec, desk, transport
+from mwen_common.protocol.messages import MAX_VECTORS, BadRequest, Kind, Request
+from mwen_common.wire import caps, codec, run_sequencer, transport
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.caps import Caps
 from mwen_common.wire.endpoint import Endpoint
@@ -85,7 +85,7 @@ def test_a_second_run_waits_for_the_first_to_close_and_starts_clean(caller):
 
 
 def test_an_abandoned_run_gives_way(caller, monkeypatch):
-    monkeypatch.setattr(desk, "LEASE_SECONDS", 0)
+    monkeypatch.setattr(run_sequencer, "LEASE_SECONDS", 0)
     assert not caller.open(OTHER_RUN).refusal
     assert caller.ask(1, step(1)) == refusal(pb.REFUSAL_OUT_OF_STEP)
 

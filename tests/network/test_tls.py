@@ -10,7 +10,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from coordinator.line import Line
+from coordinator.agent_client import AgentClient
 from mwen_common.errors import InputError, PeerError
 from mwen_common.wire import certs, codec
 from mwen_common.wire.endpoint import Endpoint, Tls
@@ -66,7 +66,7 @@ def posing_as(tls, folder, stem):
 
 
 def open_run(agent, tls):
-    line = Line("energy", Endpoint(agent.address, tls), PATIENCE)
+    line = AgentClient("energy", Endpoint(agent.address, tls), PATIENCE)
     line.call("Open", codec.encode_opening(RUN, HORIZON).SerializeToString())
 
 

@@ -5,7 +5,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
-from mwen_common.messages import Kind
+from mwen_common.protocol.messages import Kind
 from mwen_common.wire import mwen_pb2 as pb
 from tests.network.inspection import FIELDS, Leak, inspect
 from tests.network.parties import PLANTED, STEPS, mwen, slow, tampered, write_case

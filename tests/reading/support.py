@@ -5,8 +5,8 @@ from datetime import date, datetime, timedelta
 import pytest
 import tomli_w
 
-from mwen_common import quantities as q
-from mwen_common.casefile import CaseFile, Section, load
+from mwen_common.casefile import quantities as q
+from mwen_common.casefile.schema import CaseFile, Section, load
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
 

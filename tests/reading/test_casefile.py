@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mwen_common.casefile import load, series_of
+from mwen_common.casefile.schema import load, series_of
 from tests.reading.support import DAY, Case, load_case, refusal
 
 TEXT = '# Werk Süd\npower = 5\n\n[[battery]]\nname = "Süd"\ncapacity = "2 MWh"\n'

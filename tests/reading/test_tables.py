@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 
 from mwen_common.errors import InputError
-from mwen_common.series import sheets
+from mwen_common.series.formats import sheets
 from tests.reading.support import lines, load_file, numbered, read, refusal, wall_clock
 
 VALUES = [1000.5 + 13.25 * n for n in range(24)]

@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 from mwen_common.horizon import Horizon
+from mwen_common.record.results import Day
 from mwen_common.report.axes import linear_axis
 from mwen_common.report.charts import areas
 from mwen_common.report.markup import tag
 from mwen_common.report.timeline import Timeline
 from mwen_common.report.words import money
-from mwen_common.results import Day
 
 
 def timeline(start):

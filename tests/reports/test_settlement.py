@@ -8,7 +8,7 @@ import pytest
 
 import mwen
 from energy_agent.results import EnergyFigures
-from mwen_common.settlement import Bill, Statement
+from mwen_common.record.settlement import Bill, Statement
 from tests.reports import cases
 from tests.reports.statements import assert_statements_agree
 from tests.shared import ROOT

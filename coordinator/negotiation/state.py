@@ -1,0 +1,120 @@
+"""A negotiation under way: the two agents, the clock, and the best plan so far."""
+
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import TypeVar
+
+from coordinator.negotiation.terms import Point, Progress, Source
+from mwen_common.errors import PeerError
+from mwen_common.horizon import Horizon
+from mwen_common.protocol.messages import Kind, Party, Reply, Request, Status
+from mwen_common.vectors import Vector
+
+A = TypeVar("A")
+B = TypeVar("B")
+
+
+class NoPlan(Exception):
+    """The search cannot go on. If `proved`, no plan exists."""
+
+    def __init__(self, proved: bool) -> None:
+        self.proved = proved
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A P_water that water can run and energy can serve, and the price that supports it."""
+
+    power: Vector
+    price: Vector
+    source: Source
+
+
+class Peer:
+    """One agent, with its count of requests. `ask` raises OutOfTime after the deadline."""
+
+    def __init__(self, name: str, party: Party, deadline: float | None = None) -> None:
+        self._name, self._party = name, party
+        self.deadline = deadline
+        self.rounds = 0
+
+    def ask(
+        self,
+        kind: Kind,
+        powers: tuple[Vector, ...] = (),
+        prices: tuple[Vector, ...] = (),
+        rho: float = 0.0,
+    ) -> Reply:
+        self.rounds += 1
+        reply = self._party.ask(Request(kind, powers, prices, rho), self.deadline)
+        if reply.status is Status.INFEASIBLE:
+            raise NoPlan(proved=True)
+        return reply
+
+    def expect(self, reply: Reply, powers: int = 0, prices: int = 0) -> Reply:
+        """A reply that the search cannot do without."""
+        if reply.status is Status.NOT_FOUND:
+            raise NoPlan(proved=False)
+        if (len(reply.powers), len(reply.prices)) != (powers, prices):
+            raise PeerError(f"{self._name} answered with the wrong number of vectors")
+        return reply
+
+
+class Negotiation:
+    def __init__(
+        self,
+        energy: Party,
+        water: Party,
+        horizon: Horizon,
+        time_limit: float | None,
+        report: Callable[[Progress], None],
+    ) -> None:
+        self.energy, self.water = Peer("energy", energy), Peer("water", water)
+        self.horizon, self._report = horizon, report
+        self._deadline = None if time_limit is None else time.monotonic() + time_limit
+        self.best: Plan | None = None
+        self.stand_alone_asked = False
+        self.most_power = 0.0
+        """The most that water has quoted for any step."""
+        self.history: list[Point] = []
+        self.phase = ""
+
+    @property
+    def rounds(self) -> int:
+        return self.energy.rounds + self.water.rounds
+
+    def watch_clock(self, watching: bool) -> None:
+        self.energy.deadline = self.water.deadline = self._deadline if watching else None
+
+    def begin(self, phase: str) -> None:
+        self.phase = phase
+        self._report(Progress(phase, self.rounds))
+
+    def note(self, residual: float, objective_change: float | None = None) -> None:
+        point = Point(
+            phase=self.phase,
+            round=self.rounds,
+            residual=residual,
+            objective_change=objective_change,
+        )
+        self.history.append(point)
+        self._report(Progress(self.phase, self.rounds, residual))
+
+    def offer(self, power: Vector, source: Source, price: Vector | None = None) -> Status:
+        """Only energy knows what a plan costs, so it says whether this one is the best."""
+        kind = Kind.STAND_ALONE if source == "stand_alone" else Kind.OFFER
+        reply = self.energy.ask(kind, (power,))
+        if reply.status is Status.BEST:
+            (marginal,) = self.energy.expect(reply, prices=1).prices
+            self.best = Plan(power, marginal if price is None else price, source)
+        return reply.status
+
+
+def together(first: Callable[[], A], second: Callable[[], B]) -> tuple[A, B]:
+    """Let both agents work at once. Each function must keep to its own agent."""
+    with ThreadPoolExecutor(1) as pool:
+        other = pool.submit(first)
+        result = second()
+        return other.result(), result

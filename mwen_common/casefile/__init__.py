@@ -1,0 +1,1 @@
+"""Reading an operator's TOML file. `schema.load` is the way in."""

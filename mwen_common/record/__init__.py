@@ -1,0 +1,1 @@
+"""What a party stores about a run: results, schedules, bills and carried state."""

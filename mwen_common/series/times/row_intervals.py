@@ -1,0 +1,82 @@
+"""The interval that each row covers."""
+
+from dataclasses import dataclass, replace
+from datetime import UTC, tzinfo
+
+import numpy as np
+
+from mwen_common.horizon import Horizon
+from mwen_common.series.readings import Warn
+from mwen_common.series.settings import Settings
+from mwen_common.series.times.instants import Instants, find_instants
+from mwen_common.series.times.spacing import lag_of, lengths_of, looks_like_ends, usual_spacing
+from mwen_common.series.times.walltime import WallTimes
+from mwen_common.series.times.zones import DAY, HOUR, Seconds, offsets
+
+
+@dataclass(frozen=True)
+class RowIntervals:
+    times: WallTimes
+    zone: tzinfo
+    instants: Instants
+    usual: int
+    """The length of most rows."""
+    fixed: bool
+    """Whether that length is known, rather than judged by the spacing."""
+    ends: bool
+    """Whether the instants are the rows' ends."""
+
+    def bounds(self, rows: Seconds) -> tuple[Seconds, Seconds]:
+        """The start and the end of some rows, whose instants must be distinct and in order."""
+        utc, wall = self.instants.utc[rows], self.times.wall[rows]
+        if self.ends:
+            return utc - lengths_of(-utc[::-1], self.usual, self.fixed)[::-1], utc
+        lengths = lengths_of(utc, self.usual, self.fixed)
+        if self.times.lengths is not None:
+            stated = self.times.lengths[rows]
+            gaps = np.diff(utc, append=utc[-1] + max(stated[-1], lengths[-1]))
+            meets_next = np.append(wall[:-1] + stated[:-1] == wall[1:], False)
+            within_gap = np.minimum(np.where(stated, stated, lengths), gaps)
+            lengths = np.where(meets_next, gaps, within_gap)
+        elif self.usual % DAY == 0:  # the last day may have 23 or 25 hours
+            lengths[-1] -= np.diff(offsets(wall[-1] + np.array([0, self.usual]), self.zone)[0])[0]
+        return utc, utc + lengths
+
+
+def find_row_intervals(
+    times: WallTimes, zone: tzinfo, settings: Settings, horizon: Horizon, warn: Warn
+) -> RowIntervals:
+    if times.typical:  # it has no clock change, and gets its offset together with its year
+        times, zone = replace(times, zones=[""] * len(times.zones)), UTC
+    stated = round(60 * (settings.interval_minutes or 0)) or times.counted
+    alone = DAY if times.whole_days else 60 * horizon.step_minutes
+    times = _without_jitter(times)
+    usual = stated or usual_spacing(times.wall) or alone
+    ends = times.marks == "end" and not settings.cumulative
+    instants = find_instants(times, zone, ends)
+    if times.marks is None and not settings.cumulative:
+        first = instants.utc.min(keepdims=True)
+        local = int(first[0] + (0 if times.typical else offsets(first, horizon.zone)[0][0]))
+        # Whole days of the horizon's clock, or of UTC, look the same on a clock an hour ahead.
+        whole_days = local % DAY == 0 or (usual == HOUR and first[0] % DAY == 0)
+        if looks_like_ends(times.wall, usual) and not whole_days:
+            ends, instants = True, find_instants(times, zone, ends=True)
+            warn(
+                "the times begin one interval late, so each was read as its interval's end; "
+                'set stamps = "end" to confirm, or "start"'
+            )
+        elif local % usual and (lag := lag_of(times.wall, usual)):
+            instants = replace(instants, utc=instants.utc - lag)
+            warn(
+                f"every time lies {lag / 60:.3g} min into an interval, and was moved to its start; "
+                'set stamps = "start" to keep them'
+            )
+    return RowIntervals(times, zone, instants, usual, bool(stated), ends)
+
+
+def _without_jitter(times: WallTimes) -> WallTimes:
+    """A logger that writes every few minutes is often some seconds late."""
+    rounded = replace(times, clock=(times.clock + 30) // 60 * 60)
+    if (rounded.clock == times.clock).all() or (usual_spacing(times.wall) or 0) < 120:
+        return times
+    return rounded if len(np.unique(rounded.wall)) == len(np.unique(times.wall)) else times

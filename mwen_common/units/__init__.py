@@ -1,0 +1,1 @@
+"""Numbers, physical units and money, as operators write them."""

@@ -1,0 +1,171 @@
+"""Units as operators write them, and their factors to mwen's base units.
+
+pint does the arithmetic, over a vocabulary of the trade rather than its own: that one takes
+longer to load than a schedule takes to solve, and in it `ct` is a carat and `kwh` is unknown.
+"""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+from functools import cache, lru_cache
+from typing import Any
+
+from mwen_common.text import quoted
+from mwen_common.units.currency import MONEY
+
+# Each line is a pint definition: a name, its value, and other spellings. All is lower case.
+_DEFINITIONS = """
+    h = [time] = hr = hrs = hour
+    min = h / 60 = minute
+    s = min / 60 = sec = second
+    d = 24 * h = day
+    week = 7 * d
+    kw = [power] = kilowatt
+    w = kw / 1000 = watt
+    mw = 1000 * kw = megawatt
+    gw = 1000 * mw = gigawatt
+    hp = 745.69987158227 * w = horsepower
+    kwh = kw * h = kwhr = kilowatthour
+    wh = w * h = watthour
+    mwh = mw * h = mwhr = megawatthour
+    gwh = gw * h = gigawatthour
+    j = w * s = joule
+    kj = 1e3 * j = kilojoule
+    mj = 1e6 * j = megajoule
+    gj = 1e9 * j = gigajoule
+    btu = 1055.05585262 * j
+    mmbtu = 1e6 * btu
+    m3 = [volume] = cbm = cubicmeter = cubicmetre = kl = kiloliter = kilolitre
+    l = m3 / 1000 = liter = litre
+    ml = 1000 * m3 = megaliter = megalitre
+    gal = 3.785411784 * l = gallon = usgal = usgallon
+    kgal = 1e3 * gal
+    mgal = 1e6 * gal = mg = milliongallon
+    impgal = 4.54609 * l = ukgal = imperialgallon
+    ft3 = 28.316846592 * l = cf = cuft = cubicfoot = cubicfeet
+    ccf = 100 * ft3 = hcf
+    acreft = 43560 * ft3 = af = acft = acrefoot = acrefeet
+    money = [money]
+    cent = money / 100
+    fraction = [fraction] = pu
+    percent = fraction / 100 = pct
+""".strip().splitlines()
+_WORDS = {
+    spelling: name
+    for name, _, *others in (line.strip().split(" = ") for line in _DEFINITIONS)
+    for spelling in (name, *others)
+} | {"%": "percent"}
+_CONTRACTIONS = {
+    **{"m3h": "m3/h", "m3s": "m3/s", "m3d": "m3/d", "cmh": "m3/h", "cfs": "ft3/s"},
+    **{"ls": "l/s", "lps": "l/s", "lpm": "l/min", "lph": "l/h", "mld": "ml/d"},
+    **{"gpm": "gal/min", "gph": "gal/h", "gpd": "gal/d", "mgd": "mgal/d"},
+}
+_TERM = re.compile(r"([1-9]\d{0,8})?(.+)")
+_MILLI = re.compile(r"\bm(W|Wh|L|J)\b")
+
+
+@dataclass(frozen=True)
+class Unit:
+    """The first word divided by the others, and by `count`: kWh/1000 gal."""
+
+    text: str = field(compare=False)
+    words: tuple[str, ...]
+    count: int = 1
+    currency: str | None = field(default=None, compare=False)
+
+
+@dataclass(frozen=True)
+class Kind:
+    """What a field measures, and the unit in which its bare numbers are."""
+
+    name: str
+    base: str
+    example: str
+    amount: "Kind | None" = None
+    """What a meter counts per interval, where this is a rate."""
+
+
+ENERGY = Kind("an energy", "kWh", "MWh")
+POWER = Kind("a power", "kW", "MW", amount=ENERGY)
+VOLUME = Kind("a volume", "m3", "gal")
+FLOW = Kind("a flow", "m3/h", "L/s", amount=VOLUME)
+INTENSITY = Kind("an energy per volume", "kWh/m3", "kWh/kgal")
+DURATION = Kind("a duration", "h", "min")
+RAMP = Kind("a power per time", "kW/h", "kW/min")
+SUM = Kind("a sum of money", "currency", "USD")
+SUM_PER_HOUR = Kind("money per time", "currency/h", "USD/h")
+SUM_PER_POWER = Kind("money per power", "currency/kW", "USD/kW")
+PRICE = Kind("a price of energy", "currency/kWh", "USD/MWh")
+FRACTION = Kind("a fraction", "fraction", "%")
+
+
+@lru_cache(maxsize=1024)
+def recognise(text: str) -> Unit | None:
+    """The unit that a text spells, if any."""
+    plain = unicodedata.normalize("NFKC", text).lower()
+    plain = re.sub(r"[\s.,·*^_-]", "", re.sub(r"(?<![a-z])per(?![a-z])", "/", plain))
+    first, *divisors = _CONTRACTIONS.get(plain, plain).split("/")
+    if len(divisors) > 2 or _MILLI.search(text):
+        return None
+    first = first or ("money" if divisors else "")
+    size, currency = MONEY.get(_singular(first), (_singular(first), None))
+    words, count = [_WORDS.get(size, "")], 1
+    for divisor in divisors:
+        term = _TERM.fullmatch(divisor)
+        words.append(_WORDS.get(_singular(term[2]), "") if term else "")
+        count *= int(term[1] or 1) if term else 1
+    return Unit(text.strip(), tuple(words), count, currency) if all(words) else None
+
+
+def _singular(word: str) -> str:
+    return word.removesuffix("s") if len(word) > 3 else word
+
+
+def parse_unit(text: str, kind: Kind) -> Unit:
+    if unit := recognise(text):
+        return unit
+    if _MILLI.search(text):
+        raise ValueError(f"{quoted(text)} has a small m, for milli; write a capital M for mega")
+    raise ValueError(f"{quoted(text)} is not a known unit; {_expected(kind)}")
+
+
+@lru_cache(maxsize=1024)
+def factor_to(unit: Unit, kind: Kind) -> float | None:
+    """What turns a number in `unit` into the kind's base unit. None if it is of another kind."""
+    base = parse_unit(kind.base, kind)
+    if unit == base:
+        return 1.0
+    ratio = (_quantity(unit) / _quantity(base)).to_root_units()
+    return float(ratio.magnitude) if ratio.dimensionless else None
+
+
+def required_factor(unit: Unit, kind: Kind) -> float:
+    factor = factor_to(unit, kind)
+    if factor is None:
+        raise ValueError(f"{quoted(unit.text)} is the wrong kind of unit; {_expected(kind)}")
+    return factor
+
+
+def tidy(number: float) -> float:
+    """Drops the noise of a conversion, so that 10 L/s is exactly 36 m³/h."""
+    return float(f"{number:.15g}")
+
+
+def _expected(kind: Kind) -> str:
+    return f"this is {kind.name}, in a unit such as {kind.example}"
+
+
+def _quantity(unit: Unit) -> Any:
+    quantity = _registry().Quantity(1 / unit.count, unit.words[0])
+    for word in unit.words[1:]:
+        quantity = quantity / _registry().Quantity(1.0, word)
+    return quantity
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    registry: Any = pint.UnitRegistry(None)
+    registry.load_definitions([line.strip() for line in _DEFINITIONS])
+    return registry
