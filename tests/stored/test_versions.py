@@ -1,7 +1,14 @@
 """What users have stored must open in every later release. Add a folder here; never edit one.
 
-Each holds a case, the first day of its rolling run, that day's journal as a crash after the commit
-would leave it, and water's audit log.
+Each holds a case, and what the release made of it:
+
+    results/       a rolling run's first day, with its journal as a crash after the commit leaves it
+    compared/      a single run with --compare
+    infeasible/    a run without a plan, after the tie line was limited to 1 kW
+    interrupted/   the journal of a single run, as a crash in mid-search leaves it
+    audit.jsonl    water's audit log
+
+`test_interface.py` reads `interface.json` and `mwen.proto`.
 """
 
 import shutil
@@ -46,3 +53,20 @@ def test_the_journal_audit_log_and_round_count_open(stored):
     before = tally.read_text()
     Caps(1, 1, tally)
     assert tally.read_text() == before
+
+
+def test_a_compared_run_and_a_failed_one_open(stored):
+    compared, failed = (RunResult.read(stored / name) for name in ("compared", "infeasible"))
+    assert compared.cost == pytest.approx(compared.central.cost)
+    assert compared.cost == pytest.approx(mwen.central(stored / "case").cost)
+    assert failed.status == "infeasible"
+    for result in compared, failed:
+        assert len(rebuild_reports(result.out)) == 4
+    assert "by 4.75 kW" in (failed.out / "energy/report.html").read_text("utf-8")
+
+
+def test_a_run_that_was_interrupted_comes_to_its_end(stored):
+    with closing(Journal(stored / "interrupted/coordinator/journal")) as journal:
+        assert journal.exchanges["water"] and journal.decision is None
+    result = mwen.run(stored / "case", stored / "interrupted")
+    assert result.cost == pytest.approx(RunResult.read(stored / "compared").cost)
