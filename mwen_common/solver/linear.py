@@ -29,6 +29,15 @@ class Linear:
         size = len(values)
         return Linear(np.zeros((size, 0), np.int32), np.zeros((size, 0)), values)
 
+    @staticmethod
+    def variables(columns: Indices) -> Linear:
+        return Linear(columns.reshape(-1, 1), np.ones((len(columns), 1)), np.zeros(len(columns)))
+
+    @staticmethod
+    def weighted(factors: Vector) -> Linear:
+        """A single entry: the sum of the first variables, each with its factor."""
+        return Linear(np.arange(len(factors), dtype=np.int32)[None], factors[None], np.zeros(1))
+
     def __len__(self) -> int:
         return len(self.constant)
 
@@ -81,6 +90,18 @@ class Linear:
             self.columns.reshape(1, -1),
             self.factors.reshape(1, -1),
             self.constant.sum(keepdims=True),
+        )
+
+    def sum_by(self, group: NDArray[np.intp], groups: int) -> Linear:
+        """One entry for each group: the sum of the entries that belong to it."""
+        order, sizes = np.argsort(group, kind="stable"), np.bincount(group, minlength=groups)
+        is_member = np.arange(sizes.max()) < sizes[:, np.newaxis]
+        members = np.zeros(is_member.shape, np.int32)
+        members[is_member] = order
+        return Linear(
+            self.columns[members].reshape(groups, -1),
+            (self.factors[members] * is_member[:, :, np.newaxis]).reshape(groups, -1),
+            (self.constant[members] * is_member).sum(axis=1),
         )
 
     def dot(self, matrix: Vector) -> Linear:

@@ -1,11 +1,19 @@
 """A problem's linear relaxation in HiGHS, kept so that each solve starts from the last basis."""
 
+import logging
+
 import highspy
 import numpy as np
 
 from mwen_common.solver.linear import Constant, Indices, Linear
 from mwen_common.solver.problem import Mask, Problem
 from mwen_common.vectors import Vector
+
+log = logging.getLogger(__name__)
+
+
+class Unsolved(RuntimeError):
+    """The solver refused a linear program, or failed on one that has a solution."""
 
 
 def unit_of(cost: Vector) -> float:
@@ -15,54 +23,56 @@ def unit_of(cost: Vector) -> float:
 
 
 class Relaxation:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, presolve: bool = False) -> None:
+        """Presolving speeds up the first solve of a large problem, and slows that of others."""
         self.problem = problem
         self._unit = 1.0
-        self._highs = highspy.Highs()
-        self._highs.silent()
-        self._highs.setOptionValue("threads", 1)
-        self._highs.setOptionValue("presolve", "off")
-        self._highs.setOptionValue("primal_feasibility_tolerance", 1e-6)
+        self._highs = highs = highspy.Highs()
+        highs.silent()
+        _check(highs.setOptionValue("threads", 1))
+        _check(highs.setOptionValue("presolve", "on" if presolve else "off"))
+        _check(highs.setOptionValue("primal_feasibility_tolerance", 1e-6))
         rows = problem.rows
         self._all = np.arange(len(problem), dtype=np.int32)
-        self._highs.addVars(len(problem), problem.lower, problem.upper)
-        self._highs.addRows(
-            len(rows.lower),
-            rows.lower,
-            rows.upper,
-            len(rows.columns),
-            rows.starts[:-1],
-            rows.columns,
-            rows.factors,
-        )
+        self._lower, self._upper = problem.lower.copy(), problem.upper.copy()
+        _check(highs.addVars(len(problem), problem.lower, problem.upper))
+        matrix = len(rows.columns), rows.starts[:-1], rows.columns, rows.factors
+        _check(highs.addRows(len(rows.lower), rows.lower, rows.upper, *matrix))
 
     def fix(self, which: Mask, x: Vector) -> None:
         """Hold these variables at their values in `x`, and free all others."""
         lower, upper = self.problem.lower.copy(), self.problem.upper.copy()
         columns = np.flatnonzero(which)
         lower[columns] = upper[columns] = x[columns]
-        self._highs.changeColsBounds(len(self._all), self._all, lower, upper)
+        self._set_bounds(self._all, lower, upper)
 
     def bound(self, variable: Linear, lower: Constant, upper: Constant) -> None:
-        zeros = np.zeros(len(variable))
-        self._highs.changeColsBounds(
-            len(variable), variable.columns[:, 0], lower + zeros, upper + zeros
-        )
+        columns, zeros = variable.columns[:, 0], np.zeros(len(variable))
+        self._set_bounds(columns, lower + zeros, upper + zeros)
 
     def add_column(self, rows: Indices, factors: Vector) -> None:
         """Add a variable that is not negative and costs nothing."""
-        self._highs.addCol(0.0, 0.0, np.inf, len(rows), rows, factors)
+        _check(self._highs.addCol(0.0, 0.0, np.inf, len(rows), rows, factors))
 
     def minimise(self, objective: Linear) -> Vector | None:
         """An optimal vertex, or None if there is none."""
-        cost = objective.gradient(len(self._all))
+        highs, cost = self._highs, objective.gradient(len(self._all))
         self._unit = unit_of(cost)
-        self._highs.changeColsCost(len(cost), self._all, cost / self._unit)
-        self._highs.run()
+        _check(highs.changeColsCost(len(cost), self._all, cost / self._unit))
+        highs.run()
         if not self._solved and not self.is_infeasible:
-            self._highs.clearSolver()  # an old basis can be too ill-conditioned to start from
-            self._highs.run()
-        return np.array(self._highs.getSolution().col_value) if self._solved else None
+            # HiGHS refuses to run with one thread where the calling program has used more, which 0
+            # leaves as they are. And an old basis can be too ill-conditioned to start from.
+            _check(highs.setOptionValue("threads", 0))
+            _check(highs.clearSolver())
+            if highs.run() == highspy.HighsStatus.kError:
+                log.warning("a linear program failed: %s", highs.getModelStatus().name)
+        if not self._solved:
+            return None
+        # HiGHS may pass a bound by its tolerance, and a unit that is on by 1e-8 has been started.
+        x = np.array(highs.getSolution().col_value)
+        x[self._all] = np.clip(x[self._all], self._lower, self._upper)
+        return x
 
     def duals(self) -> Vector:
         """How the last optimum grows with each row's right-hand side."""
@@ -72,6 +82,10 @@ class Relaxation:
     def dual(self, constraint: str) -> Vector:
         return self.duals()[self.problem.rows.named[constraint]]
 
+    def _set_bounds(self, columns: Indices, lower: Vector, upper: Vector) -> None:
+        self._lower[columns], self._upper[columns] = lower, upper
+        _check(self._highs.changeColsBounds(len(columns), columns, lower, upper))
+
     @property
     def _solved(self) -> bool:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal)
@@ -79,3 +93,9 @@ class Relaxation:
     @property
     def is_infeasible(self) -> bool:
         return bool(self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible)
+
+
+def _check(status: highspy.HighsStatus) -> None:
+    """HiGHS raises nothing, and would go on to solve a model without what it has refused."""
+    if status == highspy.HighsStatus.kError:
+        raise Unsolved("HiGHS refused a part of the model")

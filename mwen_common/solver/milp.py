@@ -1,7 +1,12 @@
 """Mixed-integer solves in SCIP, limited by work and never by the clock, so that runs repeat."""
 
+import logging
 import threading
-from dataclasses import dataclass
+import time
+from collections.abc import Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,6 +36,19 @@ LEAN_SETTINGS = {
     "branching/relpscost/inititer": 20,
     **{f"heuristics/{name}/freq": -1 for name in IDLE_HEURISTICS.split()},
 }
+BRISK = {
+    "separating/maxroundsroot": 3,
+    "separating/maxrounds": 0,
+    "branching/pscost/priority": 100_000,
+    **{f"heuristics/{name}/freq": -1 for name in ("rens", "rins", "crossover", "gins", "mutation")},
+}
+"""Many cheap nodes in place of a few thorough ones."""
+ROUNDING = {"branching/pscost/priority": 100_000, "heuristics/rens/maxnodes": 200}
+"""Good solutions soon, from a short search among the roundings of the relaxation (RENS)."""
+FAILED_WORK = 1.0
+"""What a search that fails counts for, so that failures too use up an effort."""
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -43,6 +61,10 @@ class Effort:
     gap: float
     nodes: int | None = None
     overtime: int = 20
+    settings: Mapping[str, int] = field(default_factory=dict)
+    """Of SCIP, beyond `LEAN_SETTINGS`."""
+    solutions: int = 1
+    """How many to return at most, of those that the search comes across."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +72,13 @@ class Solution:
     x: Vector | None
     """Exactly integral and feasible, or None if no such point was found."""
     bound: float
-    """No point is cheaper. Infinite if there is none at all."""
+    """No point is cheaper. If there is none, it is the cutoff, or infinite."""
     proven: bool
     """Whether `x` is within the gap of the bound, or its absence is certain."""
     integral: Mask
     """The binaries that had to be searched: all decisions, and the modes that mattered."""
+    others: tuple[Vector, ...] = ()
+    """Further solutions, the cheapest first."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,47 +109,60 @@ class Search:
         self._lock = threading.Lock()
         self._running: Any = None
         self._interrupted = False
+        self.work = 0.0
+        """Of all solves so far. Unlike the time that it stands for, it is the same in every run."""
 
     def interrupt(self) -> None:
         """End the solve that is under way, and refuse others until `resume`."""
         with self._lock:
             self._interrupted = True
             if self._running is not None:
-                self._running.interruptSolve()
+                threading.Thread(target=self._insist, args=[self._running], daemon=True).start()
 
     def resume(self) -> None:
         self._interrupted = False
 
     def minimise(
-        self, problem: Problem, objective: Linear, effort: Effort, start: Vector | None = None
+        self,
+        problem: Problem,
+        objective: Linear,
+        effort: Effort,
+        start: Vector | None = None,
+        cutoff: float = np.inf,
     ) -> Solution:
         """Search with modes left continuous, except in the steps where that proves too loose.
 
         Of `start` only the binaries count, so it may come from a problem with fewer variables.
+        The search passes over solutions that cost `cutoff` or more.
         """
         relaxation, integral = Relaxation(problem), problem.is_decision
+        cost = objective.gradient(len(problem))
 
         def complete(x: Vector) -> Vector | None:
             relaxation.fix(problem.is_binary, x)
             return relaxation.minimise(objective)
+
+        def exactly(x: Vector) -> Vector | None:
+            """Binaries come back as 0.9999999998: round them, fix them and solve again."""
+            return complete(np.where(integral, np.round(x), problem.settle(x)))
 
         x = relaxation.minimise(objective)
         best = None if start is None else complete(start)
         while True:
             if x is not None:
                 integral |= problem.broken_modes(x)
-            found = self.branch(problem, objective, effort, integral, best)
+            found = self.branch(problem, objective, effort, integral, best, cutoff=cutoff)
             if (x := found.x) is None:
-                return found if best is None else Solution(best, -np.inf, False, integral)
-            # Binaries come back as 0.9999999998: round them, fix them and solve again.
-            exact = complete(np.where(integral, np.round(x), problem.settle(x)))
-            cost = objective.gradient(len(problem))
+                bound = min(found.bound, cutoff) if cutoff < np.inf else -np.inf
+                return found if best is None else Solution(best, bound, False, integral)
+            exact = exactly(x)
             if exact is not None and (best is None or cost @ exact < cost @ best):
                 best = exact
-            if best is not None and cost @ (best - x) <= 1e-7 * np.abs(cost * x).sum():
-                return Solution(best, found.bound, found.proven, integral)
-            if not (problem.broken_modes(x) & ~integral).any():
-                return Solution(best, found.bound, False, integral)
+            holds = best is not None and cost @ (best - x) <= 1e-7 * np.abs(cost * x).sum()
+            will_do = best is not None and effort.solutions > 1 and not found.proven
+            if holds or will_do or not (problem.broken_modes(x) & ~integral).any():
+                others = tuple(y for y in map(exactly, found.others) if y is not None)
+                return Solution(best, found.bound, bool(holds) and found.proven, integral, others)
 
     def branch(
         self,
@@ -135,42 +172,110 @@ class Search:
         integral: Mask,
         start: Vector | None = None,
         penalty: Penalty | None = None,
+        cutoff: float = np.inf,
     ) -> Solution:
         """One branch-and-bound run. Its `x` is only as exact as SCIP's tolerances."""
         cost = objective.gradient(len(problem))
         unit = unit_of(cost)
         scip, variables = _translate(problem, cost / unit, integral)
         scip.addObjoffset(objective.constant.sum() / unit)
+        scip.setParams(dict(effort.settings))
+        if cutoff < np.inf:
+            scip.setObjlimit(cutoff / unit)
         if penalty:
             variables += _add_penalty(scip, variables, penalty, unit)
         if start is not None:
             _suggest(scip, variables, penalty.extend(start) if penalty else start)
-        self._run(scip, effort.gap, effort.nodes or -1)
-        if effort.nodes and effort.overtime > 1 and scip.getStatus() == "totalnodelimit":
-            self._run(scip, 10 * effort.gap, effort.overtime * effort.nodes)
+        status = self._run(scip, effort.gap, effort.nodes or -1)
+        if effort.nodes and effort.overtime > 1 and status == "totalnodelimit":
+            status = self._run(scip, 10 * effort.gap, effort.overtime * effort.nodes)
 
-        status = scip.getStatus()
+        if status not in ("optimal", "gaplimit", "totalnodelimit", "infeasible"):
+            self.work += FAILED_WORK
+            return Solution(None, -np.inf, False, integral)
+        self.work += _work(scip, problem)
         if status == "infeasible":
-            return Solution(None, np.inf, True, integral)
+            return Solution(None, cutoff, True, integral)
         bound = scip.getDualbound()
         bound = -np.inf if scip.isInfinity(abs(bound)) else bound * unit
-        if not scip.getNSols() or status in ("unbounded", "inforunbd"):
-            return Solution(None, bound, False, integral)
-        solution = scip.getBestSol()
-        x = np.array([scip.getSolVal(solution, variable) for variable in variables[: len(problem)]])
-        return Solution(x, bound, status in ("optimal", "gaplimit"), integral)
+        kept = [found for found in scip.getSols() if scip.getSolObjVal(found) * unit < cutoff]
+        if not kept:
+            return Solution(None, bound, status != "totalnodelimit", integral)
+        x, *others = (
+            np.array([scip.getSolVal(found, variable) for variable in variables[: len(problem)]])
+            for found in kept[: effort.solutions]
+        )
+        return Solution(x, bound, status != "totalnodelimit", integral, tuple(others))
 
-    def _run(self, scip: Any, gap: float, nodes: int) -> None:
+    def _run(self, scip: Any, gap: float, nodes: int) -> str:
+        """Returns SCIP's status."""
         scip.setParams({"limits/gap": gap, "limits/totalnodes": nodes})
         with self._lock:
             if self._interrupted:
                 raise Interrupted
             self._running = scip
-        scip.optimizeNogil()  # optimize() would hold the GIL and stall health checks
+        try:
+            scip.optimizeNogil()  # optimize() would hold the GIL and stall health checks
+            status = str(scip.getStatus())
+        except Exception as error:  # PySCIPOpt has no class for SCIP's errors
+            log.warning("a search failed, and counts as having found nothing: %s", error)
+            status = "error"
         with self._lock:
             self._running = None
             if self._interrupted:
                 raise Interrupted
+        return status
+
+    def _insist(self, scip: Any) -> None:
+        """SCIP refuses an interrupt in some stages, and forgets one sent just before a solve."""
+        stages = pyscipopt.SCIP_STAGE.PRESOLVING, pyscipopt.SCIP_STAGE.SOLVING
+        while self._running is scip:
+            with suppress(Exception):  # the stage may change between the two calls
+                if scip.getStage() in stages:
+                    scip.interruptSolve()
+            time.sleep(0.01)
+
+
+class Background:
+    """One search at a time on a thread of its own, so that its agent can answer meanwhile."""
+
+    def __init__(self) -> None:
+        self._search, self._thread = Search(), ThreadPoolExecutor(1, "background")
+        self._running: Future[Solution] | None = None
+        self.work = 0.0
+        """Of the searches that have been collected."""
+
+    @property
+    def is_started(self) -> bool:
+        return self._running is not None
+
+    def start(self, problem: Problem, objective: Linear, effort: Effort, cutoff: float) -> None:
+        minimise = self._search.minimise
+        self._running = self._thread.submit(minimise, problem, objective, effort, cutoff=cutoff)
+
+    def collect(self) -> Solution:
+        """Waits for the search that was started. Raises Interrupted after `stop`."""
+        running, self._running = self._running, None
+        assert running, "no search was started"
+        found = running.result()
+        self.work = self._search.work
+        return found
+
+    def stop(self) -> None:
+        """End this search, and any later one."""
+        self._search.interrupt()
+
+
+def _work(scip: Any, problem: Problem) -> float:
+    """About the seconds that the search takes on a server's core, by a fit to measured ones."""
+    size, entries = len(problem) + len(problem.rows.lower), len(problem.rows.factors)
+    nodes = scip.getNNodes()
+    iterations = scip.getNLPIterations() if nodes else 0
+    in_strong_branching = scip.getNStrongbranchLPIterations() if nodes else 0
+    by_size = 25 + 10 * nodes + 0.3 * iterations + 2.6 * in_strong_branching
+    uses_rens = scip.getParam("heuristics/rens/freq") >= 0  # at the root, and uncounted above
+    with_rens = 1 + 1.5 * uses_rens * min(1.0, 30 / max(nodes, 1))
+    return 1e-7 * float(with_rens) * float(size * by_size + entries * (70 + 0.02 * iterations))
 
 
 def _translate(problem: Problem, cost: Vector, integral: Mask) -> tuple[Any, list[Any]]:

@@ -104,7 +104,7 @@ class Problem:
         self.lower = np.append(self.lower, np.broadcast_to(lower, count))
         self.upper = np.append(self.upper, np.broadcast_to(upper, count))
         self.step = np.append(self.step, step).astype(np.int32)
-        return Linear(columns.reshape(-1, 1), np.ones((count, 1)), np.zeros(count))
+        return Linear.variables(columns)
 
     def decision(self, lower: Constant = 0.0, upper: Constant = 1.0) -> Linear:
         """A binary for each step, to be searched for: whether a unit runs."""
@@ -161,6 +161,21 @@ class Problem:
         )
         return [name for name, span in rows.named.items() if links[span].any()]
 
+    def around(self, name: str) -> tuple[list[str], Mask]:
+        """This constraint and those that limit its variables step by step; and their variables."""
+        own = self.constraints[name].relation.expression.columns
+        steps = np.arange(self.steps)[:, np.newaxis]
+        found = {
+            other: expression
+            for other, constraint in self.constraints.items()
+            if constraint.steps is None
+            and len(expression := constraint.relation.expression) == self.steps
+            and (self.step[expression.columns] == steps).all()
+            and np.isfinite(self.upper[expression.columns]).all()
+            and np.isin(expression.columns, own).any()
+        }
+        return list(found), self._mask(*found.values())
+
     def settle(self, x: Vector) -> Vector:
         """Round the decisions, and read each mode off the quantities."""
         x = np.where(self.is_decision, np.round(x), x)
@@ -201,14 +216,14 @@ def _compile(constraints: dict[str, Constraint]) -> Rows:
         upper.append(relation.upper - expression.constant)
         count += len(expression)
     # A variable may occur twice in an expression, but only once in a solver's row.
-    entries, entry = np.unique(np.concatenate(keys), return_inverse=True)
-    summed = np.bincount(entry, np.concatenate(factors)).astype(float)
+    entries, entry = np.unique(np.concatenate([np.zeros(0, np.int64), *keys]), return_inverse=True)
+    summed = np.bincount(entry, np.concatenate([[], *factors])).astype(float)
     entries, summed = entries[summed != 0], summed[summed != 0]
     return Rows(
         np.searchsorted(entries >> 32, np.arange(count + 1)).astype(np.int32),
         (entries & 0xFFFFFFFF).astype(np.int32),
         summed,
-        np.concatenate(lower),
-        np.concatenate(upper),
+        np.concatenate([[], *lower]),
+        np.concatenate([[], *upper]),
         named,
     )

@@ -46,8 +46,8 @@ class Quadratic:
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-12
         hessian = self._diagonal(square[self._free], format="csc")
         solver.setup(hessian, cost[self._free], **self._constraints)
-        if solver.solve() != piqp.PIQP_SOLVED and solver.result.info.primal_res > 1e-6:
-            return None
+        if solver.solve() != piqp.PIQP_SOLVED and not solver.result.info.primal_res <= 1e-6:
+            return None  # also for a residual that is NaN
         x = self._x.copy()
         x[self._free] = solver.result.x
         return x

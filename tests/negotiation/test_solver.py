@@ -1,10 +1,17 @@
+import subprocess
+import sys
+import time
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
+import mwen
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Interrupted, Penalty, Search
 from mwen_common.solver.problem import Problem
 from mwen_common.solver.proximal import Proximal
+from tests.negotiation.small import small_case
 
 EXACT = Effort(gap=0)
 
@@ -63,6 +70,51 @@ def test_an_interrupted_search_refuses_work_until_it_resumes():
         search.minimise(problem, bought, EXACT)
     search.resume()
     assert search.minimise(problem, bought, EXACT).proven
+
+
+def test_an_interrupt_ends_a_search_in_whatever_stage_it_comes():
+    # Market split problems are tiny, and take hours.
+    weights = np.random.default_rng(0).integers(0, 100, (6, 50)).astype(float)
+    problem = Problem(50)
+    chosen = problem.decision()
+    problem.require("split", chosen.dot(weights).equals(weights.sum(axis=1) // 2))
+    with ThreadPoolExecutor(1) as pool:
+        for delay in np.linspace(0, 0.04, 60):
+            search = Search()
+            solving = pool.submit(search.minimise, problem, chosen, Effort(0, nodes=10**6))
+            time.sleep(delay)
+            search.interrupt()
+            assert isinstance(solving.exception(timeout=30), Interrupted)
+
+
+def test_solutions_at_or_above_a_cutoff_count_as_none():
+    problem = Problem(3)
+    chosen = problem.decision()
+    problem.require("two", chosen.sum() >= 1.5)
+    cost = np.array([1.0, 2, 4]) * chosen
+    assert Search().minimise(problem, cost, EXACT, cutoff=3.1).x == pytest.approx([1, 1, 0])
+    found = Search().minimise(problem, cost, EXACT, cutoff=2.9)
+    assert (found.x, found.proven, found.bound) == (None, True, 2.9)
+
+
+def test_a_model_that_the_lp_solver_refuses_is_an_error():
+    problem = Problem(1)
+    problem.require("absurd", 1e30 * problem.variable() <= 1.0)
+    with pytest.raises(RuntimeError, match="HiGHS refused"):
+        Relaxation(problem)
+
+
+def test_the_calling_program_may_have_used_highs_with_more_threads(tmp_path):
+    program = f"""
+import highspy, mwen
+highs = highspy.Highs()
+highs.silent()
+highs.setOptionValue("threads", 2)
+highs.minimize(highs.addVariable(1, 2))
+print(mwen.central({str(small_case(tmp_path))!r}).cost)
+"""
+    cost = float(subprocess.check_output([sys.executable, "-c", program]))
+    assert cost == pytest.approx(mwen.central(tmp_path / "case").cost)
 
 
 @pytest.mark.parametrize("exact", [False, True])
