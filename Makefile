@@ -3,7 +3,7 @@ CASE ?= cases/suburb
 BIN := .venv/bin
 INSTALLED := .venv/installed
 INSTALLED_DEV := .venv/installed-dev
-# pip compiles no editable install, and a run starts four interpreters.
+# pip compiles no editable install, and imports are much of a small run's time.
 COMPILE := $(BIN)/python -m compileall -q mwen mwen_common energy_agent water_agent coordinator
 
 .PHONY: run test lint stubs

@@ -4,8 +4,8 @@ import gc
 import logging
 import os
 import pickle
-import sys
 import threading
+from functools import partial
 from importlib import import_module
 from multiprocessing.connection import Connection
 from pathlib import Path
@@ -14,6 +14,8 @@ from typing import Any, cast
 
 from mwen_common.errors import InputError, MwenError
 from mwen_common.wire.endpoint import Address, Endpoint, Role
+
+PARTIES = ("energy", "water", "coordinator")
 
 
 class Parent(logging.Handler):
@@ -50,6 +52,8 @@ def serve(role: Role, file: Path, out: Path, parent: Parent) -> None:
     from mwen_common.wire.server import Agent
 
     sessions = import_module(f"{role}_agent.session").sessions
+    if role == "energy":  # one person owns all the files here, and may see the cost
+        sessions = partial(sessions, on_progress=lambda *figures: parent.tell("cost", figures))
     _imports_are_done()
     agent = Agent(
         role,
@@ -84,20 +88,16 @@ def _imports_are_done() -> None:
     gc.enable()
 
 
-def main(party: str, file: str, out: str, descriptor: str, log_level: str) -> None:
-    gc.disable()
-    parent = Parent(Connection(int(descriptor)))
-    logging.basicConfig(level=int(log_level), format="%(message)s", handlers=[parent])
+def main(party: str, pipe: int) -> None:
+    parent = Parent(Connection(pipe))
+    file, out, log_level = parent.orders()
+    logging.basicConfig(level=log_level, format="%(message)s", handlers=[parent])
     try:
         if party == "coordinator":
-            lead(Path(file), Path(out), parent)
+            lead(file, out, parent)
         else:
-            serve(cast(Role, party), Path(file), Path(out), parent)
+            serve(cast(Role, party), file, out, parent)
     except MwenError as error:
         parent.tell("failed", error)
     except OSError as error:
         parent.tell("failed", InputError(str(error)))
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])

@@ -1,25 +1,48 @@
-"""All three parties on this machine, each in a process of its own (see `mwen.child`)."""
+"""All three parties on this machine, each in a process of its own (see `mwen.launcher`)."""
 
 import logging
 import os
+import signal
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from dataclasses import replace
+from importlib import import_module
 from itertools import product
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from mwen import launcher
+from mwen.child import PARTIES
 from mwen_common.errors import InputError, PeerError
 from mwen_common.files import RUN_FILES
 
 if TYPE_CHECKING:  # the parties start sooner if this process has not loaded numpy first
     from coordinator.negotiation import Progress
 
-PARTIES = ("energy", "water", "coordinator")
 # Spare threads and a search for plug-ins would only slow the start.
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "1"}
+
+Pipes = dict[str, Connection]
+"""To each party's process."""
+Launch = Callable[[Sequence[Connection], list[int]], AbstractContextManager[None]]
+"""Runs the launcher, given our ends of the pipes and the descriptors of the parties' ends."""
+
+_early: list[Pipes] = []
+
+
+@contextmanager
+def started_early() -> Iterator[None]:
+    """Starts the processes for the next `run_parties`, which then tells them what to run.
+
+    Only for a process that has just begun, and so has no threads or data that a fork would copy.
+    """
+    with _start(_fork_launcher) as pipes:
+        _early.append(pipes)
+        yield
 
 
 def run_parties(
@@ -34,12 +57,13 @@ def run_parties(
     if roll is None:  # the parties do this too, but only if the run gets as far as opening
         for party, name in product(PARTIES, RUN_FILES):
             (out / party / name).unlink(missing_ok=True)
-    with ExitStack() as stack:
-        pipes = {
-            party: stack.enter_context(_start(party, case / party / f"{party}.toml", out / party))
-            for party in PARTIES
-        }
-        addresses, complaints = {}, []
+    with nullcontext(_early.pop()) if _early else _start(_spawn_launcher) as pipes:
+        level = logging.getLogger().getEffectiveLevel()
+        for party, pipe in pipes.items():
+            with suppress(OSError):  # if it has ended, that shows below
+                pipe.send((case / party / f"{party}.toml", out / party, level))
+        import_module("mwen.index")  # needed at the end, and a core is idle now
+        addresses, complaints, cost, bound = {}, [], None, None
         while True:
             match _receive(pipes):
                 case party, "listening", address:
@@ -48,7 +72,9 @@ def run_parties(
                         with suppress(OSError):  # if it has ended, its last message says why
                             pipes["coordinator"].send((addresses, settings, roll, look_ahead))
                 case _, "progress", progress:
-                    report(progress)
+                    report(replace(progress, cost=cost, bound=bound))
+                case _, "cost", figures:
+                    cost, bound = figures
                 case party, "log", (name, level, text):
                     logging.getLogger(name).log(level, "%s: %s", party, text)
                 case _, "bad input", text:
@@ -60,7 +86,7 @@ def run_parties(
                     return
 
 
-def _receive(pipes: dict[str, Connection]) -> tuple[str, str, Any]:
+def _receive(pipes: Pipes) -> tuple[str, str, Any]:
     """The next message. The agents' come first, as they explain the coordinator's."""
     ready = wait(list(pipes.values()))
     party = next(party for party in PARTIES if pipes[party] in ready)
@@ -72,22 +98,49 @@ def _receive(pipes: dict[str, Connection]) -> tuple[str, str, Any]:
 
 
 @contextmanager
-def _start(party: str, file: Path, out: Path) -> Iterator[Connection]:
-    """The process ends with this context, or when its pipe closes because this process died."""
-    ours, theirs = Pipe()
-    level = logging.getLogger().getEffectiveLevel()
-    arguments = map(str, (party, file, out, theirs.fileno(), level))
-    with ours:
-        with theirs:
-            process = subprocess.Popen(
-                [sys.executable, "-P", "-m", "mwen.child", *arguments],
-                stdin=subprocess.DEVNULL,
-                pass_fds=[theirs.fileno()],
-                env=os.environ | ENVIRONMENT,
-                process_group=0,  # Ctrl-C is for this process to handle
-            )
+def _start(launch: Launch) -> Iterator[Pipes]:
+    """The parties end with this context, or when their pipes close because this process died."""
+    ours, theirs = zip(*(Pipe() for _ in PARTIES), strict=True)
+    with ExitStack() as stack:
+        for end in *ours, *theirs:
+            stack.enter_context(end)
+        stack.enter_context(launch(ours, [end.fileno() for end in theirs]))
+        for end in theirs:
+            end.close()
+        yield dict(zip(PARTIES, ours, strict=True))
+
+
+@contextmanager
+def _spawn_launcher(_: Sequence[Connection], descriptors: list[int]) -> Iterator[None]:
+    with subprocess.Popen(
+        [sys.executable, "-P", "-m", "mwen.launcher", *map(str, descriptors)],
+        stdin=subprocess.DEVNULL,
+        pass_fds=descriptors,
+        env=os.environ | ENVIRONMENT,
+        process_group=0,  # Ctrl-C is for this process to handle
+    ) as process:
         try:
-            yield ours
+            yield
         finally:
-            process.kill()
-            process.wait()
+            process.terminate()
+
+
+@contextmanager
+def _fork_launcher(ours: Sequence[Connection], descriptors: list[int]) -> Iterator[None]:
+    """The same, without the time that a new interpreter takes to start."""
+    if not (process := os.fork()):
+        try:
+            os.setpgid(0, 0)
+            os.environ.update(ENVIRONMENT)
+            for end in ours:
+                end.close()
+            launcher.main(descriptors)
+        except BaseException:
+            traceback.print_exc()
+        os._exit(1)
+    try:
+        yield
+    finally:
+        with suppress(OSError):
+            os.kill(process, signal.SIGTERM)
+            os.waitpid(process, 0)

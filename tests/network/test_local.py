@@ -3,11 +3,14 @@
 import os
 import signal
 import subprocess
+import sys
 from contextlib import suppress
 
 import psutil
 import pytest
 
+from mwen import launcher
+from mwen.local import ENVIRONMENT
 from tests.network.fakes import PATIENCE
 from tests.network.parties import MWEN, eventually, mwen, slow, write_case
 
@@ -15,8 +18,15 @@ ENDLESS = ["--cold-start", "--window", "1000000", "--max-iterations", "1000000"]
 PACKAGES = {"energy": "energy_agent", "water": "water_agent", "coordinator": "coordinator"}
 NOTE_IMPORTS = """
 import os, sys
-notes = open(os.path.join(os.path.dirname(__file__), sys.argv[1]), "w", buffering=1)
-sys.addaudithook(lambda event, args: event == "import" and print(args[0], file=notes))
+
+def note(event, args):
+    if event == "import":
+        with open("/proc/self/comm") as name:
+            process = name.read().strip()
+        with open(os.path.join(os.path.dirname(__file__), process), "w") as notes:
+            print(args[0], *sys.modules.copy(), file=notes)
+
+sys.addaudithook(note)
 """
 
 
@@ -34,8 +44,8 @@ def running(tmp_path):
         children = []
         try:
             eventually(lambda: any(file.stat().st_size > 2000 for file in journals("*journal*")))
-            children = psutil.Process(run.pid).children()
-            yield run, {child.cmdline()[4]: child for child in children}
+            children = psutil.Process(run.pid).children(recursive=True)
+            yield run, {child.name(): child for child in children}
         finally:
             for process in (run, *children):
                 with suppress(psutil.NoSuchProcess):
@@ -52,7 +62,8 @@ def has_ended(process):
 @pytest.mark.parametrize("blow", [signal.SIGINT, slow(signal.SIGTERM), signal.SIGKILL])
 def test_no_process_is_left_behind(running, blow):
     run, parties = running
-    assert parties.keys() == PACKAGES.keys()
+    assert len(parties.keys() - PACKAGES.keys()) == 1  # the launcher
+    assert parties.keys() > PACKAGES.keys()
     run.send_signal(blow)
     assert run.wait(PATIENCE) != 0
     eventually(lambda: all(map(has_ended, parties.values())))
@@ -85,14 +96,15 @@ def test_a_run_that_cannot_start_leaves_no_earlier_result(tmp_path):
 
 
 def test_each_process_loads_only_what_its_job_needs(tmp_path):
-    """Python runs a `sitecustomize` in every process. This one notes each import."""
+    """Python runs a `sitecustomize` in every process. This one notes all that each has loaded."""
     (tmp_path / "sitecustomize.py").write_text(NOTE_IMPORTS)
     spying = os.environ | {"PYTHONPATH": str(tmp_path)}
     assert mwen("run", write_case(tmp_path / "case"), cwd=tmp_path, env=spying).returncode == 0
     for party, package in PACKAGES.items():
         loaded = {name.partition(".")[0] for name in (tmp_path / party).read_text().split()}
         assert loaded & {*PACKAGES.values(), "typer", "rich", "cryptography"} == {package}
-    assert not {"grpc", "pyscipopt", "highspy"} & set((tmp_path / "run").read_text().split())
+    assert "pyscipopt" not in (tmp_path / "coordinator").read_text().split()
+    assert not {"grpc", "pyscipopt", "highspy"} & set((tmp_path / "mwen").read_text().split())
 
 
 @pytest.mark.parametrize("role", ["energy", "water"])
@@ -100,5 +112,13 @@ def test_a_serving_agent_loads_no_other_partys_package(parties, tmp_path, monkey
     (tmp_path / "sitecustomize.py").write_text(NOTE_IMPORTS)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     parties.serve(role)
-    loaded = {name.partition(".")[0] for name in (tmp_path / role).read_text().split()}
+    loaded = {name.partition(".")[0] for name in (tmp_path / "mwen").read_text().split()}
     assert loaded & set(PACKAGES.values()) == {PACKAGES[role]}
+
+
+def test_what_the_launcher_imports_starts_no_thread():
+    """Or it would be unsafe to fork."""
+    modules = ", ".join(launcher.SHARED_BY_ALL + launcher.SHARED_BY_AGENTS)
+    program = f"import os, {modules}; print(len(os.listdir('/proc/self/task')))"
+    threads = subprocess.check_output([sys.executable, "-c", program], env=os.environ | ENVIRONMENT)
+    assert int(threads) == 1
