@@ -21,6 +21,7 @@ KINDS = (
     "narrow-flows",
     "fixed-speed",
 )
+HORIZON = {"start": "2025-06-02", "timezone": "America/Chicago", "days": 1, "step_minutes": 60}
 HOURS = np.arange(24) + 0.5
 
 
@@ -37,8 +38,7 @@ def write_case(folder: Path, energy: Table, water: Table, horizon: Table) -> Pat
 
 def draw_case(seed: int, folder: Path) -> Path:
     rng, kind = np.random.default_rng(seed), kind_of(seed)
-    horizon = {"start": "2025-06-02", "timezone": "America/Chicago", "days": 1, "step_minutes": 60}
-    return write_case(folder, _energy(rng, kind), _water(rng, kind), horizon)
+    return write_case(folder, _energy(rng, kind), _water(rng, kind), HORIZON)
 
 
 def _plain(value: Any) -> Any:
@@ -49,7 +49,7 @@ def _plain(value: Any) -> Any:
     return round(float(value), 6) if isinstance(value, float) else value
 
 
-def _hump(centre: float, width: float) -> Vector:
+def hump(centre: float, width: float) -> Vector:
     return np.exp(-(((HOURS - centre) / width) ** 2))
 
 
@@ -62,12 +62,12 @@ def _outage(rng: Generator, longest: int) -> Vector:
 
 def _energy(rng: Generator, kind: str) -> Table:
     peak = rng.uniform(400, 1200)
-    shape = 0.4 + 0.3 * _hump(rng.uniform(8, 11), 3) + 0.55 * _hump(rng.uniform(14, 19), 4)
+    shape = 0.4 + 0.3 * hump(rng.uniform(8, 11), 3) + 0.55 * hump(rng.uniform(14, 19), 4)
     load = peak * shape * rng.uniform(0.96, 1.04, 24)
     sun = peak * (rng.uniform(1.5, 2.5) if kind == "surplus-sun" else rng.uniform(0, 0.5))
     case: Table = {
         "load": load,
-        "renewable": [{"name": "solar", "power": sun * np.clip(_hump(13, 3.6) - 0.03, 0, None)}],
+        "renewable": [{"name": "solar", "power": sun * np.clip(hump(13, 3.6) - 0.03, 0, None)}],
         "generator": [
             _generator(rng, "gas", peak * rng.uniform(0.4, 0.65), rng.uniform(0.03, 0.07))
         ],
@@ -119,10 +119,10 @@ def _battery(rng: Generator, peak: float) -> Table:
 
 
 def _grid(rng: Generator, kind: str, peak: float) -> Table:
-    price = rng.uniform(0.012, 0.035) + rng.uniform(0.03, 0.1) * _hump(rng.uniform(15, 20), 3)
+    price = rng.uniform(0.012, 0.035) + rng.uniform(0.03, 0.1) * hump(rng.uniform(15, 20), 3)
     price *= rng.uniform(0.85, 1.15, 24)
     if kind == "negative-prices":
-        price -= rng.uniform(0.04, 0.08) * _hump(rng.uniform(3, 13), rng.uniform(2, 5))
+        price -= rng.uniform(0.04, 0.08) * hump(rng.uniform(3, 13), rng.uniform(2, 5))
     if kind == "spikes":
         price[rng.choice(24, 3, replace=False)] = rng.uniform(0.5, 9, 3)
     limit = peak * (rng.uniform(0.35, 0.6) if kind == "weak-tie" else rng.uniform(1.2, 1.6))
@@ -138,7 +138,7 @@ def _grid(rng: Generator, kind: str, peak: float) -> Table:
 
 def _water(rng: Generator, kind: str) -> Table:
     mean = rng.uniform(1.6, 3.2)
-    shape = 0.35 + _hump(rng.uniform(6, 9), 3) + 0.9 * _hump(rng.uniform(16, 20), 4)
+    shape = 0.35 + hump(rng.uniform(6, 9), 3) + 0.9 * hump(rng.uniform(16, 20), 4)
     demand = mean * shape / shape.mean() * rng.uniform(0.93, 1.07, 24)
     least = {"narrow-flows": rng.uniform(0.7, 0.92), "fixed-speed": 1.0}.get(kind, 0.25)
 

@@ -8,19 +8,22 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from benchmarks.direct import agree, open_agents
-from benchmarks.measure import ROOT, heading, row
+from benchmarks.measure import ROOT, heading, row, with_disclosure
 from energy_agent.site import Microgrid
+from mwen_common.protocol.messages import Kind
 from mwen_common.vectors import Vector
 from water_agent.site import Waterworks
 
 
-def findings(case: Path) -> Iterator[tuple[str, str]]:
+def findings(case: Path, level: str) -> Iterator[tuple[str, str]]:
     with TemporaryDirectory() as scratch:
-        energy, water, horizon = agents = open_agents(case, Path(scratch))
-        agree(case, Path(scratch), agents)
+        copy = with_disclosure(case, level, Path(scratch, "case"))
+        energy, water, horizon = agents = open_agents(copy, Path(scratch))
+        agree(copy, Path(scratch), agents)
     prices = np.array([price for _, reply in energy.exchanges for price in reply.prices])
     mixes = np.array([power for _, reply in energy.exchanges for power in reply.powers])
-    powers = np.array([power for _, reply in water.exchanges for power in reply.powers])
+    answers = (reply for request, reply in water.exchanges if request.kind is not Kind.RANGES)
+    powers = np.array([power for reply in answers for power in reply.powers])
     microgrid = Microgrid.read(case / "energy" / "energy.toml", horizon).case
     waterworks = Waterworks.read(case / "water" / "water.toml", horizon)
 
@@ -45,7 +48,12 @@ def findings(case: Path) -> Iterator[tuple[str, str]]:
         yield f"Round-trip efficiency of {battery.name}", "exactly" if shown else "no"
     yield "Shape of the load", shape(prices, microgrid.load)
     yield "Water's greatest power", f"{powers.max():.1f} of {waterworks.model().most:.1f} kW"
-    used = horizon.step_hours * powers.sum(axis=1)
+    ranges = [reply.powers for request, reply in water.exchanges if request.kind is Kind.RANGES]
+    yield "The ranges of its power", f"all {len(ranges[0]) // 2}" if ranges else "no"
+    quotes = [
+        p for request, reply in water.exchanges if request.kind is Kind.QUOTE for p in reply.powers
+    ]
+    used = horizon.step_hours * np.sum(quotes, axis=1)
     yield "Water's range of energy", f"{used.min():.0f} to {used.max():.0f} kWh"
     yield "Shape of water's demand", shape(powers, waterworks.case.demand)
 
@@ -54,7 +62,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     shipped = [ROOT / "cases" / "suburb", ROOT / "cases" / "island"]
     parser.add_argument("cases", nargs="*", type=Path, default=shipped)
-    found = {case.name: dict(findings(case)) for case in parser.parse_args().cases}
+    found = {
+        f"{case.name}, {level}": dict(findings(case, level))
+        for case in parser.parse_args().cases
+        for level in ("prices", "tariffs")
+    }
     heading("Private value", *found)
     for secret in dict.fromkeys(secret for shown in found.values() for secret in shown):
         row([secret, *(shown.get(secret, "–") for shown in found.values())])

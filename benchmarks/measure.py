@@ -1,6 +1,7 @@
 """Running `mwen` as a user does, and timing the whole process."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -22,6 +23,8 @@ class Usage:
     seconds: float
     megabytes: float
     """The peak resident memory of the largest process."""
+    cores: float
+    """How many were busy, on average."""
 
 
 def _mwen(*arguments: object, patience: int = 0) -> Usage:
@@ -41,7 +44,8 @@ def _mwen(*arguments: object, patience: int = 0) -> Usage:
         raise TimeoutError
     if os.waitstatus_to_exitcode(status) not in (0, 3):
         raise SystemExit(f"{' '.join(command)} failed:\n{errors}")
-    return Usage(time.perf_counter() - start, usage.ru_maxrss / 1024)
+    seconds = time.perf_counter() - start
+    return Usage(seconds, usage.ru_maxrss / 1024, (usage.ru_utime + usage.ru_stime) / seconds)
 
 
 def run(case: Path, out: Path, *options: object) -> tuple[RunResult, Usage]:
@@ -52,6 +56,15 @@ def run(case: Path, out: Path, *options: object) -> tuple[RunResult, Usage]:
 def central(case: Path, out: Path, patience: int = 0) -> tuple[CentralResult, Usage]:
     usage = _mwen("central", case, "--out", out, patience=patience)
     return read_stored(CentralResult, out / RESULT_FILE), usage
+
+
+def with_disclosure(case: Path, level: str, folder: Path) -> Path:
+    """A copy of the case, in which both operators have chosen this level."""
+    shutil.copytree(case, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    for party in "energy", "water":
+        file = folder / party / f"{party}.toml"
+        file.write_text(f'disclosure = "{level}"\n{file.read_text("utf-8")}', "utf-8")
+    return folder
 
 
 def above(cost: float | None, optimum: float | None) -> float | None:

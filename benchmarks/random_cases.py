@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from benchmarks.draw import draw_case, kind_of
+from benchmarks import draw, draw_tight
 from benchmarks.measure import above, central, heading, percent, row, run
 
 TARGET = 0.05
@@ -16,7 +16,10 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--tight", action="store_true", help="large pumps on tight grids")
     arguments = parser.parse_args()
+    cases = draw_tight if arguments.tight else draw
+    draw_case, kind_of = cases.draw_case, cases.kind_of
     gaps, seconds, failures = defaultdict(list), defaultdict(list), 0
     for seed in range(arguments.first, arguments.first + arguments.count):
         with TemporaryDirectory() as scratch:
@@ -25,7 +28,9 @@ def main() -> None:
             result, usage = run(case, Path(scratch, "run"))
         gap = above(result.cost, one_owner.cost)
         slack = above(result.energy.lower_bound, one_owner.cost)
+        is_unbounded = gap is not None and slack is None  # a bound above the plan is left out
         wrong = (result.cost is None) != (one_owner.cost is None) or (slack or 0) > 1e-5
+        wrong |= is_unbounded
         failures += wrong
         if wrong or gap is None or gap > TARGET:
             print(f"seed {seed} ({kind_of(seed)}): {result.status}, gap {percent(gap)}", end=", ")

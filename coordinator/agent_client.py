@@ -46,6 +46,10 @@ class OutOfStep(Exception):
     """The agent does not know the run, or stands at another round of it."""
 
 
+class RequestRefused(PeerError):
+    """The agent does not take this request, or does not know its kind."""
+
+
 class ClientClosed(Exception):
     """The run was given up while this call was under way."""
 
@@ -122,7 +126,8 @@ class AgentClient:
             return InputError(
                 f"{self.role} cannot plan this horizon from its files; see that operator's log"
             )
-        return self.failure(_REFUSALS.get(reason, f"refused, for the unknown reason {reason}"))
+        failure = self.failure(_REFUSALS.get(reason, f"refused, for the unknown reason {reason}"))
+        return RequestRefused(*failure.args) if reason == pb.REFUSAL_BAD_REQUEST else failure
 
 
 def _timeout(deadline: float | None) -> float:

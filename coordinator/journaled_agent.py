@@ -6,16 +6,18 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 
-from coordinator.agent_client import AgentClient, OutOfStep
+from coordinator.agent_client import AgentClient, OutOfStep, RequestRefused
 from coordinator.journal import Exchange, Journal
 from coordinator.traffic import PartyTraffic
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.messages import OutOfTime, Reply, Request
+from mwen_common.protocol.messages import UNKNOWN_TO_OLD_AGENTS, OutOfTime, Reply, Request, Status
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
 
 MAX_REPLAYS = 5
 """For one request. An agent that dies of that request would otherwise be revived for ever."""
+UNKNOWN_KIND = pb.Reply(refusal=pb.REFUSAL_BAD_REQUEST).SerializeToString()
+"""How an older agent answers a kind of request that it lacks. That takes up no round number."""
 
 log = logging.getLogger(__name__)
 
@@ -57,6 +59,8 @@ class JournaledAgent:
                 raise Diverged("the negotiation takes another course than before")
             if exchange.reply is None:
                 raise OutOfTime
+            if exchange.reply == UNKNOWN_KIND:
+                return Reply(Status.DECLINED)
             return codec.decode_reply(pb.Reply.FromString(exchange.reply), self._horizon.steps)
 
     def traffic(self) -> PartyTraffic:
@@ -99,8 +103,14 @@ class JournaledAgent:
         if deadline is not None and time.monotonic() >= deadline:
             raise OutOfTime  # before a round number is spent on it
         self._round += 1
-        data = self._framed(request, self._round).SerializeToString()
-        reply = self._client.call("Ask", data, deadline)
+        message = self._framed(request, self._round)
+        try:
+            reply = self._client.call("Ask", message.SerializeToString(), deadline)
+        except RequestRefused:
+            if codec.kind_of(message) not in UNKNOWN_TO_OLD_AGENTS:
+                raise
+            self._round -= 1
+            return UNKNOWN_KIND
         codec.decode_reply(reply, self._horizon.steps)  # nothing unsound may enter the journal
         return reply.SerializeToString()
 
@@ -110,7 +120,9 @@ class JournaledAgent:
         return message
 
     def _answered(self) -> list[Exchange]:
-        return [exchange for exchange in self._history if exchange.reply is not None]
+        return [
+            exchange for exchange in self._history if exchange.reply not in (None, UNKNOWN_KIND)
+        ]
 
     @contextlib.contextmanager
     def _checked(self) -> Iterator[None]:

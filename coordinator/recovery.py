@@ -50,7 +50,9 @@ def run_with_recovery(
 
     Raises PeerError, or InputError if an agent's files are bad.
     """
-    terms = f"protocol {VERSION}, {horizon}, {settings.model_dump_json()}"
+    # Without a gap these are the terms as the first release wrote them, so its runs go on too.
+    options = settings.model_dump_json(exclude={"gap"} if settings.gap is None else None)
+    terms = f"protocol {VERSION}, {horizon}, {options}"
     with closing(Journal(journal_file)) as journal:
         if journal.terms == terms:
             log.info("going on with run %s", journal.run.hex())

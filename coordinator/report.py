@@ -30,7 +30,7 @@ STOP_REASONS: dict[StopReason, str] = {
 }
 SOURCES: dict[Source | None, str] = {
     "stand_alone": "The plan is water's stand-alone plan, as the search found none cheaper.",
-    "price_rounds": "The plan was found in the price rounds.",
+    "price_rounds": "The plan was found in the rounds before ADMM.",
     "admm": "The plan is the one on which ADMM ended.",
     None: "Each operator's own report says which of its limits, if any, stand in the way.",
 }

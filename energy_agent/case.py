@@ -33,6 +33,7 @@ from mwen_common.equipment.unit import (
     require_distinct_names,
     require_order,
 )
+from mwen_common.protocol.messages import Disclosure
 from mwen_common.vectors import Vector
 
 
@@ -156,6 +157,7 @@ class Shedding(Section):
 
 class EnergyCase(CaseFile):
     load: SignedPowerSeries
+    disclosure: Disclosure = "tariffs"
     grid: Grid | None = None
     renewable: tuple[Renewable, ...] = Field(default=(), max_length=MAX_UNITS)
     generator: tuple[Generator, ...] = Field(default=(), max_length=MAX_UNITS)

@@ -21,6 +21,7 @@ class Dispatch:
     price: Vector
     """The marginal cost of each step, with the same units running."""
     schedule: Schedule
+    commitment: Commitment
 
 
 def dispatch_within(model: EnergyModel, power: Vector, commitment: Commitment) -> Dispatch | None:
@@ -38,6 +39,7 @@ def dispatch_within(model: EnergyModel, power: Vector, commitment: Commitment) -
         float(model.cost.at(x).sum()),
         tidy(lp.dual(BALANCE) / model.horizon.step_hours),
         read_off(model.columns, x) | {"p_water_kw": power},
+        commitment,
     )
 
 

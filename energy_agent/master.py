@@ -24,6 +24,11 @@ class Commitment:
         size = len(model.problem)
         return None if found.x is None else Commitment(found.integral[:size], found.x[:size])
 
+    @staticmethod
+    def none() -> "Commitment":
+        """Any unit may be partly on."""
+        return Commitment(np.zeros(0, bool), np.zeros(0))
+
     @property
     def key(self) -> bytes:
         """The same for equal commitments."""
@@ -36,25 +41,28 @@ class Mix:
     price: Vector
     served: bool
     cost: float
-    """Including the price of scarcity on whatever is not served."""
+    fine: float
+    """For what is not served."""
     duals: Vector
 
 
-def allow_scarcity(
-    model: EnergyModel, problem: Problem, severity: float = 1.0
-) -> tuple[Linear, Linear]:
-    """Power that water asks for and does not get, or the reverse, and the cost with its fine.
+def scarcity_price(model: EnergyModel) -> float:
+    """A fine per kWh that dwarfs any real price in the case's own currency.
 
-    The fine dwarfs any real price in the case's own currency. It is a power of ten, since it
-    shows in the multipliers. It steers water toward plans that can be served, and no further:
-    a plan is only ever dispatched without it.
+    It is a power of ten, since it shows in the multipliers. It steers water toward plans that can
+    be served, and no further: a plan is only ever dispatched without it.
     """
     hours, own = model.horizon.step_hours, model.problem
     is_power = ~own.is_binary & (own.upper != 1)  # starts and stops are the others
     dearest = np.abs(model.cost.gradient(len(own)))[is_power].max(initial=0.0) / hours
-    scarcity = 10 ** np.ceil(np.log10(20 * dearest)) if dearest else 1.0
+    return float(10 ** np.ceil(np.log10(20 * dearest))) if dearest else 1.0
+
+
+def allow_scarcity(model: EnergyModel, problem: Problem) -> tuple[Linear, Linear]:
+    """Power that water asks for and does not get, or the reverse, and the cost with its fine."""
     short, spare = problem.variable(), problem.variable()
-    return short - spare, model.cost + (severity * scarcity * hours * (short + spare)).sum()
+    fine = scarcity_price(model) * model.horizon.step_hours
+    return short - spare, model.cost + (fine * (short + spare)).sum()
 
 
 class Master:
@@ -70,6 +78,9 @@ class Master:
         self._rows = np.arange(problem.steps + 1, dtype=np.int32) + problem.rows.named["mix"].start
         self._lp = Relaxation(problem)
 
+    def __len__(self) -> int:
+        return len(self._answers)
+
     def add(self, answer: Vector) -> None:
         if not any(np.array_equal(answer, known) for known in self._answers):
             self._lp.add_column(self._rows, np.append(-answer, 1.0))
@@ -77,8 +88,8 @@ class Master:
 
     def mix(self, commitment: Commitment | None) -> Mix | None:
         """Without a commitment, units may be partly on."""
-        if commitment:
-            self._lp.fix(commitment.fixed, commitment.x)
+        commitment = commitment or Commitment.none()
+        self._lp.fix(commitment.fixed, commitment.x)
         x = self._lp.minimise(self._cost)
         if x is None:
             return None
@@ -86,7 +97,8 @@ class Master:
             power=x[-len(self._answers) :] @ np.array(self._answers),
             price=self._lp.dual("mix") / self._model.horizon.step_hours,
             served=bool(np.abs(self._unserved.at(x)).max() <= 1e-6),
-            cost=float(self._cost.at(x).sum()),
+            cost=float(self._model.cost.at(x).sum()),
+            fine=float((self._cost - self._model.cost).at(x).sum()),
             duals=self._lp.duals(),
         )
 

@@ -31,6 +31,8 @@ class EnergyModel:
         self.problem, self.case, self.horizon, self.p_water = problem, case, horizon, p_water
         self.columns = {"load_kw": Linear.of(case.load), "p_water_kw": p_water}
         self.cost = Linear.of(np.zeros(1))
+        self.peaks: list[tuple[slice, Linear]] = []
+        """Under a demand charge, the steps of each billing period, and its peak import."""
         self._limits = FlowLimits(case, horizon, most_water)
         self._levels = Levels(problem, horizon, "kWh", grace)
 
@@ -135,6 +137,7 @@ class EnergyModel:
                 bought[first : first + steps] <= peak + rise[np.zeros(steps, np.int32)],
             )
             self.pay(grid.demand_charge * rise)
+            self.peaks.append((slice(first, first + steps), peak + rise))
             peak, first = 0.0, first + steps
 
     def shedding(self, price: float) -> Linear:

@@ -1,4 +1,7 @@
-"""What one more kWh for the water system would cost, with the same units running."""
+"""What one more kWh for the water system would cost, with the same units running.
+
+It answers `TARIFF` and `MARGIN`, which only a coordinator of the first release sends.
+"""
 
 from energy_agent.master import Commitment, allow_scarcity
 from energy_agent.model import EnergyModel
@@ -11,7 +14,6 @@ def marginal_prices(
     commitment: Commitment,
     powers: tuple[Vector, ...],
     duals: Vector | None,
-    severity: float,
 ) -> list[Vector]:
     """The multipliers of each P_water vector.
 
@@ -19,7 +21,7 @@ def marginal_prices(
     keeps its value. Each step's price then depends on that step's power alone, as in a tariff.
     """
     problem = model.problem.copy()
-    unserved, cost = allow_scarcity(model, problem, severity)
+    unserved, cost = allow_scarcity(model, problem)
     if duals is not None:
         linking = model.problem.linking()
         for name in linking:

@@ -60,7 +60,7 @@ def _body(folder: Path, result: EnergyResult) -> Iterator[Content]:
     yield shedding(result, plan)
     bill = ("Water's bill", money(result.bill, result.currency), "paid to the microgrid")
     yield figures(*cost_figures(result), _distance(result), bill)
-    yield _curtailment(result), warnings
+    yield advice(result), _curtailment(result), warnings
     yield section("Dispatch", dispatch_chart(plan), _units(result, plan))
     if levels := plan.schedule.units("_level_kwh"):
         charts = (
@@ -99,6 +99,10 @@ def cost_figures(result: EnergyResult) -> list[tuple[str, str, str]]:
         ("Cost", money(result.cost, result.currency), "including water's power"),
         ("Saving", money(saving, result.currency), against),
     ]
+
+
+def advice(result: EnergyResult) -> Content:
+    return notice("caution", "A cheaper plan may exist", [result.advice] if result.advice else [])
 
 
 def shedding(result: EnergyResult, plan: Plan) -> Html | None:

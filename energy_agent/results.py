@@ -7,6 +7,9 @@ from pydantic import computed_field
 from mwen_common.record.results import AgentResult, Day
 from mwen_common.record.settlement import BILL_FIGURES, Bill
 
+WIDE_GAP = 0.01
+"""A plan that lies further above its bound, as a share of its cost, comes with advice."""
+
 
 class EnergyFigures(Bill):
     cost: float | None = None
@@ -48,3 +51,22 @@ class EnergyResult(EnergyFigures, AgentResult):
     party: Literal["energy"] = "energy"
     currency: str | None = None
     days: tuple[EnergyDay, ...] = ()
+
+    @property
+    def advice(self) -> str | None:
+        """What to try, if a plan is not proved to be close to the best."""
+        gaps = {
+            day.start: (day.cost - day.lower_bound) / abs(day.cost)
+            for day in self.days
+            if day.cost and day.lower_bound is not None
+        }
+        worst = max(gaps, key=gaps.__getitem__, default=None)
+        if worst is None or gaps[worst] <= WIDE_GAP:
+            return None
+        plan = f"The plan for {worst}" if len(self.days) > 1 else "This plan"
+        return (
+            f"{plan} may cost up to {gaps[worst]:.1%} more than the best possible. To find a "
+            "cheaper one or a closer bound, let the search go on for longer: --time-limit 600. "
+            'That needs disclosure = "tariffs" (the default) from both operators, and no '
+            "--cold-start or --gap."
+        )

@@ -7,16 +7,28 @@ from pathlib import Path
 
 import numpy as np
 
+from energy_agent.commitments import Commitments
 from energy_agent.dispatch import Dispatch, dispatch_afresh
 from energy_agent.master import Commitment, Master, Mix
 from energy_agent.output import EnergyOutput, Separate
-from energy_agent.planner import EnergyPlanner
+from energy_agent.planner import EnergyPlanner, OnProgress
 from energy_agent.pricing import marginal_prices
 from energy_agent.replay import replay
+from energy_agent.tariff_rounds import TariffRounds
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
+from mwen_common.protocol.block_tariff import Blocks
+from mwen_common.protocol.messages import (
+    BadRequest,
+    Kind,
+    OpenSession,
+    Reply,
+    Request,
+    Status,
+    proven_within,
+)
 from mwen_common.protocol.session import (
     ANY,
+    DEFAULT_WORK,
     ONE,
     SOME,
     STEPS,
@@ -36,12 +48,24 @@ from mwen_common.vectors import Vector
 log = logging.getLogger(__name__)
 
 
-def sessions(case_file: Path, out: Path) -> OpenSession:
-    return partial(EnergySession, case_file, out)
+def log_progress(cost: float | None, bound: float | None) -> None:
+    if cost is not None:
+        log.info("best cost %.2f, bound %s", cost, "unknown" if bound is None else f"{bound:.2f}")
+
+
+def sessions(case_file: Path, out: Path, on_progress: OnProgress = log_progress) -> OpenSession:
+    return partial(EnergySession, case_file, out, on_progress=on_progress)
 
 
 class EnergySession(AgentSession):
-    def __init__(self, case_file: Path, out: Path, run_id: str, horizon: Horizon) -> None:
+    def __init__(
+        self,
+        case_file: Path,
+        out: Path,
+        run_id: str,
+        horizon: Horizon,
+        on_progress: OnProgress = log_progress,
+    ) -> None:
         super().__init__(
             {
                 Kind.STAND_ALONE: Handler(self._stand_alone, ONE),
@@ -49,32 +73,53 @@ class EnergySession(AgentSession):
                 Kind.MIX: Handler(self._mix, ANY, ANY),
                 Kind.NEW_BLEND: Handler(self._blend, ONE),
                 Kind.BLEND: Handler(self._blend, ANY),
-                Kind.COMMIT: Handler(lambda _: Reply(self._planner.commit_anew())),
-                Kind.RECOMMIT: Handler(self._recommit),
-                Kind.RECALL: Handler(lambda _: Reply(self._planner.recall())),
+                Kind.COMMIT: Handler(self._commit),
+                Kind.RECALL: Handler(self._recall),
                 Kind.BOUND: Handler(self._bound, range(0, 3, 2), range(2)),
-                Kind.TARIFF: Handler(self._price, SOME),
-                Kind.MARGIN: Handler(self._price, SOME),
                 Kind.OFFER: Handler(self._offer, ONE),
+                Kind.CONSENT: Handler(lambda _: Reply(), reveals_more=True),
+                Kind.RANGES: Handler(self._ranges, SOME, reveals_more=True),
+                Kind.BLOCKS: Handler(lambda _: ready(self._rounds).open()),
+                Kind.BLOCK_TARIFF: Handler(self._block_tariff, range(2)),
+                Kind.APPRAISE: Handler(self._appraise, ONE),
+                Kind.PROOF: Handler(self._proof, range(0, 3, 2)),
+                Kind.DROP_BLOCKS: Handler(self._drop_blocks),
+                Kind.REVIEW: Handler(self._review),
+                Kind.GAP: Handler(self._gap, reveals_more=True),
+                Kind.WITHDRAW: Handler(self._withdraw, ONE),
                 Kind.RESUME: Handler(self._resume, ONE),
                 **dict.fromkeys(STEPS, Handler(self._step, ONE, ONE)),
                 Kind.PREPARE: Handler(self._prepare, ONE),
                 Kind.PUBLISH: Handler(self._publish),
                 Kind.END_INFEASIBLE: Handler(lambda _: self._fail("infeasible")),
                 Kind.END_NO_AGREEMENT: Handler(lambda _: self._fail("no_agreement")),
+                # Only a coordinator of the first release sends these.
+                Kind.RECOMMIT: Handler(self._recommit),
+                Kind.TARIFF: Handler(self._price, SOME, reveals_more=True),
+                Kind.MARGIN: Handler(self._price, SOME, reveals_more=True),
             }
         )
         self._output = EnergyOutput(case_file, out, run_id, horizon)
+        self.disclosure, self._on_progress = self._output.site.case.disclosure, on_progress
         self._started: EnergyPlanner | None = None
+        self._commitments: Commitments | None = None
+        self._rounds: TariffRounds | None = None
         self._proximal: Proximal | None = None
         self._separate: Separate | None = None
+        self._follows_step = False
+        """Whether a plan that is offered now comes straight from ADMM's steps."""
         self._admm_cost: float | None = None
+        self._withdrawn: set[bytes] = set()
         self._prepared: Dispatch | None = None
 
     @property
     def step_cost(self) -> float:
         """The true cost after the last ADMM step, for studies in this process. It is never sent."""
         return float(self._planner.model.cost.at(ready(ready(self._proximal).x)).sum())
+
+    def stop_background(self) -> None:
+        if self._commitments:
+            self._commitments.solver.stop()
 
     @property
     def _planner(self) -> EnergyPlanner:
@@ -85,19 +130,29 @@ class EnergySession(AgentSession):
         if self._started is None:
             # At a price of -1 water draws all that it can, which caps its power in any one step.
             most = next((power.sum() for price, power in quotes if np.all(price == -1)), None)
-            self._started = EnergyPlanner(self._output.site.model(ready(most)), self.search)
+            model = self._output.site.model(ready(most))
+            self._started = EnergyPlanner(model, self.search, self._on_progress)
+            self._commitments = Commitments(self._started)
         for price, power in quotes:
             self._planner.learn_quote(price, power)
+        if self._rounds and quotes and self._planner.is_hopeless(*quotes[0]):
+            return Reply(Status.CLOSED)
         return _reply_with(self._planner.mix_quotes())
 
     def _blend(self, request: Request) -> Reply:
-        planner = self._planner
+        planner, self._follows_step = self._planner, False
         if request.kind is Kind.NEW_BLEND:
             planner.pattern = Master(planner.model)
         pattern = ready(planner.pattern)
         for power in request.powers:
             pattern.add(power)
-        return _reply_with(pattern.mix(planner.commitment))
+        return _reply_with(planner.blend(pattern))
+
+    def _commit(self, _: Request) -> Reply:
+        return Reply(self._planner.commit(self._planner.quotes))
+
+    def _recall(self, _: Request) -> Reply:
+        return Reply(self._planner.take_up(ready(self._commitments).take_next()))
 
     def _recommit(self, _: Request) -> Reply:
         return Reply(self._planner.commit(ready(self._planner.pattern)))
@@ -112,10 +167,39 @@ class EnergySession(AgentSession):
     def _price(self, request: Request) -> Reply:
         planner = self._planner
         duals = ready(planner.last_mix).duals if request.kind is Kind.TARIFF else None
-        prices = marginal_prices(
-            planner.model, ready(planner.commitment), request.powers, duals, planner.severity
-        )
+        prices = marginal_prices(planner.model, ready(planner.commitment), request.powers, duals)
         return Reply(prices=tuple(prices)) if prices else Reply(Status.NOT_FOUND)
+
+    def _ranges(self, request: Request) -> Reply:
+        ranges = Blocks.received(request.powers)
+        self._rounds = TariffRounds(self._planner, ready(self._commitments), ranges)
+        return Reply()
+
+    def _block_tariff(self, request: Request) -> Reply:
+        return ready(self._rounds).tariff(next(iter(request.powers), None))
+
+    def _appraise(self, request: Request) -> Reply:
+        return _reply_to_offer(*ready(self._rounds).appraise(request.powers[0]))
+
+    def _proof(self, request: Request) -> Reply:
+        return Reply(ready(self._rounds).learn_proof(request.powers))
+
+    def _drop_blocks(self, _: Request) -> Reply:
+        ready(self._rounds).drop()
+        return Reply()
+
+    def _review(self, _: Request) -> Reply:
+        status = ready(self._rounds).review()
+        is_spent = self.search.work + ready(self._commitments).solver.work >= DEFAULT_WORK
+        return Reply(Status.SETTLED if status is Status.OK and is_spent else status)
+
+    def _gap(self, _: Request) -> Reply:
+        return Reply(proven_within(self._planner.gap, 1.0))
+
+    def _withdraw(self, request: Request) -> Reply:
+        self._withdrawn.add(request.powers[0].tobytes())
+        plan = self._planner.withdraw(request.powers[0])
+        return Reply(powers=(plan.schedule["p_water_kw"],)) if plan else Reply(Status.NOT_FOUND)
 
     def _stand_alone(self, request: Request) -> Reply:
         (power,) = request.powers
@@ -132,11 +216,12 @@ class EnergySession(AgentSession):
 
     def _offer(self, request: Request) -> Reply:
         status, plan = self._planner.offer(request.powers[0], afresh=False)
-        if self._proximal:
+        if self._follows_step:
             self._admm_cost = plan.cost if plan else None
         return _reply_to_offer(status, plan)
 
     def _resume(self, request: Request) -> Reply:
+        self.stop_background()
         self._proximal = Proximal(self._planner.model.problem, self.search)
         self._proximal.start_from(self._served(request.powers[0]).x)
         return Reply()
@@ -144,6 +229,7 @@ class EnergySession(AgentSession):
     def _step(self, request: Request) -> Reply:
         planner, model = self._planner, self._planner.model
         self._proximal = proximal = self._proximal or Proximal(model.problem, self.search)
+        self._follows_step = True
         revenue = (request.prices[0] * model.p_water).sum()
         objective = model.cost / model.horizon.step_hours - revenue
         reply = admm_step(proximal, request, objective, model.p_water)
@@ -153,6 +239,8 @@ class EnergySession(AgentSession):
 
     def _prepare(self, request: Request) -> Reply:
         ready(self._separate)
+        if request.powers[0].tobytes() in self._withdrawn:  # a restarted coordinator tries it again
+            return Reply(Status.NOT_FOUND)
         plan = self._served(request.powers[0])
         if not passes(replay(self._output.site, plan.schedule)):
             return Reply(Status.NOT_FOUND)

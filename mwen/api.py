@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from importlib import import_module
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -29,6 +28,7 @@ def run(
     window: int | None = None,
     max_iterations: int | None = None,
     time_limit: float | None = None,
+    gap: float | None = None,
     roll: int | None = None,
     look_ahead: int = 0,
     compare: bool = False,
@@ -42,11 +42,6 @@ def run(
     """
     from mwen.local import run_parties
 
-    def report(progress: Progress) -> None:
-        import_module("mwen.index")  # now, while the agents solve and this process is idle
-        if on_progress:
-            on_progress(progress)
-
     settings: dict[str, object] = {
         "method": method,
         "cold_start": cold_start,
@@ -56,10 +51,11 @@ def run(
         "window": window,
         "max_iterations": max_iterations,
         "time_limit": time_limit,
+        "gap": gap,
     }
     check_rolling(roll, look_ahead)
     if method != "ob-admm" or any(
-        v is not None for v in (rho, beta, window, max_iterations, time_limit)
+        v is not None for v in (rho, beta, window, max_iterations, time_limit, gap)
     ):
         from coordinator.negotiation import Settings  # slow to import, and the defaults are sound
 
@@ -71,7 +67,7 @@ def run(
     with os_errors_explained():
         for stale in INDEX_FILE, *(f"{CENTRAL_FOLDER}/{name}" for name in CENTRAL_FILES):
             (out / stale).unlink(missing_ok=True)
-        run_parties(folder, out, settings, roll, look_ahead, report)
+        run_parties(folder, out, settings, roll, look_ahead, on_progress or (lambda _: None))
         if compare:
             central(folder, out / CENTRAL_FOLDER)
 

@@ -97,7 +97,7 @@ def _body(run: RunResult, reports: Html) -> Iterator[Content]:
         ("Water's gain", money(water.gain, energy.currency), f"on a bill of {bill}"),
         ("The microgrid's gain", money(energy.gain, energy.currency), "once water has paid"),
     )
-    yield warnings
+    yield energy_report.advice(energy), warnings
     yield energy_report.dispatch_chart(plan), plan.power_chart(), plan.price_chart(energy.currency)
     yield central, reports
     if energy.horizon.roll:

@@ -7,6 +7,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 REFERENCE_CASES = SHARED / "reference-cases"
+TIGHT_CASES = SHARED / "tight-cases"
 PUBLISHER_FILES = SHARED / "publisher-files"
 
 needs_shared = pytest.mark.skipif(

@@ -26,6 +26,7 @@ from mwen_common.equipment.unit import (
     require_distinct_names,
     require_order,
 )
+from mwen_common.protocol.messages import Disclosure
 from mwen_common.vectors import Vector
 from water_agent.pump import NO_PUMP, Curve, Pump
 
@@ -132,6 +133,7 @@ class Tank(Pumped, Vessel):
 
 class WaterCase(CaseFile):
     demand: FlowSeries
+    disclosure: Disclosure = "tariffs"
     wastewater: Wastewater | None = None
     treatment: tuple[Treatment, ...] = Field(default=(), max_length=MAX_UNITS)
     tank: tuple[Tank, ...] = Field(default=(), max_length=MAX_UNITS)

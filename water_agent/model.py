@@ -1,5 +1,6 @@
 """The water system's MILP, eqs. 14-26, for the agent and the central benchmark alike."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
@@ -18,12 +19,21 @@ NARROW = 0.6
 """A unit that cannot be turned down below this share delivers its volume in whole steps."""
 
 
+@dataclass(frozen=True, eq=False)
+class UnitPower:
+    """The least and the most that a unit draws while it is on."""
+
+    on: Linear
+    least: float
+    most: float
+
+
 class WaterModel:
     """Adds the water system to a problem. `p_water` is its power, and never exceeds `most`."""
 
     def __init__(self, problem: Problem, case: WaterCase, horizon: Horizon, grace: int) -> None:
         self.problem, self.case, self.horizon = problem, case, horizon
-        self.most = 0.0
+        self.unit_powers: list[UnitPower] = []
         self.columns = {"demand_m3h": Linear.of(case.demand)}
         self._limits = FlowLimits(case, horizon)
         self._levels = Levels(problem, horizon, "m³", grace)
@@ -36,6 +46,10 @@ class WaterModel:
         self.surplus_goes_to_tanks()
         self.p_water = self.total_power()
         self.columns = {"p_water_kw": self.p_water} | self.columns
+
+    @property
+    def most(self) -> float:
+        return sum(unit.most for unit in self.unit_powers)
 
     def water_balance(self, supply: Linear) -> None:
         """Eq. 26."""
@@ -109,7 +123,7 @@ class WaterModel:
         curve = self.case.curve(unit, top)
         corners = curve.corners(unit.least, top)
         powers = curve.power(corners) + unit.intensity * corners
-        self.most += powers.max()
+        self.unit_powers.append(UnitPower(on, powers.min(), powers.max()))
 
         widths = [np.clip(most - a, 0, b - a) for a, b in pairwise(corners)]
         pieces = [problem.variable(upper=width) for width in widths]

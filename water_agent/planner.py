@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mwen_common.protocol.messages import PROVEN_GAPS, Status
+from mwen_common.protocol.messages import PROVEN_GAPS, Status, proven_within
 from mwen_common.protocol.tariff import Tariff
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.lp import Relaxation
@@ -53,8 +53,7 @@ def cheapest_plan(
         return found, Status.NOT_FOUND
     doubt = bill.at(found.x).sum() - found.bound
     size = np.abs(tariff.prices[0]) @ model.p_water.at(found.x)
-    proven = (status for status, gap in PROVEN_GAPS.items() if is_flat and doubt <= gap * size)
-    return found, next(proven, Status.OK)
+    return found, proven_within(doubt, float(size), PROVEN_GAPS) if is_flat else Status.OK
 
 
 def _add_tariff(problem: Problem, p_water: Linear, tariff: Tariff) -> Linear:

@@ -6,9 +6,11 @@ from functools import partial
 from pathlib import Path
 
 from mwen_common.horizon import Horizon
+from mwen_common.protocol.block_tariff import Blocks, Tariffs
 from mwen_common.protocol.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
 from mwen_common.protocol.session import (
     ANY,
+    DEFAULT_WORK,
     ONE,
     SOME,
     STEPS,
@@ -16,6 +18,7 @@ from mwen_common.protocol.session import (
     Handler,
     admm_step,
     as_power,
+    last,
     pairs,
     passes,
     ready,
@@ -31,8 +34,10 @@ from mwen_common.vectors import Vector
 from water_agent.model import WaterModel
 from water_agent.output import WaterOutput
 from water_agent.planner import Pattern, cheapest_plan, stand_alone
+from water_agent.ranges import PowerRanges
 from water_agent.replay import replay
 from water_agent.site import Waterworks
+from water_agent.tariff_search import TariffSearch
 
 log = logging.getLogger(__name__)
 
@@ -48,19 +53,30 @@ class WaterSession(AgentSession):
                 Kind.STAND_ALONE: Handler(self._stand_alone),
                 Kind.BASELINE: Handler(self._baseline),
                 Kind.QUOTE: Handler(self._quote, prices=SOME),
-                Kind.SURCHARGE: Handler(self._surcharge, SOME, SOME),
                 Kind.PLAN: Handler(self._plan, ANY, SOME),
                 Kind.ADJUST: Handler(self._adjust, prices=SOME),
                 Kind.REALISE: Handler(self._realise, ONE),
+                Kind.CONSENT: Handler(lambda _: Reply(), reveals_more=True),
+                Kind.RANGES: Handler(self._ranges, reveals_more=True),
+                Kind.BLOCKS: Handler(self._blocks, SOME, ONE, reveals_more=True),
+                Kind.BLOCK_TARIFF: Handler(self._block_tariff, range(1, 3), SOME),
+                Kind.SEARCH: Handler(self._search),
+                Kind.COLLECT: Handler(self._collect),
+                Kind.TAKE_UP: Handler(self._take_up, ONE),
+                Kind.DROP_BLOCKS: Handler(self._drop_blocks),
+                Kind.REVIEW: Handler(self._review),
                 Kind.RESUME: Handler(self._resume, ONE),
                 **dict.fromkeys(STEPS, Handler(self._step, ONE, ONE)),
                 Kind.PREPARE: Handler(self._prepare, ONE, ONE),
                 Kind.PUBLISH: Handler(self._publish),
                 Kind.END_INFEASIBLE: Handler(lambda _: self._fail("infeasible")),
                 Kind.END_NO_AGREEMENT: Handler(lambda _: self._fail("no_agreement")),
+                # Only a coordinator of the first release sends this.
+                Kind.SURCHARGE: Handler(self._surcharge, SOME, SOME, reveals_more=True),
             }
         )
         self._output = WaterOutput(case_file, out, run_id, horizon)
+        self.disclosure = self._output.site.case.disclosure
         self._model = self._output.site.model()
         self._relaxed = Relaxation(self._model.problem)
         self._proximal = Proximal(self._model.problem, self.search)
@@ -69,17 +85,23 @@ class WaterSession(AgentSession):
         self._least_energy = aside.submit(stand_alone, self._model, Search())
         self._apart = None if separate is self._output.site else aside.submit(_plan_apart, separate)
         aside.shutdown(wait=False)
+        self._searches: list[TariffSearch] = []
+        self._work = 0.0
         self._plans: dict[bytes, Vector] = {}
         self._surcharges: list[tuple[Vector, Vector]] = []
         self._pattern: Pattern | None = None
         self._alone: tuple[Schedule, Waterworks] | None = None
         self._prepared: tuple[Schedule, Vector] | None = None
 
+    def stop_background(self) -> None:
+        for search in [*self._searches]:
+            search.stop()
+
     def _stand_alone(self, _: Request) -> Reply:
         found = self._least_energy.result()
         if found.x is None:
             return Reply(Status.INFEASIBLE if found.proven else Status.NOT_FOUND)
-        self._alone = _schedule(self._model, found.x), self._output.site
+        self._alone = self._alone or (_schedule(self._model, found.x), self._output.site)
         return self._propose(found.x)
 
     def _baseline(self, _: Request) -> Reply:
@@ -90,6 +112,8 @@ class WaterSession(AgentSession):
 
     def _quote(self, request: Request) -> Reply:
         """The cheapest power if units could be partly on. No real plan is cheaper."""
+        if self.disclosure == "prices" and len(request.prices) > 2:  # more are probes
+            return Reply(Status.NOT_FOUND)
         p_water, answers = self._model.p_water, []
         for price in request.prices:
             if (x := self._relaxed.minimise(price * p_water)) is None:
@@ -104,6 +128,8 @@ class WaterSession(AgentSession):
     def _plan(self, request: Request) -> Reply:
         if len(request.prices) != len(request.powers) + 1:
             raise BadRequest("a tariff has one more price than thresholds")
+        if self.disclosure == "prices" and request.powers:
+            return Reply(Status.NOT_FOUND)
         surcharges, self._surcharges = self._surcharges, []
         tariff = Tariff(request.prices, request.powers)
         start = self._pattern.x if self._pattern else None
@@ -127,7 +153,44 @@ class WaterSession(AgentSession):
         status = self._pattern.realise(request.powers[0])
         return self._propose(self._pattern.x, status)
 
+    def _ranges(self, _: Request) -> Reply:
+        return Reply(powers=PowerRanges(self._model).blocks.vectors)
+
+    def _blocks(self, request: Request) -> Reply:
+        if len(self._searches) == 2:
+            raise BadRequest("two sets of blocks are open already")
+        tariffs = Tariffs(Blocks.received(request.powers), request.prices[0])
+        self._searches.append(TariffSearch(self._model, tariffs, not self._searches))
+        return Reply()
+
+    def _block_tariff(self, request: Request) -> Reply:
+        last(self._searches).tariffs.add(request.prices, request.powers)
+        return Reply()
+
+    def _search(self, _: Request) -> Reply:
+        last(self._searches).start()
+        return Reply()
+
+    def _collect(self, _: Request) -> Reply:
+        plans, status = last(self._searches).collect()
+        return Reply(status, tuple(self._propose(x).powers[0] for x in plans))
+
+    def _take_up(self, request: Request) -> Reply:
+        x = self._proposed(request.powers[0])
+        self._pattern = Pattern(self._model, x, self._model.problem.is_decision)
+        return Reply()
+
+    def _drop_blocks(self, _: Request) -> Reply:
+        last(self._searches).stop()
+        self._work += self._searches.pop().work
+        return Reply()
+
+    def _review(self, _: Request) -> Reply:
+        work = self._work + sum(search.work for search in self._searches)
+        return Reply(Status.SETTLED if work >= DEFAULT_WORK else Status.OK)
+
     def _resume(self, request: Request) -> Reply:
+        self.stop_background()
         self._proximal.start_from(self._proposed(request.powers[0]))
         return Reply()
 

@@ -1,7 +1,7 @@
 """Dantzig-Wolfe column generation: energy names a price, water answers, energy mixes answers."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,6 @@ MAX_ROUNDS = 60
 SMOOTHING = 0.7
 """Water also answers a running mean of the prices, which swing less than the latest alone."""
 PROBED_STEPS = 24
-RANDOM_PROBES = 48
-PROBE_SPREAD = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +34,6 @@ def quote(negotiation: Negotiation, prices: Sequence[Vector]) -> tuple[tuple[Vec
     """Water's relaxed answers to the prices, and energy's mix once it has them."""
     water = negotiation.water
     answers = water.expect(water.ask(Kind.QUOTE, prices=tuple(prices)), len(prices)).powers
-    negotiation.most_power = max(negotiation.most_power, float(np.max(answers)))
     return answers, negotiation.energy.ask(Kind.MIX, answers, tuple(prices))
 
 
@@ -46,10 +43,10 @@ def relax(negotiation: Negotiation, tolerance: float = 1e-5) -> Mix:
     return _converge(negotiation, first, lambda prices: quote(negotiation, prices), tolerance)
 
 
-def polish(negotiation: Negotiation, plan: Vector | None) -> tuple[Vector, Status]:
+def polish(negotiation: Negotiation, plan: Vector, offer: Kind = Kind.OFFER) -> Vector:
     """Find the best real plan in water's present on/off pattern, and offer it to energy.
 
-    `plan` is the pattern's first plan, or None to go on with a pattern that energy knows.
+    `plan` is the pattern's first plan.
     """
     water, energy = negotiation.water, negotiation.energy
 
@@ -58,14 +55,17 @@ def polish(negotiation: Negotiation, plan: Vector | None) -> tuple[Vector, Statu
         return answers, energy.ask(Kind.BLEND, answers)
 
     for _ in range(2):  # once more if water had to narrow its pattern
-        first = energy.ask(Kind.BLEND) if plan is None else energy.ask(Kind.NEW_BLEND, (plan,))
+        first = energy.ask(Kind.NEW_BLEND, (plan,))
         mix = _converge(negotiation, first, adjust, tolerance=1e-6)
         real = water.ask(Kind.REALISE, (mix.power,))
         (plan,) = water.expect(real, powers=1).powers
         if real.status is not Status.SWITCHED:
             break
-    assert plan is not None
-    return plan, negotiation.offer(plan, "price_rounds", mix.price if mix.served else None)
+    negotiation.offer(plan, "price_rounds", offer)
+    best = negotiation.best
+    if best and mix.served and np.allclose(best.power, plan, 0, 1e-7):  # this price supports it
+        negotiation.best = replace(best, price=mix.price)
+    return plan
 
 
 def probe(negotiation: Negotiation, price: Vector) -> None:
@@ -76,10 +76,7 @@ def probe(negotiation: Negotiation, price: Vector) -> None:
 
 
 def _probes(price: Vector) -> Iterator[Vector]:
-    """Prices at which water shuns or seeks one part of the horizon, then prices near this one.
-
-    The first give the half-spaces that bound any store; the last, answers that are nearly optimal.
-    """
+    """Prices at which water shuns or seeks one part of the horizon. Its answers bound any store."""
     steps = len(price)
     part = np.arange(steps) * min(steps, PROBED_STEPS) // steps
     sign = np.where(price < 0, -1.0, 1.0)
@@ -87,12 +84,11 @@ def _probes(price: Vector) -> Iterator[Vector]:
         yield sign * np.where(part == n, -1.0, 1.0)
         for stressed in (part == n, part < n, part >= n)[: 3 if n else 1]:
             yield sign * np.where(stressed, 1.0, 0.02)
-    noise = np.random.default_rng(0).normal(0.0, PROBE_SPREAD, (RANDOM_PROBES, steps))
-    yield from price * np.exp(noise)
 
 
 def _converge(negotiation: Negotiation, reply: Reply, exchange: Exchange, tolerance: float) -> Mix:
-    """Go on until, at the mix's own price, water has no cheaper answer than the mix."""
+    """Go on until, at the mix's own price, water has no cheaper answer than the mix, or until
+    energy sees that no mix can beat its best plan."""
     mix, mean = _mix_in(negotiation, reply), None
     for _ in range(MAX_ROUNDS):
         if mix.served:
@@ -101,7 +97,7 @@ def _converge(negotiation: Negotiation, reply: Reply, exchange: Exchange, tolera
         answers, reply = exchange(prices)
         saving = float(mix.price @ (mix.power - answers[0])) / (mix.bill or 1.0)
         negotiation.note(max(saving, 0.0))
-        if saving <= tolerance:
+        if saving <= tolerance or reply.status is Status.CLOSED:
             break
         mix = _mix_in(negotiation, reply)
     return mix

@@ -1,16 +1,14 @@
 """The search for a start: from water's relaxation to real plans, until energy's bound is met."""
 
+from contextlib import suppress
+
 import numpy as np
 
-from coordinator.negotiation.columns import Mix, polish, probe, quote, relax
-from coordinator.negotiation.state import Negotiation, NoPlan
-from coordinator.negotiation.tariffs import plan_under_tariffs
-from mwen_common.protocol.messages import PROVEN_GAPS, Kind, Reply, Status
-from mwen_common.vectors import Vector
-
-EXPLORATIONS = 2
-MAX_COMMITMENTS = 4
-MAX_RECOMMITS = 3
+from coordinator.negotiation.columns import Mix, polish, quote, relax
+from coordinator.negotiation.penalty_rounds import run_penalty_rounds
+from coordinator.negotiation.state import Negotiation, NoPlanFound
+from coordinator.negotiation.tariff_rounds import run_tariff_rounds
+from mwen_common.protocol.messages import PROVEN_GAPS, Kind, Status, less_gap
 
 
 def introduce(negotiation: Negotiation) -> None:
@@ -27,7 +25,7 @@ def offer_stand_alone(negotiation: Negotiation) -> None:
     negotiation.stand_alone_asked = True
     negotiation.watch_clock(False)
     (plan,) = negotiation.water.expect(negotiation.water.ask(Kind.STAND_ALONE), powers=1).powers
-    negotiation.offer(plan, "stand_alone")
+    negotiation.offer(plan, "stand_alone", kind=Kind.STAND_ALONE)
     negotiation.watch_clock(True)
 
 
@@ -41,7 +39,7 @@ def require_servable(negotiation: Negotiation) -> Mix:
 
 def give_up(negotiation: Negotiation) -> None:
     negotiation.energy.ask(Kind.BOUND)  # raises if it proves that there is no plan
-    raise NoPlan(proved=False)
+    raise NoPlanFound
 
 
 def find_start(negotiation: Negotiation) -> None:
@@ -49,55 +47,29 @@ def find_start(negotiation: Negotiation) -> None:
     energy, water = negotiation.energy, negotiation.water
     negotiation.begin("price rounds")
     uncommitted = require_servable(negotiation)
-    energy.ask(Kind.COMMIT)
-    mix = relax(negotiation)
+    with suppress(NoPlanFound):
+        if _plan_at_one_price(negotiation) or negotiation.is_within_gap():
+            return
+    offer_stand_alone(negotiation)
+    if all(peer.ask(Kind.CONSENT).status is Status.OK for peer in (energy, water)):
+        with suppress(NoPlanFound):
+            run_tariff_rounds(negotiation, uncommitted.price)
+            if negotiation.best:
+                return
+    run_penalty_rounds(negotiation, uncommitted)
 
+
+def _plan_at_one_price(negotiation: Negotiation) -> bool:
+    """Whether that plan meets energy's bound, as it does on most grid-tied days."""
+    energy, water = negotiation.energy, negotiation.water
+    energy.ask(Kind.COMMIT)
+    price = relax(negotiation).price
     negotiation.watch_clock(True)
-    answer = water.ask(Kind.PLAN, prices=(mix.price,))
+    answer = water.ask(Kind.PLAN, prices=(price,))
     offer_stand_alone(negotiation)
     (plan,) = water.expect(answer, powers=1).powers
     polish(negotiation, plan)
-    verdict = _bound(negotiation, answer, mix.price).status
-    if verdict is Status.SWITCHED:
-        verdict = _explore(negotiation, uncommitted.price)
-    if verdict is Status.CLOSED:
-        return
-
-    negotiation.begin("tariff rounds")
-    for _ in range(MAX_COMMITMENTS):
-        if energy.ask(Kind.RECALL).status is Status.NOT_FOUND:
-            return
-        plan_under_tariffs(negotiation, relax(negotiation))
-        _recommit(negotiation)
-
-
-def _bound(negotiation: Negotiation, answer: Reply, price: Vector) -> Reply:
-    """Pass on what water has proved about its plan at this price."""
     if answer.status not in PROVEN_GAPS:
-        return negotiation.energy.ask(Kind.BOUND)
-    (plan,) = answer.powers
-    least = plan * (1 - PROVEN_GAPS[answer.status] * np.sign(price))
-    return negotiation.energy.ask(Kind.BOUND, (plan, least), (price,))
-
-
-def _explore(negotiation: Negotiation, price: Vector) -> Status:
-    """Let energy rate more commitments: hopeful ones from its bound, safe ones from the quotes."""
-    negotiation.begin("choosing units")
-    relax(negotiation)
-    probe(negotiation, price)
-    for _ in range(EXPLORATIONS):
-        if (verdict := negotiation.energy.ask(Kind.BOUND).status) is not Status.SWITCHED:
-            return verdict
-        relax(negotiation)
-        if negotiation.energy.ask(Kind.COMMIT).status is not Status.NOT_FOUND:
-            relax(negotiation)
-    return Status.OK
-
-
-def _recommit(negotiation: Negotiation) -> None:
-    """With water's pattern known, other units may suit it better."""
-    for _ in range(MAX_RECOMMITS):
-        if negotiation.energy.ask(Kind.RECOMMIT).status is not Status.SWITCHED:
-            return
-        if polish(negotiation, None)[1] is not Status.BEST:
-            return
+        return energy.ask(Kind.BOUND).status is Status.CLOSED
+    least = less_gap(plan, price, answer.status)
+    return energy.ask(Kind.BOUND, (plan, least), (price,)).status is Status.CLOSED

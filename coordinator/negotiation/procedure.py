@@ -13,7 +13,14 @@ from coordinator.negotiation.price_rounds import (
     offer_stand_alone,
     require_servable,
 )
-from coordinator.negotiation.state import Negotiation, NoPlan, Peer, together
+from coordinator.negotiation.state import (
+    Infeasible,
+    Negotiation,
+    NoPlan,
+    NoPlanFound,
+    Peer,
+    together,
+)
 from coordinator.negotiation.terms import Outcome, Progress, Settings, StopReason
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.messages import Kind, OutOfTime, Party, Status
@@ -33,7 +40,7 @@ def negotiate(
     report: Callable[[Progress], None],
 ) -> Outcome:
     """Find the cheapest plan that both sides can run. Nothing is published yet."""
-    negotiation = Negotiation(energy, water, horizon, settings.time_limit, report)
+    negotiation = Negotiation(energy, water, horizon, settings, report)
     admm: Admm | None = None
     reason: StopReason
     try:
@@ -51,7 +58,7 @@ def negotiate(
     except OutOfTime:
         reason = "time_limit"
     except NoPlan as end:
-        reason = "proved_infeasible" if end.proved else "no_plan_found"
+        reason = "proved_infeasible" if isinstance(end, Infeasible) else "no_plan_found"
 
     negotiation.watch_clock(False)
     best = negotiation.best
@@ -74,9 +81,7 @@ def _search(negotiation: Negotiation) -> None:
     """A search that comes to a dead end still leaves its best plan to go on from."""
     try:
         find_start(negotiation)
-    except NoPlan as end:
-        if end.proved:
-            raise
+    except NoPlanFound:
         offer_stand_alone(negotiation)
     except OutOfTime:
         offer_stand_alone(negotiation)
@@ -88,9 +93,8 @@ def _search(negotiation: Negotiation) -> None:
 def conclude(energy: Party, water: Party, outcome: Outcome) -> Outcome:
     """Commit in two phases: neither side publishes until both have replayed the plan."""
     peers = Peer("energy", energy), Peer("water", water)
-    if outcome.p_water_kw is not None and not _both_prepare(*peers, outcome.p_water_kw):
-        failure = {"status": "no_agreement", "stop_reason": "replay_failed"}
-        outcome = outcome.model_copy(update=failure | {"p_water_kw": None, "source": None})
+    while outcome.p_water_kw is not None and not _both_prepare(*peers, outcome.p_water_kw):
+        outcome = _next_best(*peers, outcome)
     ending = LAST_REQUESTS[outcome.status]
     together(lambda: peers[0].ask(ending), lambda: peers[1].ask(ending))
     return outcome
@@ -102,3 +106,14 @@ def _both_prepare(energy: Peer, water: Peer, p_water: tuple[float, ...]) -> bool
         price = energy.expect(energy.ask(Kind.PREPARE, power), prices=1).prices
         return water.ask(Kind.PREPARE, power, price).status is Status.OK
     return False
+
+
+def _next_best(energy: Peer, water: Peer, outcome: Outcome) -> Outcome:
+    """In place of a plan that has failed a replay. Only energy knows which plan that is."""
+    others = energy.ask(Kind.WITHDRAW, (np.array(outcome.p_water_kw),)).powers
+    if not others or tuple(others[0]) == outcome.p_water_kw:
+        failure = {"status": "no_agreement", "stop_reason": "replay_failed"}
+        return outcome.model_copy(update=failure | {"p_water_kw": None, "source": None})
+    is_alone = np.array_equal(water.ask(Kind.STAND_ALONE).powers, others)
+    source = "stand_alone" if is_alone else "price_rounds"
+    return outcome.model_copy(update={"p_water_kw": tuple(others[0].tolist()), "source": source})

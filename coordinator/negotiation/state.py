@@ -1,26 +1,35 @@
 """A negotiation under way: the two agents, the clock, and the best plan so far."""
 
+import logging
+import math
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
-from coordinator.negotiation.terms import Point, Progress, Source
+from coordinator.negotiation.terms import Point, Progress, Settings, Source
 from mwen_common.errors import PeerError
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.messages import Kind, Party, Reply, Request, Status
+from mwen_common.protocol.messages import GAPS, Kind, Party, Reply, Request, Status
 from mwen_common.vectors import Vector
 
 A = TypeVar("A")
 B = TypeVar("B")
 
+log = logging.getLogger(__name__)
+
 
 class NoPlan(Exception):
-    """The search cannot go on. If `proved`, no plan exists."""
+    """The search cannot go on."""
 
-    def __init__(self, proved: bool) -> None:
-        self.proved = proved
+
+class Infeasible(NoPlan):
+    """An agent has proved that no plan exists."""
+
+
+class NoPlanFound(NoPlan):
+    """An agent has no answer, which proves nothing."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +59,13 @@ class Peer:
         self.rounds += 1
         reply = self._party.ask(Request(kind, powers, prices, rho), self.deadline)
         if reply.status is Status.INFEASIBLE:
-            raise NoPlan(proved=True)
+            raise Infeasible
         return reply
 
     def expect(self, reply: Reply, powers: int = 0, prices: int = 0) -> Reply:
         """A reply that the search cannot do without."""
-        if reply.status is Status.NOT_FOUND:
-            raise NoPlan(proved=False)
+        if reply.status in (Status.NOT_FOUND, Status.DECLINED):
+            raise NoPlanFound
         if (len(reply.powers), len(reply.prices)) != (powers, prices):
             raise PeerError(f"{self._name} answered with the wrong number of vectors")
         return reply
@@ -68,16 +77,16 @@ class Negotiation:
         energy: Party,
         water: Party,
         horizon: Horizon,
-        time_limit: float | None,
+        settings: Settings,
         report: Callable[[Progress], None],
     ) -> None:
         self.energy, self.water = Peer("energy", energy), Peer("water", water)
         self.horizon, self._report = horizon, report
+        self.settings, time_limit = settings, settings.time_limit
         self._deadline = None if time_limit is None else time.monotonic() + time_limit
+        self._gap = settings.gap
         self.best: Plan | None = None
         self.stand_alone_asked = False
-        self.most_power = 0.0
-        """The most that water has quoted for any step."""
         self.history: list[Point] = []
         self.phase = ""
 
@@ -88,9 +97,23 @@ class Negotiation:
     def watch_clock(self, watching: bool) -> None:
         self.energy.deadline = self.water.deadline = self._deadline if watching else None
 
+    def is_within_gap(self) -> bool:
+        """Whether energy has proved the best plan as close to the optimum as `--gap` asks."""
+        if self._gap is None:
+            return False
+        status = self.energy.ask(Kind.GAP).status
+        if status is Status.DECLINED:
+            log.warning("--gap has no effect: energy does not say how far its bound is")
+            self._gap = None
+            return False
+        return GAPS.get(status, math.inf) <= self._gap
+
     def begin(self, phase: str) -> None:
         self.phase = phase
-        self._report(Progress(phase, self.rounds))
+        self.show_progress()
+
+    def show_progress(self, residual: float | None = None) -> None:
+        self._report(Progress(self.phase, self.rounds, residual))
 
     def note(self, residual: float, objective_change: float | None = None) -> None:
         point = Point(
@@ -100,15 +123,14 @@ class Negotiation:
             objective_change=objective_change,
         )
         self.history.append(point)
-        self._report(Progress(self.phase, self.rounds, residual))
+        self.show_progress(residual)
 
-    def offer(self, power: Vector, source: Source, price: Vector | None = None) -> Status:
+    def offer(self, power: Vector, source: Source, kind: Kind = Kind.OFFER) -> Status:
         """Only energy knows what a plan costs, so it says whether this one is the best."""
-        kind = Kind.STAND_ALONE if source == "stand_alone" else Kind.OFFER
         reply = self.energy.ask(kind, (power,))
         if reply.status is Status.BEST:
             (marginal,) = self.energy.expect(reply, prices=1).prices
-            self.best = Plan(power, marginal if price is None else price, source)
+            self.best = Plan(power, marginal, source)
         return reply.status
 
 

@@ -25,6 +25,7 @@ class Settings(BaseModel):
     window: Count | None = None
     max_iterations: Count | None = None
     time_limit: Positive | None = None
+    gap: Annotated[float, Field(ge=0, lt=1)] | None = None
 
     @staticmethod
     def of(**options: object) -> "Settings":
@@ -42,10 +43,18 @@ class Progress:
     phase: str
     rounds: int
     residual: float | None = None
+    cost: float | None = None
+    """Of the best plan so far. Only a local run has this and the bound, from energy's process."""
+    bound: float | None = None
 
     def __str__(self) -> str:
-        residual = "" if self.residual is None else f", residual {self.residual:.3g}"
-        return f"{self.phase}: round {self.rounds}{residual}"
+        figures = (
+            ("residual {:.3g}", self.residual),
+            ("best cost {:,.2f}", self.cost),
+            ("bound {:,.2f}", self.bound),
+        )
+        known = (form.format(value) for form, value in figures if value is not None)
+        return ", ".join([f"{self.phase}: round {self.rounds}", *known])
 
 
 class Point(Record):

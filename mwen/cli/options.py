@@ -43,8 +43,15 @@ TimeLimit = Annotated[
     float | None,
     typer.Option(
         metavar="SECONDS",
-        help="Stop searching after this long (per day), and agree the best plan so far. "
-        "Water's stand-alone plan is always worked out first.",
+        help="Search for this long (per day) in place of the default effort, unless the best plan "
+        "is proved sooner. Water's stand-alone plan is always worked out first.",
+    ),
+]
+Gap = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SHARE",
+        help="Stop searching once the plan is proved this close to the best: 0.01 is 1%.",
     ),
 ]
 Roll = Annotated[
@@ -63,6 +70,7 @@ LookAhead = Annotated[
 def _shared(
     *,
     time_limit: TimeLimit = None,
+    gap: Gap = None,
     roll: Roll = None,
     look_ahead: LookAhead = 0,
     method: Method = "ob-admm",

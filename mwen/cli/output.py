@@ -79,6 +79,8 @@ def show_run(result: RunResult) -> None:
         reasons = [f"{side.party}: {line}" for side in (energy, water) for line in side.explanation]
         show_no_plan(f"{verdict} for {horizon.start}.{kept}", reasons)
     _table(_figures(result) | {"Reports": str(result.out / INDEX_FILE)})
+    if energy.advice:
+        typer.secho(energy.advice, fg="yellow")
 
 
 def _figures(result: RunResult) -> dict[str, str]:

@@ -3,13 +3,19 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Protocol
+from typing import Literal, Protocol
+
+import numpy as np
 
 from mwen_common.horizon import Horizon
 from mwen_common.vectors import Vector
 
 MAX_VECTORS = 64
 """The most vectors of each sort in one message."""
+MAX_PRICE = 1e12
+
+Disclosure = Literal["prices", "tariffs"]
+"""How much an operator reveals: plain price rounds only, or also probes, ranges and tariffs."""
 
 
 class Kind(Enum):
@@ -40,10 +46,28 @@ class Kind(Enum):
     PUBLISH = auto()
     END_INFEASIBLE = auto()
     END_NO_AGREEMENT = auto()
+    CONSENT = auto()
+    RANGES = auto()
+    BLOCKS = auto()
+    DROP_BLOCKS = auto()
+    BLOCK_TARIFF = auto()
+    SEARCH = auto()
+    COLLECT = auto()
+    APPRAISE = auto()
+    TAKE_UP = auto()
+    PROOF = auto()
+    REVIEW = auto()
+    GAP = auto()
+    WITHDRAW = auto()
 
 
 ENDINGS = frozenset({Kind.PUBLISH, Kind.END_INFEASIBLE, Kind.END_NO_AGREEMENT})
 """The requests after which a run is over."""
+SENT_BY_OLD_COORDINATORS = frozenset({Kind.RECOMMIT, Kind.TARIFF, Kind.MARGIN, Kind.SURCHARGE})
+"""Only a coordinator of the first release sends these, and it knows no `DECLINED`."""
+UNKNOWN_TO_OLD_AGENTS = frozenset({Kind.CONSENT, Kind.GAP, Kind.WITHDRAW})
+"""An agent of the first release refuses these, which counts as declining them. It is sent none of
+the other requests that it lacks, since they all follow `CONSENT`."""
 
 
 class Status(Enum):
@@ -59,14 +83,43 @@ class Status(Enum):
     WITHIN_30_PPM = auto()
     WITHIN_300_PPM = auto()
     WITHIN_3000_PPM = auto()
+    DECLINED = auto()
+    SETTLED = auto()
+    WITHIN_100_PPM = auto()
+    WITHIN_200_PPM = auto()
+    WITHIN_500_PPM = auto()
+    WITHIN_1000_PPM = auto()
+    WITHIN_2000_PPM = auto()
+    WITHIN_5000_PPM = auto()
+    WITHIN_10000_PPM = auto()
+    WITHIN_20000_PPM = auto()
+    WITHIN_30000_PPM = auto()
+    WITHIN_50000_PPM = auto()
+    WITHIN_100000_PPM = auto()
 
 
+GAPS = dict(
+    sorted(
+        ((s, int(s.name.split("_")[1]) / 1e6) for s in Status if s.name.startswith("WITHIN_")),
+        key=lambda entry: entry[1],
+    )
+)
+"""The share by which a plan with this status is proved to be dearer than the cheapest, at most."""
 PROVEN_GAPS = {
-    Status.WITHIN_30_PPM: 3e-5,
-    Status.WITHIN_300_PPM: 3e-4,
-    Status.WITHIN_3000_PPM: 3e-3,
+    status: GAPS[status]
+    for status in (Status.WITHIN_30_PPM, Status.WITHIN_300_PPM, Status.WITHIN_3000_PPM)
 }
-"""No plan undercuts an answer with this status by more than this share of its bill."""
+"""The gaps in an answer to `PLAN`, which a coordinator of the first release must understand."""
+
+
+def proven_within(doubt: float, size: float, gaps: dict[Status, float] = GAPS) -> Status:
+    """The status for a plan that may be dearer than the cheapest by `doubt`. OK says nothing."""
+    return next((status for status, gap in gaps.items() if doubt <= gap * size), Status.OK)
+
+
+def less_gap(plan: Vector, price: Vector, status: Status) -> Vector:
+    """A power whose bill at this price is less than the plan's by the status's gap."""
+    return plan * (1 - GAPS[status] * np.sign(price))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,16 @@ from typing import TypeVar
 
 import numpy as np
 
-from mwen_common.protocol.messages import MAX_VECTORS, BadRequest, Kind, Reply, Request, Status
+from mwen_common.protocol.messages import (
+    MAX_VECTORS,
+    SENT_BY_OLD_COORDINATORS,
+    BadRequest,
+    Disclosure,
+    Kind,
+    Reply,
+    Request,
+    Status,
+)
 from mwen_common.record.schedule import tidy
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.milp import Interrupted, Penalty, Search
@@ -16,6 +25,8 @@ from mwen_common.vectors import Vector
 
 NONE, ONE, SOME, ANY = range(1), range(1, 2), range(1, MAX_VECTORS + 1), range(MAX_VECTORS + 1)
 STEPS = (Kind.STEP, Kind.SEARCH_STEP, Kind.EXACT_STEP)
+DEFAULT_WORK = 25.0
+"""What each agent spends on tariff rounds unless there is a time limit, as `Search.work` counts."""
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
@@ -28,12 +39,15 @@ class Handler:
     answer: Callable[[Request], Reply]
     powers: range = NONE
     prices: range = NONE
+    reveals_more: bool = False
+    """Than plain price rounds do, so that an operator may decline it."""
 
 
 class AgentSession:
     def __init__(self, handlers: dict[Kind, Handler]) -> None:
         self._handlers = handlers
         self.search = Search()
+        self.disclosure: Disclosure = "tariffs"
 
     def answer(self, request: Request) -> Reply:
         handler = self._handlers.get(request.kind)
@@ -41,6 +55,9 @@ class AgentSession:
             raise BadRequest(f"{request.kind.name} is not for this agent")
         if len(request.powers) not in handler.powers or len(request.prices) not in handler.prices:
             raise BadRequest(f"{request.kind.name} has the wrong number of vectors")
+        if handler.reveals_more and self.disclosure == "prices":
+            is_old = request.kind in SENT_BY_OLD_COORDINATORS
+            return Reply(Status.NOT_FOUND if is_old else Status.DECLINED)
         self.search.resume()
         try:
             return handler.answer(request)
@@ -49,6 +66,10 @@ class AgentSession:
 
     def interrupt(self) -> None:
         self.search.interrupt()
+        self.stop_background()
+
+    def stop_background(self) -> None:
+        """End the searches that go on between requests."""
 
 
 def ready(value: T | None) -> T:
@@ -56,6 +77,10 @@ def ready(value: T | None) -> T:
     if value is None:
         raise BadRequest("the request is out of order")
     return value
+
+
+def last(values: list[T]) -> T:
+    return ready(values[-1] if values else None)
 
 
 def pairs(prices: tuple[Vector, ...], powers: tuple[Vector, ...]) -> list[tuple[Vector, Vector]]:

@@ -1,4 +1,4 @@
-"""A price for each step that rises with the power drawn in it."""
+"""A price for each step that rises with the power drawn in it, as `PLAN` takes it."""
 
 from dataclasses import dataclass
 
@@ -13,18 +13,6 @@ class Tariff:
 
     prices: tuple[Vector, ...]
     thresholds: tuple[Vector, ...] = ()
-
-    @staticmethod
-    def through(powers: Vector, prices: Vector) -> "Tariff":
-        """From marginal prices at ascending powers, a row each. It steps midway between them."""
-        prices = np.maximum.accumulate(prices)
-        midpoints = (powers[1:] + powers[:-1]) / 2
-        rises = np.diff(prices, axis=0)
-        rises[rises <= 1e-7 * np.abs(prices[1:])] = 0.0
-        # Most steps have few rises. Move them to the front, and drop the rows that are left empty.
-        order = np.argsort(rises == 0, axis=0, kind="stable")[: (rises > 0).sum(axis=0).max()]
-        rises, midpoints = (np.take_along_axis(rows, order, 0) for rows in (rises, midpoints))
-        return Tariff((prices[0], *(prices[0] + np.cumsum(rises, axis=0))), tuple(midpoints))
 
     @property
     def rises(self) -> Vector:

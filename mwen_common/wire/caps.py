@@ -12,6 +12,8 @@ from mwen_common.wire.codec import Refused
 
 FORMAT = 1
 _RECORD_WIDTH = 80
+RESERVE = 3000
+"""Rounds that are kept for one more tariff round, and for the rest of the run after it."""
 
 
 def rounds_in(request: Request) -> int:
@@ -42,6 +44,10 @@ class Caps:
         # One short write in place is whole or absent after a kill, and costs a round no fsync.
         with self._tally.open("r+" if self._tally.exists() else "w") as file:
             file.write(self._record())
+
+    def are_near(self, spent_in_run: int) -> bool:
+        """Whether to decline further tariff rounds, so that the run can still end in agreement."""
+        return min(self._per_run - spent_in_run, self._per_day - self._spent) < RESERVE
 
     def _record(self) -> str:
         record = {"format": FORMAT, "day": self._day, "rounds": self._spent}

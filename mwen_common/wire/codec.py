@@ -9,14 +9,13 @@ import numpy as np
 from google.protobuf.message import DecodeError, Message
 
 from mwen_common.horizon import Horizon, Roll
-from mwen_common.protocol.messages import MAX_VECTORS, Kind, Reply, Request, Status
+from mwen_common.protocol.messages import MAX_PRICE, MAX_VECTORS, Kind, Reply, Request, Status
 from mwen_common.vectors import Vector
 from mwen_common.wire import mwen_pb2 as pb
 
 VERSION = 1
 RUN_ID_BYTES = 16
 MAX_POWER = 1e9
-MAX_PRICE = 1e12
 MAX_RHO = 1e12
 
 Call = Literal["Open", "Ask", "Close"]

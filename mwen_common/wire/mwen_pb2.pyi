@@ -35,6 +35,19 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_PUBLISH: _ClassVar[Kind]
     KIND_END_INFEASIBLE: _ClassVar[Kind]
     KIND_END_NO_AGREEMENT: _ClassVar[Kind]
+    KIND_CONSENT: _ClassVar[Kind]
+    KIND_RANGES: _ClassVar[Kind]
+    KIND_BLOCKS: _ClassVar[Kind]
+    KIND_DROP_BLOCKS: _ClassVar[Kind]
+    KIND_BLOCK_TARIFF: _ClassVar[Kind]
+    KIND_SEARCH: _ClassVar[Kind]
+    KIND_COLLECT: _ClassVar[Kind]
+    KIND_APPRAISE: _ClassVar[Kind]
+    KIND_TAKE_UP: _ClassVar[Kind]
+    KIND_PROOF: _ClassVar[Kind]
+    KIND_REVIEW: _ClassVar[Kind]
+    KIND_GAP: _ClassVar[Kind]
+    KIND_WITHDRAW: _ClassVar[Kind]
 
 class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -49,6 +62,19 @@ class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STATUS_WITHIN_30_PPM: _ClassVar[Status]
     STATUS_WITHIN_300_PPM: _ClassVar[Status]
     STATUS_WITHIN_3000_PPM: _ClassVar[Status]
+    STATUS_DECLINED: _ClassVar[Status]
+    STATUS_SETTLED: _ClassVar[Status]
+    STATUS_WITHIN_100_PPM: _ClassVar[Status]
+    STATUS_WITHIN_200_PPM: _ClassVar[Status]
+    STATUS_WITHIN_500_PPM: _ClassVar[Status]
+    STATUS_WITHIN_1000_PPM: _ClassVar[Status]
+    STATUS_WITHIN_2000_PPM: _ClassVar[Status]
+    STATUS_WITHIN_5000_PPM: _ClassVar[Status]
+    STATUS_WITHIN_10000_PPM: _ClassVar[Status]
+    STATUS_WITHIN_20000_PPM: _ClassVar[Status]
+    STATUS_WITHIN_30000_PPM: _ClassVar[Status]
+    STATUS_WITHIN_50000_PPM: _ClassVar[Status]
+    STATUS_WITHIN_100000_PPM: _ClassVar[Status]
 
 class Refusal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -90,6 +116,19 @@ KIND_PREPARE: Kind
 KIND_PUBLISH: Kind
 KIND_END_INFEASIBLE: Kind
 KIND_END_NO_AGREEMENT: Kind
+KIND_CONSENT: Kind
+KIND_RANGES: Kind
+KIND_BLOCKS: Kind
+KIND_DROP_BLOCKS: Kind
+KIND_BLOCK_TARIFF: Kind
+KIND_SEARCH: Kind
+KIND_COLLECT: Kind
+KIND_APPRAISE: Kind
+KIND_TAKE_UP: Kind
+KIND_PROOF: Kind
+KIND_REVIEW: Kind
+KIND_GAP: Kind
+KIND_WITHDRAW: Kind
 STATUS_UNSPECIFIED: Status
 STATUS_OK: Status
 STATUS_NOT_FOUND: Status
@@ -101,6 +140,19 @@ STATUS_SWITCHED: Status
 STATUS_WITHIN_30_PPM: Status
 STATUS_WITHIN_300_PPM: Status
 STATUS_WITHIN_3000_PPM: Status
+STATUS_DECLINED: Status
+STATUS_SETTLED: Status
+STATUS_WITHIN_100_PPM: Status
+STATUS_WITHIN_200_PPM: Status
+STATUS_WITHIN_500_PPM: Status
+STATUS_WITHIN_1000_PPM: Status
+STATUS_WITHIN_2000_PPM: Status
+STATUS_WITHIN_5000_PPM: Status
+STATUS_WITHIN_10000_PPM: Status
+STATUS_WITHIN_20000_PPM: Status
+STATUS_WITHIN_30000_PPM: Status
+STATUS_WITHIN_50000_PPM: Status
+STATUS_WITHIN_100000_PPM: Status
 REFUSAL_NONE: Refusal
 REFUSAL_NOT_YET: Refusal
 REFUSAL_OUT_OF_STEP: Refusal

@@ -9,7 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.messages import OpenSession, Request, Session
+from mwen_common.protocol.messages import Kind, OpenSession, Reply, Request, Session, Status
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.caps import Caps, rounds_in
@@ -49,7 +49,7 @@ class RunSequencer:
                 raise Refused(pb.REFUSAL_BUSY, f"run {old.id.hex()} is still under way")
             self._heard = time.monotonic()
             if old != run or self._job.done():  # or else it repeats the opening under way
-                self._supersede(lambda: self._start(run))
+                self._end_run(lambda: self._start(run))
                 self._run = run
             return self._job
 
@@ -70,21 +70,34 @@ class RunSequencer:
             if self._caps:
                 self._caps.spend(rounds, run.spent)
             run.last, run.spent = message, run.spent + rounds
-            self._supersede(lambda: _answer(session, request, run.horizon.steps))
+            asks_for_more = request.kind in (Kind.CONSENT, Kind.REVIEW)
+            if asks_for_more and self._caps and self._caps.are_near(run.spent):
+                log.warning(
+                    "declining tariff rounds: --rounds-per-run or -per-day is nearly used up"
+                )
+                self._supersede(lambda: codec.encode_reply(Reply(Status.DECLINED)))
+            else:
+                self._supersede(lambda: _answer(session, request, run.horizon.steps))
             return self._job
 
     def close(self, closing: pb.Closing) -> None:
         with self._lock:
             if (run := self._run) and run.id == closing.run:
                 log.info("run %s closed after %d rounds", run.id.hex(), run.spent)
-                self._supersede(pb.Reply)
+                self._end_run(pb.Reply)
                 self._run = None
 
     def stop(self, grace: float) -> None:
         """Interrupts the session, and gives it time to finish a file that it is writing."""
         with self._lock:
-            self._supersede(pb.Reply)
+            self._end_run(pb.Reply)
         wait([self._job], grace)
+
+    def _end_run(self, work: Callable[[], pb.Reply]) -> None:
+        """A session may be searching even while it has no request to answer."""
+        if self._run and self._run.session:
+            self._run.session.interrupt()
+        self._supersede(work)
 
     def _supersede(self, work: Callable[[], pb.Reply]) -> None:
         """Queues the work, and cuts short whatever is ahead of it: no one waits for that now."""

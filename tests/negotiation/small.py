@@ -36,7 +36,7 @@ def small_case(folder, energy=TIED, water=WATER, **horizon):
 def rescaled(table, money=1.0, size=1.0):
     """The same plant in another currency, or with every power, flow and level so much larger."""
     factors = dict.fromkeys(("import_price", "export_price", "marginal_cost"), money)
-    factors["no_load_cost"] = money * size
+    factors["no_load_cost"] = factors["start_up_cost"] = money * size
     for key in (
         *("load", "limit", "power", "min_power", "max_power", "capacity", "min_level"),
         *("initial_level", "final_level_max", "demand", "inflow", "min_flow", "max_flow"),
@@ -57,3 +57,36 @@ def rescaled(table, money=1.0, size=1.0):
         return value * factor if factor else copy.copy(value)
 
     return scale(table, None)
+
+
+def pump(name, flow, kwh, **rules):
+    return {"name": name, "min_flow": flow, "max_flow": flow, "energy_intensity": kwh} | rules
+
+
+def diesel(name, least, most, fuel, **rules):
+    return {"name": name, "min_power": least, "max_power": most, "marginal_cost": fuel} | rules
+
+
+# Twelve steps, on which one price leads water far astray, and one tariff round is not enough.
+TIGHT_STEP = {"step_minutes": 120}
+TIGHT_ISLAND = {
+    "load": [38, 35, 41, 66, 58, 47, 44, 52, 71, 93, 78, 49],
+    "renewable": [{"name": "sun", "power": [0, 0, 0, 15, 55, 96, 104, 73, 28, 0, 0, 0]}],
+    "generator": [
+        diesel("large", 52, 115, 0.27, no_load_cost=5, start_up_cost=14, min_up=4),
+        diesel("small", 22, 48, 0.31, no_load_cost=3, start_up_cost=9),
+    ],
+    "battery": [BATTERY | {"power": 14, "capacity": 70, "initial_level": 35}],
+}
+TWO_PUMPS = {
+    "demand": [18, 17, 21, 32, 29, 24, 23, 26, 35, 39, 30, 21],
+    "treatment": [
+        pump("deep", 55, 0.9, min_run=4, max_starts_per_day=3),
+        pump("shallow", 24, 0.7, max_starts_per_day=2),
+    ],
+    "tank": [{"name": "tower", "max_flow": 90, "capacity": 380, "initial_level": 170}],
+}
+
+
+def tight_case(folder, energy=TIGHT_ISLAND, water=TWO_PUMPS):
+    return small_case(folder, energy, water, **TIGHT_STEP)

@@ -6,10 +6,13 @@ from benchmarks.direct import agree, open_agents
 from benchmarks.draw import draw_case
 from benchmarks.scaling import read_inline
 from coordinator.negotiation import Settings, conclude, negotiate
+from energy_agent.results import EnergyResult
 from mwen_common.protocol.messages import BadRequest, Kind, OutOfTime, Request, Status
 from mwen_common.protocol.tariff import Tariff
+from mwen_common.record.results import read_stored
 from tests.negotiation.small import GAS, ISLAND, TIED, WATER, rescaled, small_case
 from tests.shared import ROOT
+from tests.system.arithmetic import columns
 
 
 def assert_near_optimum(case, out, share):
@@ -99,14 +102,21 @@ def test_a_shortage_that_only_water_causes_is_proved(tmp_path):
     assert outcome.status == "infeasible"
 
 
-def test_no_plan_found_is_not_called_a_proof(tmp_path):
+@pytest.mark.parametrize(
+    ("disclosure", "ending"),
+    [
+        ("prices", ("no_agreement", "no_plan_found")),
+        ("tariffs", ("infeasible", "proved_infeasible")),
+    ],
+)
+def test_no_plan_is_called_a_proof_only_if_it_is_one(tmp_path, disclosure, ending):
     # Half a plant would fit under the limit, so water's relaxation can be served. No real plan can.
-    energy = {"load": 0, "grid": {"limit": 30, "import_price": 0.1}}
+    energy = {"load": 0, "grid": {"limit": 30, "import_price": 0.1}, "disclosure": disclosure}
     plant = {"name": "plant", "min_flow": 4, "max_flow": 4, "energy_intensity": 10}
     tank = {"name": "tank", "max_flow": 4, "capacity": 90, "initial_level": 40}
     case = small_case(tmp_path, energy, {"demand": 1.0, "treatment": [plant], "tank": [tank]})
     outcome, result, _ = agree(case, tmp_path)
-    assert (outcome.status, outcome.stop_reason) == ("no_agreement", "no_plan_found")
+    assert (outcome.status, outcome.stop_reason) == ending
     assert "10 kW" in result.explanation[0]
     assert not list(tmp_path.glob("*/schedule.csv"))
 
@@ -143,6 +153,25 @@ def test_a_plan_that_fails_either_replay_is_published_by_neither(tmp_path, monke
     assert not list(tmp_path.glob("*/schedule.csv"))
 
 
+@pytest.mark.parametrize("party", ["energy", "water"])
+def test_a_plan_that_fails_a_replay_gives_way_to_the_next_best(tmp_path, monkeypatch, party):
+    case, faults = small_case(tmp_path, ISLAND), [["a limit is broken"]]
+    monkeypatch.setattr(f"{party}_agent.session.replay", lambda *_: faults and faults.pop())
+    energy, water, horizon = open_agents(case, tmp_path)
+    first = negotiate(energy, water, horizon, Settings(), lambda _: None)
+    costs = sorted(plan.cost for plan in energy.session._planner.plans.values())
+    outcome = conclude(energy, water, first)
+    assert outcome.status == "agreed"
+    assert outcome.p_water_kw != first.p_water_kw
+    assert conclude(energy, water, first) == outcome  # as a restarted coordinator would
+    assert read_stored(EnergyResult, tmp_path / "energy/result.json").cost == pytest.approx(
+        costs[1]
+    )
+    for agent in "energy", "water":
+        power = columns(tmp_path / agent / "schedule.csv")["p_water_kw"]
+        assert power == pytest.approx(outcome.p_water_kw)
+
+
 def test_an_agent_commits_only_to_a_plan_that_it_has_put_forward(tmp_path):
     case = small_case(tmp_path)
     energy, water, horizon = open_agents(case, tmp_path)
@@ -167,10 +196,8 @@ def test_any_request_to_a_fresh_agent_is_answered_or_refused(tmp_path, kind):
     assert answered <= 2
 
 
-def test_a_tariff_steps_midway_between_its_samples():
-    powers = np.array([[0.0, 0.0], [10, 10], [20, 20], [30, 30]])
-    tariff = Tariff.through(powers, np.array([[1.0, 2], [1, 2], [1, 5], [3, 5]]))
-    assert len(tariff.thresholds) == 1
+def test_a_rising_tariff_bills_each_block_at_its_price():
+    tariff = Tariff((np.array([1.0, 2]), np.array([3.0, 5])), (np.array([25.0, 15]),))
     assert tariff.bill(np.array([30.0, 20.0])) == (25 * 1 + 5 * 3) + (15 * 2 + 5 * 5)
 
 

@@ -6,6 +6,7 @@ from mwen_common.wire.endpoint import Endpoint
 from mwen_common.wire.server import Agent
 from tests.network.fakes import ANY_PORT, Adder, Caller
 from tests.network.parties import Parties
+from tests.network.released import unpack
 
 
 @pytest.fixture
@@ -50,3 +51,8 @@ def serving(parties):
     parties.serve("energy")
     parties.serve("water")
     return parties
+
+
+@pytest.fixture(scope="session")
+def released(tmp_path_factory):
+    return unpack(tmp_path_factory.mktemp("released"))

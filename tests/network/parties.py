@@ -125,13 +125,13 @@ class Parties:
 
         self.addresses[role] = eventually(listening)[1]
 
-    def start_coordinator(self, *options, via=None):
+    def start_coordinator(self, *options, via=None, program=MWEN):
         addresses = via or self.addresses
         peers = ("--energy", addresses["energy"], "--water", addresses["water"])
-        self._start("coordinator", [*MWEN, "coordinate"], *peers, *options)
+        self._start("coordinator", [*program, "coordinate"], *peers, *options)
 
-    def coordinate(self, *options, via=None):
-        self.start_coordinator(*options, via=via)
+    def coordinate(self, *options, **how):
+        self.start_coordinator(*options, **how)
         return self.exit_code("coordinator")
 
     def exit_code(self, party):

@@ -65,6 +65,10 @@ if __name__ == "__main__":
     how = sys.argv.pop(1)
     if how in LEAKS:
         tamper_with_replies(LEAKS[how])
+    elif how == "fail one replay":
+        session, faults = import_module(f"{sys.argv[1]}_agent.session"), [["quetzal overflows"]]
+        replay = session.replay
+        session.replay = lambda *plan: faults.pop() if faults else replay(*plan)
     else:
         tamper_with_answers({"fail": fail, "stall": stall}[how])
     main()

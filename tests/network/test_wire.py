@@ -8,14 +8,16 @@ import pytest
 from mwen_common.protocol.messages import Kind
 from mwen_common.wire import mwen_pb2 as pb
 from tests.network.inspection import FIELDS, Leak, inspect
-from tests.network.parties import PLANTED, STEPS, mwen, slow, tampered, write_case
+from tests.network.parties import MWEN, PLANTED, STEPS, mwen, slow, tampered, write_case
 from tests.network.relays import Tap
 
 TIGHT = {"load": [56, 56, 30, 56], "demand": 1}
 """Has a plan, but not water's stand-alone one."""
+FIRST_RELEASE_ONLY = {Kind.SURCHARGE, Kind.TARIFF, Kind.MARGIN, Kind.RECOMMIT}
 RUNS = [
     # what the case is, the coordinator's options, its exit code
     ({}, [], 0),
+    (TIGHT, ["--gap", 0], 0),
     ({"days": 2}, ["--cold-start", "--max-iterations", 5, "--roll", 2, "--look-ahead", 1], 0),
     ({}, ["--cold-start", "--max-iterations", 2, "--exact-steps"], 0),
     ({"load": 54}, [], 3),
@@ -24,11 +26,12 @@ RUNS = [
 ]
 
 
-def recorded(parties, *options):
+def recorded(parties, *options, program=MWEN):
     """The coordinator's exit code, and each agent's connections."""
     with ExitStack() as stack:
         taps = {r: stack.enter_context(closing(Tap(a))) for r, a in parties.addresses.items()}
-        code = parties.coordinate(*options, via={role: tap.address for role, tap in taps.items()})
+        via = {role: tap.address for role, tap in taps.items()}
+        code = parties.coordinate(*options, via=via, program=program)
     return code, {role: tap.connections for role, tap in taps.items()}
 
 
@@ -37,18 +40,39 @@ def test_the_contract_has_no_field_beyond_those_allowed():
     assert {name: set(message.fields_by_name) for name, message in messages.items()} == FIELDS
 
 
-def test_every_kind_of_message_holds_only_what_is_allowed(serving):
+def kinds_on_the_wire(parties, *options, expected=0, program=MWEN):
+    """After checking every byte of the run."""
+    code, connections = recorded(parties, *options, program=program)
+    assert code == expected, (options, parties.log("coordinator"))
+    assert not any(name in parties.log("coordinator") for name in PLANTED)
+    seen = set()
+    for role in ("energy", "water"):
+        messages = inspect(connections[role], PLANTED, STEPS)
+        assert {pb.Opening, pb.Reply, pb.Closing} <= set(map(type, messages))
+        seen |= {
+            Kind[pb.Kind.Name(m.kind).removeprefix("KIND_")]
+            for m in messages
+            if isinstance(m, pb.Request)
+        }
+    return seen
+
+
+def test_every_kind_of_message_holds_only_what_is_allowed(parties):
+    parties.serve("energy")
+    parties.serve("water", program=tampered("fail one replay"))
     seen = set()
     for case, options, expected in RUNS:
+        write_case(parties.case, **case)
+        seen |= kinds_on_the_wire(parties, *options, expected=expected)
+    assert seen == set(Kind) - FIRST_RELEASE_ONLY
+
+
+def test_so_does_every_answer_to_a_coordinator_of_the_first_release(serving, released):
+    seen = set()
+    for case in {}, TIGHT:
         write_case(serving.case, **case)
-        code, connections = recorded(serving, *options)
-        assert code == expected, (case, options, serving.log("coordinator"))
-        assert not any(name in serving.log("coordinator") for name in PLANTED)
-        for role in ("energy", "water"):
-            messages = inspect(connections[role], PLANTED, STEPS)
-            assert {pb.Opening, pb.Reply, pb.Closing} <= set(map(type, messages))
-            seen |= {pb.Kind.Name(m.kind) for m in messages if isinstance(m, pb.Request)}
-    assert seen == {f"KIND_{kind.name}" for kind in Kind}
+        seen |= kinds_on_the_wire(serving, program=released)
+    assert seen >= FIRST_RELEASE_ONLY
 
 
 @pytest.mark.parametrize(("role", "other"), [("energy", "water"), slow("water", "energy")])

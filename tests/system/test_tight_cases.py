@@ -1,0 +1,30 @@
+"""The tight cases, through the real command, against their optima."""
+
+import json
+
+import pytest
+
+from mwen.results import RunResult
+from tests.shared import SHARED, TIGHT_CASES, needs_shared
+from tests.system.arithmetic import replay_published
+from tests.system.command import mwen
+from tests.system.test_reference import mostly_slow
+
+pytestmark = needs_shared
+
+EXPECTED = json.loads((TIGHT_CASES / "expected.json").read_text()) if SHARED.is_dir() else {}
+QUICK = {"island-narrow-generators", "island-six-steps", "one-pump-demand-charge", "weak-tie-3"}
+
+
+@pytest.mark.parametrize("name", mostly_slow(EXPECTED, QUICK))
+def test_a_run_reaches_the_optimum_and_bounds_it(tmp_path, name):
+    case, optimum = TIGHT_CASES / name, EXPECTED[name]["optimum"]
+    mwen("run", case, "--out", tmp_path)
+    energy = RunResult.read(tmp_path).energy
+    least = EXPECTED[name].get("proved_only_down_to", optimum)
+    assert least * (1 - 2e-6) <= energy.cost <= optimum * 1.005
+    assert energy.lower_bound <= optimum + 5e-5
+    if "[[generator]]" not in (case / "energy" / "energy.toml").read_text("utf-8"):
+        assert energy.cost <= optimum * 1.0001
+        assert energy.cost - energy.lower_bound <= 5e-4 * energy.cost
+    replay_published(case, tmp_path)
