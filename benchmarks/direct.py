@@ -2,18 +2,21 @@
 
 from dataclasses import dataclass, field
 from pathlib import Path
+from secrets import token_hex
 
 from coordinator.config import load_horizon
-from coordinator.negotiation import Outcome, Settings, conclude, negotiate
+from coordinator.negotiation import Outcome, Settings, negotiate, prepare
 from energy_agent.results import EnergyResult
 from energy_agent.session import EnergySession
+from energy_agent.session import service as energy_service
 from mwen_common.files import RESULT_FILE
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.messages import Reply, Request, Session
+from mwen_common.protocol.messages import Kind, Party, Reply, Request, Session
 from mwen_common.protocol.session import STEPS
+from mwen_common.record.agent_record import Operator
 from mwen_common.record.results import read_stored
 from water_agent.results import WaterResult
-from water_agent.session import WaterSession
+from water_agent.session import service as water_service
 
 
 @dataclass
@@ -36,9 +39,19 @@ Agents = tuple[Direct, Direct, Horizon]
 
 def open_agents(case: Path, out: Path) -> Agents:
     horizon = load_horizon(case / "coordinator" / "coordinator.toml")
-    energy = EnergySession(case / "energy" / "energy.toml", out / "energy", "run", horizon)
-    water = WaterSession(case / "water" / "water.toml", out / "water", "run", horizon)
-    return Direct(energy), Direct(water), horizon
+    energy, _ = energy_service(case / "energy" / "energy.toml", out / "energy", Operator())
+    water, _ = water_service(case / "water" / "water.toml", out / "water", Operator())
+    run = token_hex(16)
+    return Direct(energy(run, horizon)), Direct(water(run, horizon)), horizon
+
+
+def conclude(energy: Party, water: Party, outcome: Outcome) -> Outcome:
+    """With no coordinator to confirm it, each agent is told to publish the plan."""
+    outcome = prepare(energy, water, outcome)
+    if outcome.status == "agreed":
+        for agent in energy, water:
+            agent.ask(Request(Kind.PUBLISH))
+    return outcome
 
 
 def agree(

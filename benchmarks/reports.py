@@ -24,7 +24,8 @@ PROGRAM = """
 import pathlib, sys, time, {0}
 started = time.perf_counter()
 from {1} import {2}
-{2}(pathlib.Path(sys.argv[1]))
+folder = pathlib.Path(sys.argv[1])
+{2}(mwen.results.RunResult.read(folder) if "{2}" == "write_index" else folder)
 print(time.perf_counter() - started)
 """
 

@@ -15,9 +15,14 @@ from pathlib import Path
 
 import psutil
 
+from coordinator.agent_client import Connection
 from coordinator.config import load_horizon
 from coordinator.negotiation import Settings
-from coordinator.recovery import Connection, run_with_recovery
+from coordinator.period import Period
+from coordinator.results import CoordinatorResult
+from coordinator.run import coordinate
+from mwen_common.files import RESULT_FILE
+from mwen_common.record.results import read_stored
 from mwen_common.wire.endpoint import ROLES, Address, Endpoint
 
 MWEN = Path(sys.executable).with_name("mwen")
@@ -60,10 +65,10 @@ def main() -> None:
         )
         outcomes = set()
         for run in range(1, arguments.runs + 1):
-            outcome, _ = run_with_recovery(
-                Connection(*endpoints), horizon, Settings(), out / "journal", lambda _: None
-            )
-            outcomes.add(outcome.model_dump_json())
+            folder, connection = out / "coordinator", Connection(*endpoints)
+            coordinate([horizon], Period(), Settings(), folder, connection, lambda _: None)
+            result = read_stored(CoordinatorResult, folder / RESULT_FILE)
+            outcomes.add((result.p_water_kw, result.history))
             if run == 1 or run % 10 == 0:
                 print(f"| {run} | {' | '.join(map(describe, agents))} |", flush=True)
     print(f"\nDistinct outcomes: {len(outcomes)}")

@@ -4,10 +4,12 @@ import contextlib
 import logging
 import threading
 import time
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import grpc
 
-from mwen_common.errors import InputError, MwenError, PeerError
+from mwen_common.errors import InputError, LookAheadMissing, MwenError, PeerError
 from mwen_common.protocol.messages import OutOfTime
 from mwen_common.wire import codec, transport
 from mwen_common.wire import mwen_pb2 as pb
@@ -19,7 +21,7 @@ MAX_SOLVE_SECONDS = 2 * 3600
 FIRST_PAUSE, LONGEST_PAUSE = 0.05, 1.0
 SHORTEST_CALL = 0.25
 """A call cut shorter might never arrive, which would put the agent out of step."""
-RELEASE_SECONDS = 1.0
+NOTICE_SECONDS = 1.0
 
 _TRANSIENT = {
     grpc.StatusCode.UNAVAILABLE,
@@ -31,6 +33,8 @@ _TRANSIENT = {
 _REFUSALS = {
     pb.REFUSAL_BUSY: "is busy with another run; an abandoned one gives way within a minute",
     pb.REFUSAL_STRANGER: "serves another coordinator than the one that our certificate names",
+    pb.REFUSAL_CLOCK: "starts this day at another instant; upgrade tzdata on all three hosts",
+    pb.REFUSAL_STORAGE: "cannot write its folder, or its record is damaged; see its log",
     pb.REFUSAL_VERSION: f"does not speak version {codec.VERSION} of the protocol",
     pb.REFUSAL_HORIZON: "refused the horizon; see that operator's log",
     pb.REFUSAL_BAD_REQUEST: "refused a request; see that operator's log",
@@ -50,6 +54,10 @@ class RequestRefused(PeerError):
     """The agent does not take this request, or does not know its kind."""
 
 
+class UnknownCall(PeerError):
+    """Whatever listens at the address has no such call."""
+
+
 class ClientClosed(Exception):
     """The run was given up while this call was under way."""
 
@@ -65,11 +73,20 @@ class AgentClient:
     def failure(self, what: str) -> PeerError:
         return PeerError(f"{self.role} at {self._endpoint.address} {what}")
 
+    @contextlib.contextmanager
+    def checking(self) -> Iterator[None]:
+        """Blames the agent for a reply that cannot be decoded."""
+        try:
+            yield
+        except codec.Refused as error:
+            raise self.failure(f"broke the protocol: {error}") from None
+
     def call(self, call: Call, data: bytes, deadline: float | None = None) -> pb.Reply:
         """Repeats the call until it is answered. Raises for every refusal."""
         give_up = time.monotonic() + MAX_SOLVE_SECONDS
         while time.monotonic() < give_up:
-            reply = codec.parse(pb.Reply, self._deliver(call, data, deadline))
+            with self.checking():
+                reply = codec.parse(pb.Reply, self._deliver(call, data, deadline))
             if reply.refusal == pb.REFUSAL_NONE:
                 return reply
             if reply.refusal != pb.REFUSAL_NOT_YET:
@@ -79,13 +96,19 @@ class AgentClient:
 
     def release(self, run: bytes) -> None:
         """Tells the agent that a run is over. If it does not hear, the run lapses there."""
-        data = pb.Closing(run=run).SerializeToString()
-        with contextlib.suppress(grpc.RpcError):
-            transport.send(self._channel, self.role, "Close", data, RELEASE_SECONDS)
+        self._notify("Close", pb.Closing(run=run).SerializeToString())
+
+    def renew(self, run: bytes) -> None:
+        """From any thread: tells the agent that a run is still under way."""
+        self._notify("Renew", pb.Lease(run=run).SerializeToString())
 
     def close(self) -> None:
         self._closed.set()
         self._channel.close()
+
+    def _notify(self, call: Call, data: bytes) -> None:
+        with contextlib.suppress(grpc.RpcError, ValueError):
+            transport.send(self._channel, self.role, call, data, NOTICE_SECONDS)
 
     def _deliver(self, call: Call, data: bytes, deadline: float | None) -> bytes:
         since, pause, suspected = time.monotonic(), FIRST_PAUSE, None
@@ -99,7 +122,8 @@ class AgentClient:
             if self._closed.is_set():
                 break
             if code == grpc.StatusCode.UNIMPLEMENTED:
-                raise self.failure(f"is not mwen's {self.role} agent; check the addresses")
+                failure = self.failure(f"is not mwen's {self.role} agent; check the addresses")
+                raise UnknownCall(*failure.args)
             if code not in _TRANSIENT:
                 raise self.failure(f"refused the call ({code.name})")
             _timeout(deadline)
@@ -122,12 +146,26 @@ class AgentClient:
     def _refusal(self, reason: pb.Refusal) -> OutOfStep | MwenError:
         if reason == pb.REFUSAL_OUT_OF_STEP:
             return OutOfStep()
+        if reason == pb.REFUSAL_LOOK_AHEAD:
+            return LookAheadMissing(f"{self.role}'s files end within the look-ahead")
         if reason == pb.REFUSAL_BAD_INPUT:
             return InputError(
                 f"{self.role} cannot plan this horizon from its files; see that operator's log"
             )
         failure = self.failure(_REFUSALS.get(reason, f"refused, for the unknown reason {reason}"))
         return RequestRefused(*failure.args) if reason == pb.REFUSAL_BAD_REQUEST else failure
+
+
+@dataclass(frozen=True)
+class Connection:
+    energy: Endpoint
+    water: Endpoint
+    patience: float = 60.0
+    """How many seconds an agent may be out of reach before the run is given up."""
+
+    def clients(self) -> tuple[AgentClient, AgentClient]:
+        energy = AgentClient("energy", self.energy, self.patience)
+        return energy, AgentClient("water", self.water, self.patience)
 
 
 def _timeout(deadline: float | None) -> float:

@@ -74,10 +74,12 @@ class Journal:
 
     def suspend(self) -> None:
         """Notes that the coordinator gave up, after which operators may well edit their files."""
+        self.suspended = True
         self._append({"suspended": True})
 
     def finish(self) -> None:
         self._append({"finished": True})
+        self._forget()
 
     def close(self) -> None:
         self._file.close()

@@ -29,7 +29,10 @@ class Diverged(Exception):
 class JournaledAgent:
     """A Party that answers from the journal as far as that goes, and then calls the agent."""
 
-    def __init__(self, client: AgentClient, journal: Journal, horizon: Horizon) -> None:
+    def __init__(
+        self, client: AgentClient, journal: Journal, horizon: Horizon, is_old: bool = False
+    ) -> None:
+        self._is_old = is_old
         self._client, self._journal, self._horizon = client, journal, horizon
         self._history = journal.exchanges[client.role]
         self._asked = 0 if journal.decision is None else len(self._history)
@@ -95,7 +98,7 @@ class JournaledAgent:
         self._in_step = True
 
     def _open(self) -> None:
-        opening = codec.encode_opening(self._journal.run, self._horizon)
+        opening = codec.encode_opening(self._journal.run, self._horizon, self._is_old)
         self._client.call("Open", opening.SerializeToString())
         self._round = 0
 
@@ -127,8 +130,7 @@ class JournaledAgent:
     @contextlib.contextmanager
     def _checked(self) -> Iterator[None]:
         try:
-            yield
-        except codec.Refused as error:
-            raise self._client.failure(f"broke the protocol: {error}") from None
+            with self._client.checking():
+                yield
         except OutOfStep:
             raise self._client.failure("broke the protocol: it would not open the run") from None

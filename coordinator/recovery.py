@@ -1,87 +1,89 @@
-"""One run between the two agents, from its opening to its commit, whatever fails on the way."""
+"""One run between the two agents, from its opening to their assent, whatever fails on the way."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import closing
-from dataclasses import dataclass
-from pathlib import Path
-from queue import SimpleQueue
+from dataclasses import dataclass, replace
+from queue import Empty, SimpleQueue
 
-from coordinator.agent_client import AgentClient
+from coordinator.agent_client import Connection
 from coordinator.journal import Journal
 from coordinator.journaled_agent import Diverged, JournaledAgent
-from coordinator.negotiation import Outcome, Progress, Settings, conclude, negotiate
+from coordinator.negotiation import Outcome, Progress, Settings, negotiate, prepare
 from coordinator.traffic import Traffic
 from mwen_common.errors import MwenError, PeerError
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.messages import Reply, Request
+from mwen_common.protocol.agreement import Assent
+from mwen_common.protocol.messages import Kind, Party, Reply, Request
 from mwen_common.wire.codec import VERSION
-from mwen_common.wire.endpoint import Endpoint
+from mwen_common.wire.endpoint import Role
 
 MAX_FRESH_STARTS = 3
-
-Result = tuple[Outcome, Traffic]
+RENEWAL_SECONDS = 10.0
+"""Well within an agent's lease, which would else lapse while the other agent solves."""
 
 log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Connection:
-    energy: Endpoint
-    water: Endpoint
-    patience: float = 60.0
-    """How many seconds an agent may be out of reach before the run is given up."""
+class Run:
+    horizon: Horizon
+    settings: Settings
+    number: int
+    """Of the agreement that is to come of it."""
+    old_agents: frozenset[Role]
+    """Those of the first release. They have no record, and publish where the others sign."""
 
-    def clients(self) -> tuple[AgentClient, AgentClient]:
-        return AgentClient("energy", self.energy, self.patience), AgentClient(
-            "water", self.water, self.patience
-        )
+    @property
+    def terms(self) -> str:
+        """By which a journal knows it. Options that the first release lacks appear only if they
+        are used, so that its runs go on too."""
+        horizon, settings = self.horizon, self.settings
+        options = settings.model_dump_json(exclude={"gap"} if settings.gap is None else None)
+        daily = f", step {horizon.first_step} on, {horizon.calendar}" if horizon.calendar else ""
+        return f"protocol {VERSION}, {horizon}, {options}{daily}"
+
+
+@dataclass(frozen=True)
+class Ending:
+    run_id: str
+    outcome: Outcome
+    traffic: Traffic
+    assents: dict[Role, Assent]
 
 
 def run_with_recovery(
-    connection: Connection,
-    horizon: Horizon,
-    settings: Settings,
-    journal_file: Path,
-    report: Callable[[Progress], None],
-) -> tuple[Outcome, Traffic]:
+    connection: Connection, run: Run, journal: Journal, report: Callable[[Progress], None]
+) -> Ending:
     """Goes on with the journal's run if that is unfinished and on the same terms.
 
     Raises PeerError, or InputError if an agent's files are bad.
     """
-    # Without a gap these are the terms as the first release wrote them, so its runs go on too.
-    options = settings.model_dump_json(exclude={"gap"} if settings.gap is None else None)
-    terms = f"protocol {VERSION}, {horizon}, {options}"
-    with closing(Journal(journal_file)) as journal:
-        if journal.terms == terms:
-            log.info("going on with run %s", journal.run.hex())
-        else:
-            _start_afresh(connection, journal, terms)
-        try:
-            result = _retry_on_divergence(connection, journal, horizon, settings, report)
-        except BaseException:
-            journal.suspend()
-            _release(connection, journal.run)
-            raise
-        journal.finish()
-        return result
+    if journal.terms == run.terms:
+        log.info("going on with run %s", journal.run.hex())
+    else:
+        _start_afresh(connection, journal, run.terms)
+    try:
+        ending = _retry_on_divergence(connection, run, journal, report)
+    except BaseException:
+        _release(connection, journal.run)
+        journal.suspend()
+        raise
+    journal.finish()
+    return ending
 
 
 def _retry_on_divergence(
-    connection: Connection,
-    journal: Journal,
-    horizon: Horizon,
-    settings: Settings,
-    report: Callable[[Progress], None],
-) -> Result:
+    connection: Connection, run: Run, journal: Journal, report: Callable[[Progress], None]
+) -> Ending:
     for _ in range(1 + MAX_FRESH_STARTS):
         try:
-            return _Attempt(connection, journal, horizon).run(settings, report)
+            return _Attempt(connection, run, journal).make(report)
         except Diverged as error:
             cause = str(error)
             log.info("%s; starting afresh", cause)
-            _start_afresh(connection, journal, journal.terms)
+            _start_afresh(connection, journal, run.terms)
+            run = replace(run, number=run.number + 1)  # one agent may have signed already
     raise PeerError(f"{cause}, even after {MAX_FRESH_STARTS} fresh starts")
 
 
@@ -100,18 +102,19 @@ def _release(connection: Connection, run: bytes) -> None:
 class _Attempt:
     """One attempt at the run. A signal or one party's failure ends it, even during a solve."""
 
-    def __init__(self, connection: Connection, journal: Journal, horizon: Horizon) -> None:
-        self._journal, self._horizon, self._clients = journal, horizon, connection.clients()
+    def __init__(self, connection: Connection, run: Run, journal: Journal) -> None:
+        self._run, self._journal, self._clients = run, journal, connection.clients()
         self._energy, self._water = (
-            JournaledAgent(client, journal, horizon) for client in self._clients
+            JournaledAgent(client, journal, run.horizon, client.role in run.old_agents)
+            for client in self._clients
         )
-        self._ends: SimpleQueue[Future[Result] | Exception] = SimpleQueue()
+        self._ends: SimpleQueue[Future[Ending] | Exception] = SimpleQueue()
 
-    def run(self, settings: Settings, report: Callable[[Progress], None]) -> Result:
+    def make(self, report: Callable[[Progress], None]) -> Ending:
         with ThreadPoolExecutor(1) as pool:
             try:
-                pool.submit(self._work, settings, report).add_done_callback(self._ends.put)
-                end = self._ends.get()
+                pool.submit(self._work, report).add_done_callback(self._ends.put)
+                end = self._await_end()
             finally:
                 for client in self._clients:
                     client.close()
@@ -119,24 +122,48 @@ class _Attempt:
             raise end
         return end.result()
 
-    def _work(self, settings: Settings, report: Callable[[Progress], None]) -> Result:
-        # Open both even if one fails, since opening is what clears an agent's stale results.
+    def _await_end(self) -> Future[Ending] | Exception:
+        while True:
+            try:
+                return self._ends.get(timeout=RENEWAL_SECONDS)
+            except Empty:
+                for client in self._clients:
+                    client.renew(self._journal.run)
+
+    def _work(self, report: Callable[[Progress], None]) -> Ending:
+        # Open both even if one fails, so that each operator learns what is wrong with its files.
         with ThreadPoolExecutor(2) as pool:
             openings = [pool.submit(agent.open) for agent in (self._energy, self._water)]
         for opening in openings:
             opening.result()
         energy, water = (_Watched(agent, self._ends.put) for agent in (self._energy, self._water))
         if self._journal.decision is None:
-            outcome = negotiate(energy, water, self._horizon, settings, report)
+            outcome = negotiate(energy, water, self._run.horizon, self._run.settings, report)
             if self._energy.is_behind or self._water.is_behind:
                 raise Diverged("the negotiation ends sooner than before")
             self._journal.decide(outcome.model_dump_json())
         else:
             outcome = Outcome.model_validate_json(self._journal.decision)
-        outcome = conclude(energy, water, outcome)
+        outcome = prepare(energy, water, outcome)
+        is_agreed = outcome.status == "agreed"
+        assents = _sign({"energy": energy, "water": water}, self._run) if is_agreed else {}
         for client in self._clients:
             client.release(self._journal.run)
-        return outcome, Traffic(energy=self._energy.traffic(), water=self._water.traffic())
+        traffic = Traffic(energy=self._energy.traffic(), water=self._water.traffic())
+        return Ending(self._journal.run.hex(), outcome, traffic, assents)
+
+
+def _sign(agents: Mapping[Role, Party], run: Run) -> dict[Role, Assent]:
+    """An old agent puts the plan in force at once, so it is asked last."""
+    signers = [role for role in agents if role not in run.old_agents]
+    with ThreadPoolExecutor(2) as pool:
+        request = Request(Kind.SIGN, number=run.number)
+        replies = list(pool.map(lambda role: agents[role].ask(request), signers))
+        assents = [assent for reply in replies for assent in reply.assents[:1]]
+        if len(assents) < len(signers) or len({assent.agreement.id for assent in assents}) > 1:
+            raise PeerError("the two agents did not assent to the same terms; nothing has changed")
+        list(pool.map(lambda role: agents[role].ask(Request(Kind.PUBLISH)), run.old_agents))
+    return dict(zip(signers, assents, strict=True))
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,8 @@ from mwen_common.record.results import read_stored
 from mwen_common.report import palette
 from mwen_common.report.axes import count_axis, decade_axis
 from mwen_common.report.charts import SHORT, Series, chart
-from mwen_common.report.days import day_chart
+from mwen_common.report.days import day_chart, day_label, listed, scope
+from mwen_common.report.in_force import in_force, look_ahead
 from mwen_common.report.markup import Content, Html, tag
 from mwen_common.report.page import answer, figures, no_plan, remark, section, table, write_page
 from mwen_common.report.timeline import Timeline
@@ -27,6 +28,8 @@ STOP_REASONS: dict[StopReason, str] = {
     "proved_infeasible": "one side proved that there is no plan",
     "no_plan_found": "the search ended without a plan that both can run",
     "replay_failed": "the plan failed one side's final check",
+    "refused": "an operator refused the plan",
+    "recovered": "the agents had the plan in force already",
 }
 SOURCES: dict[Source | None, str] = {
     "stand_alone": "The plan is water's stand-alone plan, as the search found none cheaper.",
@@ -40,40 +43,45 @@ SMALLEST = 1e-9
 
 def write_report(folder: Path) -> None:
     result = read_stored(CoordinatorResult, folder / RESULT_FILE)
-    write_page(folder / REPORT_FILE, "Coordinator", result, AUDIENCE, _body(result))
+    write_page(folder / REPORT_FILE, "Coordinator", result, AUDIENCE, _body(folder, result))
 
 
-def _body(result: CoordinatorResult) -> Iterator[Content]:
-    horizon, days = result.horizon, len(result.days)
+def _body(folder: Path, result: CoordinatorResult) -> Iterator[Content]:
+    horizon, days, by_day = result.horizon, result.day_count, result.is_day_by_day
     stopped = f"stopped because {STOP_REASONS[result.stop_reason]}."
-    stopped = f"The last day's run {stopped}" if horizon.roll else f"The run {stopped}"
+    stopped = f"The last day's run {stopped}" if by_day else f"The run {stopped}"
     if result.status == "agreed":
-        what = count(days, "day") if horizon.roll else "a plan"
+        what = count(days, "day") if by_day else "a plan"
         yield answer(f"The two sides agreed {what} in {count(result.rounds, 'round')}.", stopped)
     else:
-        yield no_plan(result, days)
+        yield no_plan(result)
+    yield in_force(folder, result)
     method = "OB-ADMM" if result.settings.method == "ob-admm" else "ADMM"
     start = "from zero" if result.settings.cold_start else "from the best plan found"
     yield figures(
         ("Rounds", number(result.rounds), "requests to either side"),
         ("Exchanged", quantity(result.bytes / 1000, "kB"), "powers, prices and framing"),
         (
-            "Iterations on the last day" if horizon.roll else "Iterations",
+            "Iterations on the last day" if by_day else "Iterations",
             number(result.iterations),
             f"of {method}, {start}" if result.iterations else f"{method} did not begin",
         ),
     )
     if result.p_water_kw:
-        power = Series("Agreed power", np.array(result.p_water_kw), palette.PALE_BLUE, "area")
-        timeline = Timeline.of(horizon, result.days)
+        timeline = Timeline.of(result)
+        values = np.array(result.p_water_kw[-timeline.steps :])
+        power = Series("Agreed power", values, palette.PALE_BLUE, "area")
+        yield scope(result)
         yield section("The plan", timeline.chart("The water system's power", "kW", [power], SHORT))
-    day = f" on {long_date(horizon.start)}" if horizon.roll else ""
-    source = SOURCES[result.source]
+    day = f" on {long_date(horizon.start)}" if by_day else ""
+    is_recovered = result.stop_reason == "recovered"
+    source = "This coordinator has it from the agents." if is_recovered else SOURCES[result.source]
     outcome = tag("p", source if result.status == "agreed" else f"{stopped} {source}")
     yield section(f"How the run went{day}", outcome, _convergence(result, method))
     yield section(f"What crossed the wire{day}", _traffic(result))
-    if horizon.roll and days:
+    if by_day and days:
         yield _by_day(result)
+    yield look_ahead(folder, result)
 
 
 def _convergence(result: CoordinatorResult, method: str) -> Iterator[Html]:
@@ -125,12 +133,12 @@ def _traffic(result: CoordinatorResult) -> Iterator[Html]:
 
 
 def _by_day(result: CoordinatorResult) -> Html:
-    days = result.days
+    days = listed(result, result.days)
     rows = (
-        [str(day.start), STOP_REASONS[day.stop_reason], number(day.rounds), number(day.bytes)]
+        [day_label(day), STOP_REASONS[day.stop_reason], number(day.rounds), number(day.bytes)]
         for day in days
     )
-    rounds, size = sum(day.rounds for day in days), sum(day.bytes for day in days)
+    rounds, size = sum(d.rounds for d in result.days), sum(d.bytes for d in result.days)
     return section(
         "Day by day",
         day_chart("Rounds to agree", "Rounds", days, [day.rounds for day in days]),

@@ -8,15 +8,19 @@ class PartyTraffic(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    rounds: int
-    bytes_sent: int
-    bytes_received: int
-    requests: dict[str, int]
+    rounds: int = 0
+    bytes_sent: int = 0
+    bytes_received: int = 0
+    requests: dict[str, int] = {}
     """How many there were of each kind, by its name."""
 
 
 class Traffic(BaseModel):
     model_config = ConfigDict(frozen=True)
 
-    energy: PartyTraffic
-    water: PartyTraffic
+    energy: PartyTraffic = PartyTraffic()
+    water: PartyTraffic = PartyTraffic()
+
+    @property
+    def bytes(self) -> int:
+        return sum(side.bytes_sent + side.bytes_received for side in (self.energy, self.water))

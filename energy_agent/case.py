@@ -6,6 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from mwen_common.casefile.measurements import MeasuredEnergy, MeasuredPower
 from mwen_common.casefile.quantities import (
     Efficiency,
     Energy,
@@ -34,6 +35,7 @@ from mwen_common.equipment.unit import (
     require_order,
 )
 from mwen_common.protocol.messages import Disclosure
+from mwen_common.record.state import billing_period
 from mwen_common.vectors import Vector
 
 
@@ -45,6 +47,7 @@ class Grid(Section):
     export_limit: PowerSeries | None = None
     demand_charge: MoneyPerKw = 0.0
     peak_so_far: Power = 0.0
+    measured_peak: MeasuredPower = None
     billing_day: Annotated[int, Field(ge=1, le=28)] = 1
 
     @model_validator(mode="after")
@@ -72,8 +75,7 @@ class Grid(Section):
         return np.zeros_like(self.limit) if self.export_price is None else self.export_price
 
     def billing_period(self, day: date) -> int:
-        """A number that is the same for the days of one billing period."""
-        return 12 * day.year + day.month - (day.day < self.billing_day)
+        return billing_period(day, self.billing_day)
 
 
 class Renewable(Unit):
@@ -120,8 +122,10 @@ class Generator(Switched):
 
     @property
     def power_before(self) -> float | None:
-        """The output just before the horizon, if it is known."""
-        return self.initial_power if self.initially_on else 0.0
+        """The output just before the horizon, if it is known. A failure cuts it at once."""
+        if not self.initially_on:
+            return 0.0
+        return self.initial_power and min(self.initial_power, float(self.available[0]))
 
 
 class Battery(Storing):
@@ -132,7 +136,7 @@ class Battery(Storing):
     initial_level: Energy = 0.0
     final_level_min: Energy | None = None
     final_level_max: Energy | None = None
-    measured_level: dict[date, Energy] = Field(default_factory=dict)
+    measured_level: MeasuredEnergy = None
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     wear_cost: Annotated[Price, Field(ge=0)] = 0.0

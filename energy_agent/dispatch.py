@@ -6,10 +6,10 @@ import numpy as np
 
 from energy_agent.master import Commitment
 from energy_agent.model import BALANCE, EnergyModel
-from mwen_common.record.schedule import Schedule, read_off, tidy
+from mwen_common.record.schedule import Schedule, read_off
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Search
-from mwen_common.vectors import Vector
+from mwen_common.vectors import Vector, tidy
 
 EFFORT = Effort(gap=1e-5, nodes=30)
 

@@ -59,31 +59,36 @@ def _generator(check: Replay, unit: Generator, on: Vector, power: Vector) -> Non
             check.within(f"{key} of {unit.name}", change, -np.inf, most)
 
 
-def costs(site: Microgrid, schedule: Schedule) -> dict[str, float]:
-    """Eq. 1 item by item, for the steps that the schedule has. Export is a negative cost."""
+def costs(site: Microgrid, schedule: Schedule) -> dict[str, Vector]:
+    """Eq. 1 item by item, in each step that the schedule has. Export is a negative cost."""
     case, hours, steps = site.case, site.horizon.step_hours, len(schedule["load_kw"])
-    items = dict.fromkeys(("generation", "switching", "wear"), 0.0)
+    items = {item: np.zeros(steps) for item in ("generation", "switching", "wear")}
     for unit in case.generator:
         on, power = schedule[f"{unit.name}_on"], schedule[f"{unit.name}_power_kw"]
-        change = np.diff(on, prepend=float(unit.initially_on))
-        items["generation"] += hours * (unit.no_load_cost * on + unit.marginal_cost * power).sum()
-        items["switching"] += unit.start_up_cost * (change > 0).sum()
-        items["switching"] += unit.shut_down_cost * (change < 0).sum()
+        change = np.diff(on.round(), prepend=float(unit.initially_on))
+        items["generation"] += hours * (unit.no_load_cost * on + unit.marginal_cost * power)
+        items["switching"] += unit.start_up_cost * (change > 0) + unit.shut_down_cost * (change < 0)
     for battery in case.battery:
-        items["wear"] += hours * battery.wear_cost * schedule[f"{battery.name}_discharge_kw"].sum()
+        items["wear"] += hours * battery.wear_cost * schedule[f"{battery.name}_discharge_kw"]
     if grid := case.grid:
         bought, sold = schedule["grid_import_kw"], schedule["grid_export_kw"]
-        items["import"] = hours * float(grid.import_price[:steps] @ bought)
-        items["export"] = -hours * float(grid.export_revenue[:steps] @ sold)
+        items["import"] = hours * grid.import_price[:steps] * bought
+        items["export"] = -hours * grid.export_revenue[:steps] * sold
         items["demand_charge"] = grid.demand_charge * _peak_rises(grid, site.horizon, bought)
     if case.shedding:
-        items["shedding"] = hours * case.shedding.price * schedule["shed_kw"].sum()
-    return {item: float(amount) for item, amount in items.items() if amount}
+        items["shedding"] = hours * case.shedding.price * schedule["shed_kw"]
+    return {item: amounts for item, amounts in items.items() if amounts.any()}
 
 
-def _peak_rises(grid: Grid, horizon: Horizon, bought: Vector) -> float:
-    peaks = {grid.billing_period(horizon.start): grid.peak_so_far}
+def total_cost(site: Microgrid, schedule: Schedule) -> float:
+    return sum(float(amounts.sum()) for amounts in costs(site, schedule).values())
+
+
+def _peak_rises(grid: Grid, horizon: Horizon, bought: Vector) -> Vector:
+    peaks, rises = {grid.billing_period(horizon.start): grid.peak_so_far}, []
     for time, power in zip(horizon.times, bought, strict=False):
         period = grid.billing_period(time.date())
-        peaks[period] = max(peaks.get(period, 0.0), power)
-    return sum(peaks.values()) - grid.peak_so_far
+        before = peaks.get(period, 0.0)
+        peaks[period] = max(before, power)
+        rises.append(peaks[period] - before)
+    return np.array(rises)

@@ -10,7 +10,8 @@ from mwen_common.files import REPORT_FILE, RESULT_FILE
 from mwen_common.record.results import read_stored
 from mwen_common.report import palette
 from mwen_common.report.charts import TALL, Series, areas
-from mwen_common.report.days import day_chart
+from mwen_common.report.days import day_chart, day_label, listed, scope
+from mwen_common.report.in_force import in_force, look_ahead
 from mwen_common.report.markup import Content, Html
 from mwen_common.report.page import (
     answer,
@@ -25,7 +26,6 @@ from mwen_common.report.page import (
 )
 from mwen_common.report.plan import Plan
 from mwen_common.report.runs import spells
-from mwen_common.report.timeline import Timeline
 from mwen_common.report.words import UNKNOWN, count, money, number, quantity, short_date
 
 AUDIENCE = "This page holds the microgrid's private data, and of water's only its total power."
@@ -50,18 +50,18 @@ def _body(folder: Path, result: EnergyResult) -> Iterator[Content]:
     if result.status == "agreed":
         yield answer(headline(result), _gain(result))
     else:
-        yield no_plan(result, len(result.days))
+        yield no_plan(result)
     yield obstacles(result, "the microgrid")
     warnings = notice("caution", "Warnings", result.warnings)
     if not result.days:
-        yield warnings
+        yield in_force(folder, result), warnings
         return
-    plan = Plan.read(folder, Timeline.of(result.horizon, result.days))
-    yield shedding(result, plan)
+    plan = Plan.read(folder, result)
+    yield shedding(plan), in_force(folder, result)
     bill = ("Water's bill", money(result.bill, result.currency), "paid to the microgrid")
-    yield figures(*cost_figures(result), _distance(result), bill)
+    yield figures(*cost_figures(result), _distance(result), bill), scope(result)
     yield advice(result), _curtailment(result), warnings
-    yield section("Dispatch", dispatch_chart(plan), _units(result, plan))
+    yield section("Dispatch", dispatch_chart(plan), _units(plan))
     if levels := plan.schedule.units("_level_kwh"):
         charts = (
             plan.level_chart(n, "kWh", v, result.level_limits.get(n)) for n, v in levels.items()
@@ -70,12 +70,13 @@ def _body(folder: Path, result: EnergyResult) -> Iterator[Content]:
     yield section("Prices and water's power", _price_chart(result, plan), plan.power_chart())
     yield section("Cost", _costs(result))
     yield section("Settlement", _settlement(result))
-    if result.horizon.roll:
+    if result.is_day_by_day:
         yield by_day(result)
+    yield look_ahead(folder, result)
 
 
 def headline(result: EnergyResult) -> str:
-    days = len(result.days)
+    days = result.day_count
     cost = f"The {days} days agreed cost" if days > 1 else "The agreed plan costs"
     cost += f" {money(result.cost, result.currency)}"
     if result.saving is None:
@@ -105,10 +106,10 @@ def advice(result: EnergyResult) -> Content:
     return notice("caution", "A cheaper plan may exist", [result.advice] if result.advice else [])
 
 
-def shedding(result: EnergyResult, plan: Plan) -> Html | None:
-    if not result.shed_kwh:
+def shedding(plan: Plan) -> Html | None:
+    shed, timeline = plan.schedule.get("shed_kw"), plan.timeline
+    if shed is None or not shed.any():
         return None
-    shed, timeline = plan.schedule["shed_kw"], plan.timeline
     periods = [
         f"{short_date(day)} {timeline.period(spell)}"
         for day, steps in timeline.days.items()
@@ -117,7 +118,7 @@ def shedding(result: EnergyResult, plan: Plan) -> Html | None:
     when = ", ".join(periods[:MOST_SHED_PERIODS])
     if rest := periods[MOST_SHED_PERIODS:]:
         when += f" and {count(len(rest), 'more period')}"
-    title = f"Load is shed: {quantity(result.shed_kwh, 'kWh')} goes unserved"
+    title = f"Load is shed: {quantity(timeline.step_hours * shed.sum(), 'kWh')} goes unserved"
     return notice("alarm", title, [f"Up to {quantity(shed.max(), 'kW')} is cut off, on {when}."])
 
 
@@ -151,21 +152,22 @@ def dispatch_chart(plan: Plan) -> Html:
 
 
 def by_day(result: EnergyResult) -> Html:
-    def row(label: str, of: EnergyFigures) -> list[str]:
+    def row(title: str, of: EnergyFigures) -> list[str]:
         amounts = map(money, (of.cost, of.separate_cost, of.saving))
-        return [label, *amounts, quantity(of.shed_kwh), quantity(of.curtailed_kwh)]
+        return [title, *amounts, quantity(of.shed_kwh), quantity(of.curtailed_kwh)]
 
-    savings = [day.saving for day in result.days]
+    days = listed(result, result.days)
+    savings = [day.saving for day in days]
     return section(
         "Day by day",
-        day_chart("Saving over operating apart", result.currency or "Saving", result.days, savings),
+        day_chart("Saving over operating apart", result.currency or "Saving", days, savings),
         remark(
             "Operating apart carries its own levels from day to day, so one day can show a loss "
             "that another repays. A dash marks a day on which it could not be served."
         ),
         table(
             ["Day", "Cost", "Cost apart", "Saving", "Shed, kWh", "Curtailed, kWh"],
-            (row(str(day.start), day) for day in result.days),
+            (row(day_label(day), day) for day in days),
             row("Total", result),
         ),
     )
@@ -182,12 +184,16 @@ def _gain(result: EnergyResult) -> str:
 
 
 def _distance(result: EnergyResult) -> tuple[str, str, str]:
-    label, cost, bound = "Distance from the bound", result.cost, result.lower_bound
+    title, cost, bound = "Distance from the bound", result.cost, result.lower_bound
     if cost is None or bound is None:
-        return label, UNKNOWN, "a rolling run has none" if result.horizon.roll else "none is proved"
+        return (
+            title,
+            UNKNOWN,
+            "a run of days has none" if result.is_day_by_day else "none is proved",
+        )
     gap = cost - bound
     distance = f"{max(gap / abs(cost), 1e-5):.3%}" if cost else money(gap, result.currency)
-    return label, distance, f"no plan is below {money(bound, result.currency)}"
+    return title, distance, f"no plan is below {money(bound, result.currency)}"
 
 
 def _curtailment(result: EnergyResult) -> Html | None:
@@ -197,8 +203,8 @@ def _curtailment(result: EnergyResult) -> Html | None:
     return notice("caution", "Renewable power is curtailed", [unused])
 
 
-def _units(result: EnergyResult, plan: Plan) -> Html:
-    schedule, hours = plan.schedule, result.horizon.step_hours
+def _units(plan: Plan) -> Html:
+    schedule, hours = plan.schedule, plan.timeline.step_hours
     flows = list(schedule.units("_power_kw").items())
     for name, charge in schedule.units("_charge_kw").items():
         flows += [(f"{name}, discharging", schedule[f"{name}_discharge_kw"])]

@@ -1,10 +1,12 @@
 """The energy operator's `result.json`."""
 
-from typing import Literal
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import computed_field
 
-from mwen_common.record.results import AgentResult, Day
+from mwen_common.record.results import AgentResult, Day, add_up
 from mwen_common.record.settlement import BILL_FIGURES, Bill
 
 WIDE_GAP = 0.01
@@ -46,18 +48,36 @@ class EnergyDay(EnergyFigures, Day):
     admm_cost: float | None = None
     """Of the plan on which ADMM ended, whether or not that is the one published."""
 
+    def part(self, steps: slice, amounts: Mapping[str, float]) -> Self:
+        """A day that was taken over from the first release has only its bills by step, so its
+        other figures are shared out evenly."""
+        share = (steps.stop - steps.start) / self.steps
+        own = {k: amounts.get(k, v and share * v) for k, v in self if k in FIGURES}
+        items = {k: amounts.get(f"costs.{k}", share * v) for k, v in self.costs.items()}
+        unknown = {"lower_bound": None, "admm_cost": None}
+        return super().part(steps, own).model_copy(update=unknown | {"costs": items})
+
 
 class EnergyResult(EnergyFigures, AgentResult):
+    DAY: ClassVar[type[Day]] = EnergyDay
+
     party: Literal["energy"] = "energy"
     currency: str | None = None
     days: tuple[EnergyDay, ...] = ()
+
+    def _totals(self, days: Sequence[EnergyDay]) -> dict[str, Any]:
+        items = Counter[str]()
+        for day in days:
+            items.update(day.costs)
+        bound = days[0].lower_bound if len(days) == 1 else None
+        return add_up(days, *FIGURES) | {"costs": dict(items), "lower_bound": bound}
 
     @property
     def advice(self) -> str | None:
         """What to try, if a plan is not proved to be close to the best."""
         gaps = {
             day.start: (day.cost - day.lower_bound) / abs(day.cost)
-            for day in self.days
+            for day in (self.days[-1:] if self.daily else self.days)
             if day.cost and day.lower_bound is not None
         }
         worst = max(gaps, key=gaps.__getitem__, default=None)

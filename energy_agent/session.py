@@ -10,10 +10,11 @@ import numpy as np
 from energy_agent.commitments import Commitments
 from energy_agent.dispatch import Dispatch, dispatch_afresh
 from energy_agent.master import Commitment, Master, Mix
-from energy_agent.output import EnergyOutput, Separate
+from energy_agent.output import EnergyOutput, Separate, views_in
 from energy_agent.planner import EnergyPlanner, OnProgress
 from energy_agent.pricing import marginal_prices
 from energy_agent.replay import replay
+from energy_agent.results import EnergyResult
 from energy_agent.tariff_rounds import TariffRounds
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.block_tariff import Blocks
@@ -40,6 +41,7 @@ from mwen_common.protocol.session import (
     passes,
     ready,
 )
+from mwen_common.record.agent_record import AgentRecord, Operator
 from mwen_common.record.results import RunStatus
 from mwen_common.solver.explain import explain
 from mwen_common.solver.proximal import Proximal
@@ -53,15 +55,18 @@ def log_progress(cost: float | None, bound: float | None) -> None:
         log.info("best cost %.2f, bound %s", cost, "unknown" if bound is None else f"{bound:.2f}")
 
 
-def sessions(case_file: Path, out: Path, on_progress: OnProgress = log_progress) -> OpenSession:
-    return partial(EnergySession, case_file, out, on_progress=on_progress)
+def service(
+    case_file: Path, out: Path, operator: Operator, on_progress: OnProgress = log_progress
+) -> tuple[OpenSession, AgentRecord[EnergyResult]]:
+    record = AgentRecord("energy", views_in(out), operator)
+    return partial(EnergySession, case_file, record, on_progress=on_progress), record
 
 
 class EnergySession(AgentSession):
     def __init__(
         self,
         case_file: Path,
-        out: Path,
+        record: AgentRecord[EnergyResult],
         run_id: str,
         horizon: Horizon,
         on_progress: OnProgress = log_progress,
@@ -90,7 +95,8 @@ class EnergySession(AgentSession):
                 Kind.RESUME: Handler(self._resume, ONE),
                 **dict.fromkeys(STEPS, Handler(self._step, ONE, ONE)),
                 Kind.PREPARE: Handler(self._prepare, ONE),
-                Kind.PUBLISH: Handler(self._publish),
+                Kind.SIGN: Handler(lambda request: self._output.sign(request.number)),
+                Kind.PUBLISH: Handler(lambda _: self._output.publish()),
                 Kind.END_INFEASIBLE: Handler(lambda _: self._fail("infeasible")),
                 Kind.END_NO_AGREEMENT: Handler(lambda _: self._fail("no_agreement")),
                 # Only a coordinator of the first release sends these.
@@ -99,7 +105,7 @@ class EnergySession(AgentSession):
                 Kind.MARGIN: Handler(self._price, SOME, reveals_more=True),
             }
         )
-        self._output = EnergyOutput(case_file, out, run_id, horizon)
+        self._output = EnergyOutput(case_file, record, run_id, horizon)
         self.disclosure, self._on_progress = self._output.site.case.disclosure, on_progress
         self._started: EnergyPlanner | None = None
         self._commitments: Commitments | None = None
@@ -110,7 +116,6 @@ class EnergySession(AgentSession):
         """Whether a plan that is offered now comes straight from ADMM's steps."""
         self._admm_cost: float | None = None
         self._withdrawn: set[bytes] = set()
-        self._prepared: Dispatch | None = None
 
     @property
     def step_cost(self) -> float:
@@ -238,22 +243,17 @@ class EnergySession(AgentSession):
         return reply
 
     def _prepare(self, request: Request) -> Reply:
-        ready(self._separate)
+        separate, planner = ready(self._separate), self._planner
         if request.powers[0].tobytes() in self._withdrawn:  # a restarted coordinator tries it again
             return Reply(Status.NOT_FOUND)
         plan = self._served(request.powers[0])
         if not passes(replay(self._output.site, plan.schedule)):
             return Reply(Status.NOT_FOUND)
-        self._prepared = plan
-        return Reply(prices=(plan.price,))
-
-    def _publish(self, _: Request) -> Reply:
-        plan, planner = ready(self._prepared), self._planner
         bound = planner.lower_bound if np.isfinite(planner.lower_bound) else planner.relaxed_bound()
-        self._output.publish(
-            plan.schedule, plan.price, ready(self._separate), bound, self._admm_cost
-        )
-        return Reply()
+        schedule = plan.schedule | {"p_water_kw": request.powers[0]}  # to the bit, as it is signed
+        if not self._output.propose(schedule, plan.price, separate, bound, self._admm_cost):
+            return Reply(Status.DECLINED)
+        return Reply(prices=(plan.price,))
 
     def _fail(self, status: RunStatus) -> Reply:
         reasons: list[str] = next(filter(None, self._explanations()), [])

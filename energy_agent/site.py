@@ -1,22 +1,22 @@
 """The microgrid as it stands at the start of a horizon."""
 
-from dataclasses import dataclass
-from datetime import timedelta
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from energy_agent.case import EnergyCase
+from energy_agent.case import EnergyCase, Grid
 from energy_agent.flow_limits import endless_gain
 from energy_agent.model import EnergyModel
 from mwen_common.casefile.schema import load
-from mwen_common.equipment.replay import switched_state
+from mwen_common.clock import local
+from mwen_common.equipment.start import Start, resumed
 from mwen_common.equipment.storage import plan_way_back
-from mwen_common.equipment.unit import Unit, real
+from mwen_common.equipment.unit import real
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
-from mwen_common.record.schedule import Schedule
-from mwen_common.record.state import State, UnitState
+from mwen_common.record.past import Past
+from mwen_common.record.state import Carried, State
 from mwen_common.solver.explain import has_solution
 from mwen_common.solver.milp import Search
 from mwen_common.solver.problem import Problem
@@ -30,11 +30,28 @@ class Microgrid:
     """The steps within which a level that starts outside its limits is back."""
     warnings: tuple[str, ...]
     currency: str | None
+    start: Carried = Carried()  # noqa: RUF009  (it is frozen)
 
     @staticmethod
-    def read(path: Path, horizon: Horizon, state: State | None = None) -> "Microgrid":
-        loaded = load(EnergyCase, path, horizon)
-        case = _resumed(loaded.case, state or State(), horizon)
+    def read(path: Path, horizon: Horizon) -> "Microgrid":
+        """From the file alone."""
+        return Microgrid.read_both(path, Past(horizon))[0]
+
+    @staticmethod
+    def read_both(path: Path, past: Past) -> tuple["Microgrid", "Microgrid"]:
+        """As it stands, and as it would had the parties run apart all along."""
+        loaded = load(EnergyCase, path, past.horizon)
+        case, grid = loaded.case, loaded.case.grid
+        start = Start(past, [*case.generator, *case.battery], grid.billing_day if grid else 1)
+        carried = start.carried(_peaks(grid, start), grid.peak_so_far) if grid else start.carried()
+        warnings = (*loaded.warnings, *(f"{path.name}: {line}" for line in start.warnings))
+        site = Microgrid(case, past.horizon, 1, warnings, loaded.currency, carried)
+        real = site._from(carried.coordinated, path)
+        is_same = carried.separate == carried.coordinated
+        return real, real if is_same else site._from(carried.separate, path)
+
+    def _from(self, state: State, path: Path) -> "Microgrid":
+        case, horizon = _resumed(self.case, state), self.horizon
         if field := endless_gain(case, horizon):
             raise InputError(
                 f"{path}: {field}: nothing limits this flow, and at these prices the more the "
@@ -42,11 +59,11 @@ class Microgrid:
             )
 
         def possible(grace: int) -> bool:
-            model = Microgrid(case, horizon, grace, (), None).model()
+            model = replace(self, case=case, grace=grace).model()
             return bool(has_solution(model.problem, Search()))
 
         grace, warnings = plan_way_back(case.battery, horizon, "kWh", possible)
-        return Microgrid(case, horizon, grace, (*loaded.warnings, *warnings), loaded.currency)
+        return replace(self, case=case, grace=grace, warnings=(*self.warnings, *warnings))
 
     def model(self, most_water: float | None = None) -> EnergyModel:
         """With P_water free up to `most_water`: by default, enough to take up any forced output."""
@@ -66,28 +83,35 @@ class Microgrid:
             + sum(min(unit.power, unit.initial_level / hours) for unit in case.battery)
         )
 
-    def state_after(self, schedule: Schedule) -> State:
-        """After a schedule of the horizon's first day."""
-        units = {
-            unit.name: UnitState(initial_level=schedule[f"{unit.name}_level_kwh"][-1])
-            for unit in self.case.battery
+
+def _resumed(case: EnergyCase, state: State) -> EnergyCase:
+    return case.model_copy(
+        update={
+            "grid": case.grid and case.grid.model_copy(update={"peak_so_far": state.peak_so_far}),
+            "generator": tuple(resumed(unit, state) for unit in case.generator),
+            "battery": tuple(resumed(unit, state) for unit in case.battery),
         }
-        for unit in self.case.generator:
-            state = switched_state(unit, schedule[f"{unit.name}_on"], self.horizon.step_hours)
-            power = float(schedule[f"{unit.name}_power_kw"][-1])
-            units[unit.name] = state.model_copy(update={"initial_power": power})
-        grid, today, peak = self.case.grid, self.horizon.start, 0.0
-        if grid and grid.billing_period(today) == grid.billing_period(today + timedelta(1)):
-            peak = max(grid.peak_so_far, schedule["grid_import_kw"].max())
-        return State(units=units, peak_so_far=peak)
+    )
 
 
-def _resumed(case: EnergyCase, state: State, horizon: Horizon) -> EnergyCase:
-    def resume(unit: Unit) -> Unit:
-        return unit.resumed(state.units.get(unit.name, UnitState()), horizon.start)
+def _peaks(grid: Grid, start: Start) -> tuple[float, float]:
+    """The billing period's peak so far: the real one, and that of separate operation."""
+    past, planned = start.past, start.planned
 
-    grid = case.grid
-    if grid and state.peak_so_far is not None:
-        grid = grid.model_copy(update={"peak_so_far": state.peak_so_far})
-    generators, batteries = tuple(map(resume, case.generator)), tuple(map(resume, case.battery))
-    return case.model_copy(update={"grid": grid, "generator": generators, "battery": batteries})
+    def highest(peak: float, since: float) -> float:
+        return float(past.values("grid_import_kw", since).max(initial=peak))
+
+    real, apart = planned.coordinated.peak_so_far, planned.separate.peak_so_far
+    if real is None or apart is None:  # there is no plan before, or it kept no peak
+        real = apart = highest(grid.peak_so_far, past.last.start if past.last else past.now)
+    peak = real
+    if planned.stated_peak not in (None, grid.peak_so_far):
+        peak = grid.peak_so_far
+        start.warnings.append(
+            f"peak_so_far: it has been edited, so {peak:g} kW replaces the {real:g} kW of the plans"
+        )
+    if reading := start.news("measured_peak", grid.measured_peak):
+        read_on = local(reading.instant, past.horizon.zone).date()
+        if grid.billing_period(read_on) == grid.billing_period(past.horizon.start):
+            peak = highest(reading.value, reading.instant)
+    return peak, max(apart + peak - real, 0.0) if peak != real else apart

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -31,6 +33,8 @@ def run(
     gap: float | None = None,
     roll: int | None = None,
     look_ahead: int = 0,
+    from_: str | date | None = None,
+    replan: bool = False,
     compare: bool = False,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> RunResult:
@@ -40,6 +44,7 @@ def run(
     without a plan is a result like any other: see its `status`.
     Raises InputError, or PeerError if a party's process dies.
     """
+    from coordinator.period import Period
     from mwen.local import run_parties
 
     settings: dict[str, object] = {
@@ -53,29 +58,34 @@ def run(
         "time_limit": time_limit,
         "gap": gap,
     }
-    check_rolling(roll, look_ahead)
+    period = Period(
+        roll, look_ahead, from_.isoformat() if isinstance(from_, date) else from_, replan
+    )
     if method != "ob-admm" or any(
         v is not None for v in (rho, beta, window, max_iterations, time_limit, gap)
     ):
         from coordinator.negotiation import Settings  # slow to import, and the defaults are sound
 
-        Settings.of(**settings)  # a mistyped option must not cost the earlier results
-    if compare and roll:
-        raise InputError("--compare is for a single horizon, and cannot go with --roll")
+        Settings.of(**settings)
+    if compare and period != Period():
+        raise InputError("--compare is for a single horizon, and cannot go with --roll or --from")
     folder = case_folder(case)
-    out = default_out(folder, bool(roll)) if out is None else Path(out)
+    out = default_out(folder, bool(roll and not from_)) if out is None else Path(out)
     with os_errors_explained():
+        run_parties(folder, out, settings, period, on_progress or (lambda _: None))
         for stale in INDEX_FILE, *(f"{CENTRAL_FOLDER}/{name}" for name in CENTRAL_FILES):
-            (out / stale).unlink(missing_ok=True)
-        run_parties(folder, out, settings, roll, look_ahead, on_progress or (lambda _: None))
+            with suppress(OSError):
+                (out / stale).unlink()
         if compare:
             central(folder, out / CENTRAL_FOLDER)
 
-        from mwen.index import write_index
-        from mwen.results import RunResult
+    from mwen.index import write_index
+    from mwen.results import RunResult
+    from mwen_common.record.views import reporting
 
-        write_index(out)
-    return RunResult.read(out)
+    result = RunResult.read(out)
+    reporting(lambda: write_index(result))
+    return result
 
 
 def central(case: str | PathLike[str], out: str | PathLike[str] | None = None) -> CentralResult:
@@ -84,10 +94,3 @@ def central(case: str | PathLike[str], out: str | PathLike[str] | None = None) -
 
     with os_errors_explained():
         return solve_central(case_folder(case), None if out is None else Path(out))
-
-
-def check_rolling(roll: int | None, look_ahead: int) -> None:
-    if look_ahead and roll is None:
-        raise InputError("--look-ahead needs --roll")
-    if look_ahead < 0 or (roll is not None and roll < 1):
-        raise InputError("--roll must be at least 1, and --look-ahead at least 0")

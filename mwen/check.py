@@ -1,10 +1,11 @@
 """Reading a case without running it, and explaining what stands in the way of a plan."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
 
-from coordinator.config import load_horizon
+from coordinator.period import Period
 from mwen.folders import case_folder
 from mwen_common.casefile.schema import load, series_of
 from mwen_common.casefile.tomlfile import read_toml
@@ -24,21 +25,30 @@ class Subject:
     case: Path | None = None
 
     @staticmethod
-    def at(path: Path, horizon_file: Path | None) -> "Subject":
+    def at(path: Path, horizon_file: Path | None, period: Period) -> "Subject":
         if not path.is_file():
             if horizon_file and path.is_dir():
                 raise InputError("--horizon is for one operator's file; a case has its own")
             if path.suffix == ".toml":
                 raise InputError(f"{path}: there is no such file")
             case = case_folder(path)
-            horizon = load_horizon(case / "coordinator" / "coordinator.toml")
+            (horizon,) = period.horizons(case / "coordinator" / "coordinator.toml")
             energy, water = case / "energy" / "energy.toml", case / "water" / "water.toml"
             return Subject(horizon, {"energy": energy, "water": water}, case)
         if path.name == "coordinator.toml":
             raise InputError(f"{path}: check it with the case's folder, or give it as --horizon")
         if horizon_file is None:
             raise InputError(f"{path}: one operator's file needs --horizon coordinator.toml")
-        return Subject(load_horizon(horizon_file), {_operator_of(path): path})
+        return Subject(period.horizons(horizon_file)[0], {_operator_of(path): path})
+
+    def covered(self) -> "Subject":
+        """With the longest look-ahead that the files cover, as a run would shorten it."""
+        for days in range(self.horizon.days, self.horizon.kept.days, -1):
+            subject = replace(self, horizon=replace(self.horizon, days=days))
+            with suppress(InputError):
+                subject.read()
+                return subject
+        return replace(self, horizon=self.horizon.kept)
 
     def read(self) -> tuple[dict[str, Vector], list[str]]:
         """Every series by its path, and the warnings. An error tells of both files at once."""
@@ -67,7 +77,7 @@ class Subject:
         from water_agent.site import Waterworks
 
         if self.case:
-            nexus = Nexus(self.case)
+            nexus = Nexus(self.case, self.horizon)
             return nexus.explain(), nexus.warnings
         ((operator, file),) = self.files.items()
         site = (Microgrid if operator == "energy" else Waterworks).read(file, self.horizon)

@@ -15,8 +15,6 @@ from typing import Any, cast
 from mwen_common.errors import InputError, MwenError
 from mwen_common.wire.endpoint import Address, Endpoint, Role
 
-PARTIES = ("energy", "water", "coordinator")
-
 
 class Parent(logging.Handler):
     """The pipe to `mwen.local`. It takes this process's log, and its closing ends the process."""
@@ -48,17 +46,21 @@ class Parent(logging.Handler):
             os._exit(1)
 
 
-def serve(role: Role, file: Path, out: Path, parent: Parent) -> None:
+def serve(role: Role, file: Path, out: Path, address: Address, parent: Parent) -> None:
+    from mwen_common.record.agent_record import Operator
     from mwen_common.wire.server import Agent
 
-    sessions = import_module(f"{role}_agent.session").sessions
+    service = import_module(f"{role}_agent.session").service
     if role == "energy":  # one person owns all the files here, and may see the cost
-        sessions = partial(sessions, on_progress=lambda *figures: parent.tell("cost", figures))
+        service = partial(service, on_progress=lambda *figures: parent.tell("cost", figures))
     _imports_are_done()
+    sessions, record = service(file, out, Operator())
+    record.take_over()
     agent = Agent(
         role,
-        sessions(file, out),
-        Endpoint(Address("127.0.0.1", 0)),
+        sessions,
+        Endpoint(address),
+        record=record,
         on_bad_input=lambda error: parent.tell("bad input", str(error)),
     )
     parent.tell("listening", agent.address)
@@ -66,19 +68,16 @@ def serve(role: Role, file: Path, out: Path, parent: Parent) -> None:
 
 
 def lead(file: Path, out: Path, parent: Parent) -> None:
-    from coordinator.config import load_horizon
+    from coordinator.agent_client import Connection
     from coordinator.negotiation import Settings
-    from coordinator.recovery import Connection
     from coordinator.run import coordinate
 
     _imports_are_done()
-    horizon = load_horizon(file)
-    addresses, options, roll, look_ahead = parent.orders()
-    settings = Settings.of(**options)
+    options, period = parent.orders()
+    horizons, settings = period.horizons(file), Settings.of(**options)
+    addresses = parent.orders()
     connection = Connection(Endpoint(addresses["energy"]), Endpoint(addresses["water"]))
-    coordinate(
-        horizon, settings, out, connection, roll, look_ahead, lambda p: parent.tell("progress", p)
-    )
+    coordinate(horizons, period, settings, out, connection, partial(parent.tell, "progress"))
     parent.tell("done", None)
 
 
@@ -90,13 +89,13 @@ def _imports_are_done() -> None:
 
 def main(party: str, pipe: int) -> None:
     parent = Parent(Connection(pipe))
-    file, out, log_level = parent.orders()
+    file, out, sockets, log_level = parent.orders()
     logging.basicConfig(level=log_level, format="%(message)s", handlers=[parent])
     try:
         if party == "coordinator":
             lead(file, out, parent)
         else:
-            serve(cast(Role, party), file, out, parent)
+            serve(cast(Role, party), file, out, Address("", 0, sockets / party), parent)
     except MwenError as error:
         parent.tell("failed", error)
     except OSError as error:

@@ -4,8 +4,9 @@ from os import PathLike
 from pathlib import Path
 
 from mwen_common.errors import InputError
-from mwen_common.files import RESULT_FILE, SCHEDULE_FILE
+from mwen_common.files import RECORD_FILE, RESULT_FILE, SCHEDULE_FILE
 
+PARTIES = ("energy", "water", "coordinator")
 CENTRAL_FOLDER = "central"
 CENTRAL_SCHEDULES = (f"energy_{SCHEDULE_FILE}", f"water_{SCHEDULE_FILE}")
 CENTRAL_FILES = (RESULT_FILE, *CENTRAL_SCHEDULES)
@@ -14,13 +15,26 @@ INDEX_FILE = "index.html"
 
 def case_folder(case: str | PathLike[str]) -> Path:
     folder = Path(case)
-    files = [Path(party, f"{party}.toml") for party in ("energy", "water", "coordinator")]
+    files = [Path(party, f"{party}.toml") for party in PARTIES]
     if missing := [str(file) for file in files if not (folder / file).is_file()]:
         cause = f"it lacks {', '.join(missing)}" if folder.is_dir() else "it is no folder"
         raise InputError(f"{folder} is not a case: {cause}. `mwen init DIR` writes an example")
     return folder
 
 
+def party_folder(folder: Path) -> Path:
+    """It may also be named by the `--out` folder above it, if it is the only one there."""
+    if not folder.is_dir():
+        raise InputError(f"{folder} is no folder")
+    inside = [folder / party for party in PARTIES if (folder / party).is_dir()]
+    if len(inside) > 1:
+        raise InputError(f"{folder} holds several parties' folders; name one, such as {inside[0]}")
+    place = inside[0] if inside else folder
+    if not any((place / name).exists() for name in (RECORD_FILE, RESULT_FILE)):
+        raise InputError(f"{place} holds no party's results")
+    return place
+
+
 def default_out(case: Path, rolling: bool = False) -> Path:
-    """A rolling run has a folder of its own, so that a single run does not replace its state."""
+    """A rolling run has its own, or a single run would supersede its first day."""
     return Path("results", case.resolve().name + "-rolling" * rolling)

@@ -1,16 +1,21 @@
 """The front page of a local run, where one person holds all the data, and `mwen report`."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+from coordinator import record as coordinator_record
 from coordinator import report as coordinator_report
 from energy_agent import report as energy_report
+from energy_agent.results import EnergyResult
 from mwen.folders import INDEX_FILE
 from mwen.results import CentralResult, RunResult
 from mwen_common.errors import InputError
 from mwen_common.files import REPORT_FILE, RESULT_FILE
 from mwen_common.record.results import Stored, read_stored
+from mwen_common.record.views import Views
+from mwen_common.report.days import scope
+from mwen_common.report.in_force import in_force, look_ahead
 from mwen_common.report.markup import Content, Html, tag
 from mwen_common.report.page import (
     answer,
@@ -23,15 +28,20 @@ from mwen_common.report.page import (
     write_page,
 )
 from mwen_common.report.plan import Plan
-from mwen_common.report.timeline import Timeline
 from mwen_common.report.words import count, money
 from water_agent import report as water_report
+from water_agent.results import WaterResult
 
 AUDIENCE = "This page holds both operators' private data. Give each only its own report."
 WRITERS = {
     "energy": energy_report.write_report,
     "water": water_report.write_report,
     "coordinator": coordinator_report.write_report,
+}
+VIEWS: dict[str, Callable[[Path], Views[Any]]] = {
+    "energy": lambda folder: Views(folder, EnergyResult, energy_report.write_report),
+    "water": lambda folder: Views(folder, WaterResult, water_report.write_report),
+    "coordinator": coordinator_record.views_in,
 }
 CONTENTS = {
     "energy": ("Microgrid", "dispatch, storage, prices and costs"),
@@ -46,6 +56,8 @@ class Owner(Stored):
 
 def rebuild_reports(folder: Path) -> list[Path]:
     """For a run's folder, or one party's. Returns the pages written. Raises InputError."""
+    for party, views_in in VIEWS.items():
+        views_in(folder if folder.resolve().name == party else folder / party).repair()
     found: dict[str, Path]
     if (folder / RESULT_FILE).exists():
         found = {read_stored(Owner, folder / RESULT_FILE).party: folder}
@@ -59,20 +71,19 @@ def rebuild_reports(folder: Path) -> list[Path]:
         WRITERS[party](place)
     pages = [place / REPORT_FILE for place in found.values()]
     if found.keys() == WRITERS.keys():
-        write_index(folder)
+        write_index(RunResult.read(folder))
         pages.append(folder / INDEX_FILE)
     return pages
 
 
-def write_index(out: Path) -> None:
-    run = RunResult.read(out)
+def write_index(run: RunResult) -> None:
     links = (
         tag("li", tag("a", title, href=f"{party}/{REPORT_FILE}"), f": {contents}")
         for party, (title, contents) in CONTENTS.items()
     )
     reports = section("Each party's own report", tag("ul", links))
     title = "Microgrid and water utility"
-    write_page(out / INDEX_FILE, title, run.coordinator, AUDIENCE, _body(run, reports))
+    write_page(run.out / INDEX_FILE, title, run.coordinator, AUDIENCE, _body(run, reports))
 
 
 def _body(run: RunResult, reports: Html) -> Iterator[Content]:
@@ -82,26 +93,28 @@ def _body(run: RunResult, reports: Html) -> Iterator[Content]:
         detail = f"The two sides agreed in {rounds}, and neither saw the other's model."
         yield answer(energy_report.headline(energy), detail)
     else:
-        yield no_plan(run.coordinator, len(energy.days))
+        yield no_plan(run.coordinator)
     yield obstacles(energy, "the microgrid"), obstacles(water, "the water system")
     warnings = notice("caution", "Warnings", [*energy.warnings, *water.warnings])
     central = run.central and _comparison(run, run.central)
+    standing = in_force(run.out / "coordinator", run.coordinator)
     if not energy.days:
-        yield warnings, central, reports
+        yield standing, warnings, central, reports
         return
-    plan = Plan.read(run.out / "energy", Timeline.of(energy.horizon, energy.days))
-    yield energy_report.shedding(energy, plan)
+    plan = Plan.read(run.out / "energy", energy)
+    yield energy_report.shedding(plan), standing
     bill = money(water.bill, energy.currency)
     yield figures(
         *energy_report.cost_figures(energy),
         ("Water's gain", money(water.gain, energy.currency), f"on a bill of {bill}"),
         ("The microgrid's gain", money(energy.gain, energy.currency), "once water has paid"),
     )
-    yield energy_report.advice(energy), warnings
+    yield scope(energy), energy_report.advice(energy), warnings
     yield energy_report.dispatch_chart(plan), plan.power_chart(), plan.price_chart(energy.currency)
     yield central, reports
-    if energy.horizon.roll:
+    if energy.is_day_by_day:
         yield energy_report.by_day(energy)
+    yield look_ahead(run.out / "water", water)
 
 
 def _comparison(run: RunResult, central: CentralResult) -> Html:

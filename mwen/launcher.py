@@ -15,15 +15,20 @@ from importlib import import_module
 from pathlib import Path
 
 from mwen import child
+from mwen.folders import PARTIES
 
-SHARED_BY_ALL = ("mwen_common.wire.server", "mwen_common.casefile.schema")
+SHARED_BY_ALL = (
+    "mwen_common.wire.server",
+    "mwen_common.casefile.schema",
+    "mwen_common.record.views",
+)
 SHARED_BY_AGENTS = ("mwen_common.protocol.session", "mwen_common.equipment.replay")
 
 
 def main(descriptors: Iterable[int]) -> None:
     """Runs until the parties have ended. SIGTERM kills them."""
     gc.disable()  # modules are never garbage, so collecting only slows the imports
-    pipes = dict(zip(child.PARTIES, descriptors, strict=True))
+    pipes = dict(zip(PARTIES, descriptors, strict=True))
     running: list[int] = []
 
     def kill_all(*_: object) -> None:

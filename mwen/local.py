@@ -2,6 +2,7 @@
 
 import logging
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -10,18 +11,18 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import replace
 from importlib import import_module
-from itertools import product
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
+from tempfile import TemporaryDirectory, gettempdir
 from typing import TYPE_CHECKING, Any
 
 from mwen import launcher
-from mwen.child import PARTIES
+from mwen.folders import PARTIES
 from mwen_common.errors import InputError, PeerError
-from mwen_common.files import RUN_FILES
 
 if TYPE_CHECKING:  # the parties start sooner if this process has not loaded numpy first
     from coordinator.negotiation import Progress
+    from coordinator.period import Period
 
 # Spare threads and a search for plug-ins would only slow the start.
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "1"}
@@ -49,19 +50,20 @@ def run_parties(
     case: Path,
     out: Path,
     settings: dict[str, object],
-    roll: int | None,
-    look_ahead: int,
+    period: "Period",
     report: Callable[["Progress"], None],
 ) -> None:
     """Raises InputError, or PeerError if a party dies."""
-    if roll is None:  # the parties do this too, but only if the run gets as far as opening
-        for party, name in product(PARTIES, RUN_FILES):
-            (out / party / name).unlink(missing_ok=True)
-    with nullcontext(_early.pop()) if _early else _start(_spawn_launcher) as pipes:
+    with (
+        _socket_folder() as sockets,
+        nullcontext(_early.pop()) if _early else _start(_spawn_launcher) as pipes,
+    ):
         level = logging.getLogger().getEffectiveLevel()
         for party, pipe in pipes.items():
             with suppress(OSError):  # if it has ended, that shows below
-                pipe.send((case / party / f"{party}.toml", out / party, level))
+                pipe.send((case / party / f"{party}.toml", out / party, Path(sockets), level))
+                if party == "coordinator":
+                    pipe.send((settings, period))
         import_module("mwen.index")  # needed at the end, and a core is idle now
         addresses, complaints, cost, bound = {}, [], None, None
         while True:
@@ -70,7 +72,7 @@ def run_parties(
                     addresses[party] = address
                     if len(addresses) == 2:
                         with suppress(OSError):  # if it has ended, its last message says why
-                            pipes["coordinator"].send((addresses, settings, roll, look_ahead))
+                            pipes["coordinator"].send(addresses)
                 case _, "progress", progress:
                     report(replace(progress, cost=cost, bound=bound))
                 case _, "cost", figures:
@@ -84,6 +86,12 @@ def run_parties(
                     raise InputError("\n".join(sorted(complaints))) if complaints else error
                 case _, "done", _:
                     return
+
+
+def _socket_folder() -> TemporaryDirectory[str]:
+    """Only this user can open it, and so call the agents. A socket's path must be short."""
+    is_plain = re.fullmatch(r"[\w/.-]{1,80}", gettempdir(), re.ASCII)
+    return TemporaryDirectory(prefix="mwen-", dir=None if is_plain else "/tmp")
 
 
 def _receive(pipes: Pipes) -> tuple[str, str, Any]:

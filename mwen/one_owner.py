@@ -6,17 +6,18 @@ import numpy as np
 
 from coordinator.config import load_horizon
 from energy_agent.model import EnergyModel
-from energy_agent.replay import costs
 from energy_agent.replay import replay as replay_energy
+from energy_agent.replay import total_cost
 from energy_agent.site import Microgrid
 from mwen.folders import CENTRAL_FILES, CENTRAL_SCHEDULES
 from mwen.results import CentralResult
 from mwen_common.equipment.replay import TOLERANCE
 from mwen_common.errors import MwenError
 from mwen_common.files import RESULT_FILE, write_atomically
-from mwen_common.record.output_folder import extend_csv
+from mwen_common.horizon import Horizon
 from mwen_common.record.results import to_json
 from mwen_common.record.schedule import Schedule, read_off
+from mwen_common.record.tables import to_csv
 from mwen_common.solver.explain import explain
 from mwen_common.solver.milp import Effort, Search, Solution
 from mwen_common.solver.problem import Problem
@@ -31,8 +32,8 @@ SHORT_SEARCH = Effort(GAP, nodes=3000, overtime=1)
 class Nexus:
     """Both models in one problem, sharing P_water."""
 
-    def __init__(self, case: Path) -> None:
-        self.horizon = horizon = load_horizon(case / "coordinator" / "coordinator.toml")
+    def __init__(self, case: Path, horizon: Horizon | None = None) -> None:
+        horizon = self.horizon = horizon or load_horizon(case / "coordinator" / "coordinator.toml")
         self.microgrid = grid = Microgrid.read(case / "energy" / "energy.toml", horizon)
         self.waterworks = Waterworks.read(case / "water" / "water.toml", horizon)
         problem = Problem(horizon.steps, prefix="water.")
@@ -89,7 +90,7 @@ def solve_central(case: Path, out: Path | None) -> CentralResult:
         broken = replay_energy(nexus.microgrid, energy) + replay_water(nexus.waterworks, water)
         if broken:
             raise MwenError(f"the solver's schedule fails its replay: {broken[0]}")
-        cost = sum(costs(nexus.microgrid, energy).values())
+        cost = total_cost(nexus.microgrid, energy)
         result = CentralResult(
             status="agreed",
             cost=cost,
@@ -101,7 +102,7 @@ def solve_central(case: Path, out: Path | None) -> CentralResult:
         schedules = dict(zip(CENTRAL_SCHEDULES, (energy, water), strict=True))
     if out:
         for name, schedule in schedules.items():
-            write_atomically(out / name, extend_csv("", schedule, nexus.horizon))
+            write_atomically(out / name, to_csv(schedule, nexus.horizon.times))
         write_atomically(out / RESULT_FILE, to_json(result))
     return result
 

@@ -13,6 +13,18 @@ class InputError(MwenError):
     exit_code = 2
 
 
+class StorageError(InputError):
+    """A party cannot read or write its own folder. The message gives the remedy."""
+
+
+class NewerFormat(InputError):
+    """A file was written by a later release."""
+
+
+class LookAheadMissing(InputError):
+    """An operator's files cover the day to plan, but not all of its look-ahead."""
+
+
 class PeerError(MwenError):
     """Another party was unreachable, or refused. The message names that party."""
 

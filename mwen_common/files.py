@@ -1,34 +1,50 @@
 """The files of a party's output folder, and how they are written."""
 
+import errno
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from mwen_common.errors import InputError
+from mwen_common.errors import StorageError
 
 RESULT_FILE = "result.json"
 REPORT_FILE = "report.html"
 SCHEDULE_FILE = "schedule.csv"
 STATEMENT_FILE = "statement.csv"
-RUN_FILES = (RESULT_FILE, REPORT_FILE, SCHEDULE_FILE, STATEMENT_FILE)
+LOOK_AHEAD_FILE = "look-ahead.csv"
+AGREEMENT_FILE = "agreement.json"
+RECORD_FILE = "record.sqlite"
+
+_FULL = "free some space on that disk"
+_READ_ONLY = "give this user write access to it, on a disk that is mounted read-write"
+REMEDIES = {
+    **dict.fromkeys((errno.ENOSPC, errno.EDQUOT, errno.EFBIG), _FULL),
+    **dict.fromkeys((errno.EROFS, errno.EACCES, errno.EPERM), _READ_ONLY),
+}
 
 
 @contextmanager
-def os_errors_explained() -> Iterator[None]:
-    """A folder that cannot be written to is bad input, like any other."""
+def os_errors_explained(place: Path | None = None) -> Iterator[None]:
+    """`place` is named if the error names no file, as when a write finds the disk full."""
     try:
         yield
     except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
+        remedy = f"; {REMEDIES[error.errno]}" if error.errno in REMEDIES else ""
+        raise StorageError(f"{error.filename or place}: {error.strerror}{remedy}") from None
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, text: str | Iterable[str]) -> None:
     """A crash leaves the old content or the new, never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.draft")
-    with draft.open("w", encoding="utf-8", newline="") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            file.writelines([text] if isinstance(text, str) else text)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except BaseException:
+        with suppress(OSError):
+            draft.unlink()
+        raise

@@ -1,12 +1,12 @@
 """The water utility's case file, water.toml. `docs/case-files.md` describes every key."""
 
-from datetime import date
 from difflib import get_close_matches
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
+from mwen_common.casefile.measurements import MeasuredVolume
 from mwen_common.casefile.quantities import (
     LARGEST,
     Flow,
@@ -38,6 +38,7 @@ class Pumped(Switched):
     pump: str | None = None
     min_run: Hours = 0.0
     max_starts_per_day: Annotated[int, Field(ge=0, le=LARGEST)] | None = None
+    starts_so_far: Annotated[int, Field(ge=0, le=LARGEST)] = 0
 
     @property
     def least(self) -> float:
@@ -63,6 +64,7 @@ class Treatment(Pumped):
     min_flow: Flow = 0.0
     energy_intensity: Intensity = 0.0
     daily_limit: Volume | None = None
+    volume_so_far: Volume = 0.0
 
     @model_validator(mode="after")
     def _check_flows(self) -> Self:
@@ -84,7 +86,7 @@ class Vessel(Storing):
     initial_level: Volume = 0.0
     final_level_min: Volume | None = None
     final_level_max: Volume | None = None
-    measured_level: dict[date, Volume] = Field(default_factory=dict)
+    measured_level: MeasuredVolume = None
 
 
 class Wastewater(Treatment, Vessel):

@@ -81,7 +81,8 @@ class WaterModel:
         _, flow = self.pumped_flow(unit, "flow")
         if unit.daily_limit is not None:
             hours = self.horizon.step_hours
-            self.limit_daily(unit, "daily_limit", hours * flow, "m³", weight=0.5 / hours)
+            used = unit.volume_so_far
+            self.limit_daily(unit, "daily_limit", hours * flow, used, "m³", weight=0.5 / hours)
         return flow
 
     def wastewater(self, unit: Wastewater) -> Linear:
@@ -143,13 +144,17 @@ class WaterModel:
         usable = unit.usable(unit.available)
         switches = add_switches(self.problem, self.horizon, unit, on, usable, unit.min_run, 0.0)
         if unit.max_starts_per_day is not None:
-            self.limit_daily(unit, "max_starts_per_day", switches.starts, "start(s)", weight=0.1)
+            starts, used = switches.starts, unit.starts_so_far
+            self.limit_daily(unit, "max_starts_per_day", starts, used, "start(s)", weight=0.1)
 
-    def limit_daily(self, unit: Pumped, key: str, amounts: Linear, of: str, weight: float) -> None:
-        """Hold each local day's sum to the unit's `key`."""
+    def limit_daily(
+        self, unit: Pumped, key: str, amounts: Linear, used: float, of: str, weight: float
+    ) -> None:
+        """Hold each local day's sum to the unit's `key`, of which the first day has `used` some."""
         most: float = getattr(unit, key)
         for day, steps in self.horizon.day_steps.items():
             excuse = Excuse(f"on {day}, {key} ({most:g}) of {unit.name}", of, weight=weight)
+            left = most if steps.start else max(most - used, 0)
             self.problem.require(
-                f"{unit.name}.{key}.{day}", amounts[steps].sum() <= most, excuse, UNTIMED
+                f"{unit.name}.{key}.{day}", amounts[steps].sum() <= left, excuse, UNTIMED
             )

@@ -18,9 +18,8 @@ def replay(site: Waterworks, schedule: Schedule) -> list[str]:
         flow = schedule[f"{plant.name}_flow_m3h"]
         _pumped_flow(check, site, plant, flow, schedule)
         if plant.daily_limit is not None:
-            _daily(
-                check, f"daily_limit of {plant.name}", horizon.step_hours * flow, plant.daily_limit
-            )
+            what, volumes = f"daily_limit of {plant.name}", horizon.step_hours * flow
+            _daily(check, what, volumes, plant.daily_limit, plant.volume_so_far)
         supply += flow
     if sewage := case.wastewater:
         treated, level = (schedule[f"{sewage.name}_{key}"] for key in ("flow_m3h", "level_m3"))
@@ -46,13 +45,15 @@ def _pumped_flow(
     check.switching(unit, on, unit.usable(unit.available), unit.min_run, 0.0)
     if unit.max_starts_per_day is not None:
         starts = np.maximum(np.diff(on, prepend=float(unit.initially_on)), 0.0)
-        _daily(check, f"max_starts_per_day of {name}", starts, unit.max_starts_per_day)
+        what = f"max_starts_per_day of {name}"
+        _daily(check, what, starts, unit.max_starts_per_day, unit.starts_so_far)
     most = FlowLimits(site.case, site.horizon).flow(unit).max()  # the range of a parabola's fit
     pump = site.case.curve(unit, float(most)).power(flow)
     power = unit.intensity * flow + on * pump
     check.equal(f"the power of {name}", schedule[f"{name}_power_kw"], power)
 
 
-def _daily(check: Replay, what: str, amounts: Vector, most: float) -> None:
+def _daily(check: Replay, what: str, amounts: Vector, most: float, used: float) -> None:
     for steps in check.horizon.day_steps.values():
-        check.within(what, np.cumsum(amounts[steps]), 0.0, most, steps.start)
+        before = 0.0 if steps.start else min(used, most)
+        check.within(what, before + np.cumsum(amounts[steps]), 0.0, most, steps.start)

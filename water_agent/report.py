@@ -7,7 +7,8 @@ from mwen_common.files import REPORT_FILE, RESULT_FILE
 from mwen_common.record.results import read_stored
 from mwen_common.report import palette
 from mwen_common.report.charts import TALL, Series, areas, lanes
-from mwen_common.report.days import day_chart
+from mwen_common.report.days import day_chart, day_label, listed, scope
+from mwen_common.report.in_force import in_force, look_ahead
 from mwen_common.report.markup import Content, Html, join, tag
 from mwen_common.report.page import (
     answer,
@@ -22,7 +23,6 @@ from mwen_common.report.page import (
 )
 from mwen_common.report.plan import Plan
 from mwen_common.report.runs import spells
-from mwen_common.report.timeline import Timeline
 from mwen_common.report.words import money, quantity, short_date
 from water_agent.results import WaterFigures, WaterResult
 
@@ -37,13 +37,14 @@ def write_report(folder: Path) -> None:
 
 
 def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
-    yield _answer(result) if result.status == "agreed" else no_plan(result, len(result.days))
+    yield _answer(result) if result.status == "agreed" else no_plan(result)
+    yield in_force(folder, result)
     yield obstacles(result, "the water system")
     warnings = notice("caution", "Warnings", result.warnings)
     if not result.days:
         yield warnings
         return
-    plan = Plan.read(folder, Timeline.of(result.horizon, result.days))
+    plan = Plan.read(folder, result)
     alone, peak = plan.statement["stand_alone_kw"].max(), plan.statement["p_water_kw"].max()
     yield figures(
         ("Bill", money(result.bill), "in the microgrid's currency"),
@@ -55,7 +56,7 @@ def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
         ),
         ("Peak power", quantity(peak, "kW"), f"against {quantity(alone, 'kW')} alone"),
     )
-    yield warnings
+    yield scope(result), warnings
     if plan.schedule.units("_on"):
         yield section("What to switch on, and when", _switching(result, plan))
     levels = plan.schedule.units("_level_m3").items()
@@ -63,12 +64,13 @@ def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
     yield section("Flows and levels", _flow_chart(plan), charts)
     yield section("Power and price", plan.power_chart(), plan.price_chart(None))
     yield section("The bill", _bill(result))
-    if result.horizon.roll:
+    if result.is_day_by_day:
         yield _by_day(result)
+    yield look_ahead(folder, result)
 
 
 def _answer(result: WaterResult) -> Html:
-    days = len(result.days)
+    days = result.day_count
     what = f"The {days} days agreed use" if days > 1 else "The agreed plan uses"
     difference = f"{money(result.gain)} less than" if result.gain else "what"
     return answer(
@@ -93,7 +95,7 @@ def _switching(result: WaterResult, plan: Plan) -> Iterator[Html]:
         for n, (name, on) in enumerate(running.items()):
             times = [tag("span", shown.period(s), class_="together") for s in spells(on, steps)]
             flow, power = flows[name][recent], schedule[f"{name}_power_kw"][recent]
-            totals = (result.horizon.step_hours * rate[steps].sum() for rate in (on, flow, power))
+            totals = (shown.step_hours * rate[steps].sum() for rate in (on, flow, power))
             rows.append(
                 [
                     "" if n else tag("span", short_date(day), class_="together"),
@@ -143,14 +145,15 @@ def _by_day(result: WaterResult) -> Html:
         amounts = map(money, (of.metered_bill, of.stand_alone_bill, difference(of)))
         return [label, quantity(of.energy_kwh), *amounts]
 
-    savings = [difference(day) for day in result.days]
+    days = listed(result, result.days)
+    savings = [difference(day) for day in days]
     return section(
         "Day by day",
-        day_chart("Saving over the stand-alone plan", "Saving", result.days, savings),
+        day_chart("Saving over the stand-alone plan", "Saving", days, savings),
         remark("The run is settled on its totals, so a dear day is set against the cheap ones."),
         table(
             ["Day", "Energy, kWh", "Agreed plan", "Stand-alone plan", "Saving"],
-            (row(str(day.start), day) for day in result.days),
+            (row(day_label(day), day) for day in days),
             row("Total", result),
         ),
     )

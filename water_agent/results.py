@@ -1,10 +1,11 @@
 """The water operator's `result.json`."""
 
-from typing import Literal
+from collections.abc import Sequence
+from typing import Any, ClassVar, Literal
 
 from pydantic import computed_field
 
-from mwen_common.record.results import AgentResult, Day
+from mwen_common.record.results import AgentResult, Day, add_up
 from mwen_common.record.settlement import BILL_FIGURES, Bill
 
 
@@ -27,5 +28,10 @@ class WaterDay(WaterFigures, Day):
 
 
 class WaterResult(WaterFigures, AgentResult):
+    DAY: ClassVar[type[Day]] = WaterDay
+
     party: Literal["water"] = "water"
     days: tuple[WaterDay, ...] = ()
+
+    def _totals(self, days: Sequence[WaterDay]) -> dict[str, Any]:
+        return add_up(days, *FIGURES)

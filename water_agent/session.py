@@ -24,6 +24,7 @@ from mwen_common.protocol.session import (
     ready,
 )
 from mwen_common.protocol.tariff import Tariff
+from mwen_common.record.agent_record import AgentRecord, Operator
 from mwen_common.record.results import RunStatus
 from mwen_common.record.schedule import Schedule, read_off
 from mwen_common.solver.explain import explain
@@ -32,22 +33,28 @@ from mwen_common.solver.milp import Search
 from mwen_common.solver.proximal import Proximal
 from mwen_common.vectors import Vector
 from water_agent.model import WaterModel
-from water_agent.output import WaterOutput
+from water_agent.output import WaterOutput, views_in
 from water_agent.planner import Pattern, cheapest_plan, stand_alone
 from water_agent.ranges import PowerRanges
 from water_agent.replay import replay
+from water_agent.results import WaterResult
 from water_agent.site import Waterworks
 from water_agent.tariff_search import TariffSearch
 
 log = logging.getLogger(__name__)
 
 
-def sessions(case_file: Path, out: Path) -> OpenSession:
-    return partial(WaterSession, case_file, out)
+def service(
+    case_file: Path, out: Path, operator: Operator
+) -> tuple[OpenSession, AgentRecord[WaterResult]]:
+    record = AgentRecord("water", views_in(out), operator)
+    return partial(WaterSession, case_file, record), record
 
 
 class WaterSession(AgentSession):
-    def __init__(self, case_file: Path, out: Path, run_id: str, horizon: Horizon) -> None:
+    def __init__(
+        self, case_file: Path, record: AgentRecord[WaterResult], run_id: str, horizon: Horizon
+    ) -> None:
         super().__init__(
             {
                 Kind.STAND_ALONE: Handler(self._stand_alone),
@@ -68,14 +75,15 @@ class WaterSession(AgentSession):
                 Kind.RESUME: Handler(self._resume, ONE),
                 **dict.fromkeys(STEPS, Handler(self._step, ONE, ONE)),
                 Kind.PREPARE: Handler(self._prepare, ONE, ONE),
-                Kind.PUBLISH: Handler(self._publish),
+                Kind.SIGN: Handler(lambda request: self._output.sign(request.number)),
+                Kind.PUBLISH: Handler(lambda _: self._output.publish()),
                 Kind.END_INFEASIBLE: Handler(lambda _: self._fail("infeasible")),
                 Kind.END_NO_AGREEMENT: Handler(lambda _: self._fail("no_agreement")),
                 # Only a coordinator of the first release sends this.
                 Kind.SURCHARGE: Handler(self._surcharge, SOME, SOME, reveals_more=True),
             }
         )
-        self._output = WaterOutput(case_file, out, run_id, horizon)
+        self._output = WaterOutput(case_file, record, run_id, horizon)
         self.disclosure = self._output.site.case.disclosure
         self._model = self._output.site.model()
         self._relaxed = Relaxation(self._model.problem)
@@ -91,7 +99,6 @@ class WaterSession(AgentSession):
         self._surcharges: list[tuple[Vector, Vector]] = []
         self._pattern: Pattern | None = None
         self._alone: tuple[Schedule, Waterworks] | None = None
-        self._prepared: tuple[Schedule, Vector] | None = None
 
     def stop_background(self) -> None:
         for search in [*self._searches]:
@@ -108,7 +115,7 @@ class WaterSession(AgentSession):
         """If separate operation has no plan today, it starts again from the real state."""
         if self._apart and (schedule := self._apart.result()):
             self._alone = schedule, self._output.separate
-        return Reply(powers=(ready(self._alone)[0]["p_water_kw"],))
+        return Reply(powers=(as_power(ready(self._alone)[0]["p_water_kw"]),))
 
     def _quote(self, request: Request) -> Reply:
         """The cheapest power if units could be partly on. No real plan is cheaper."""
@@ -201,16 +208,12 @@ class WaterSession(AgentSession):
         return Reply(powers=reply.powers) if reply.powers else reply
 
     def _prepare(self, request: Request) -> Reply:
-        ready(self._alone)
+        alone = ready(self._alone)
         schedule = _schedule(self._model, self._proposed(request.powers[0]))
         if not passes(replay(self._output.site, schedule)):
             return Reply(Status.NOT_FOUND)
-        self._prepared = schedule, request.prices[0]
-        return Reply()
-
-    def _publish(self, _: Request) -> Reply:
-        self._output.publish(*ready(self._prepared), *ready(self._alone))
-        return Reply()
+        is_approved = self._output.propose(schedule, request.prices[0], *alone)
+        return Reply(Status.OK if is_approved else Status.DECLINED)
 
     def _fail(self, status: RunStatus) -> Reply:
         model = self._model

@@ -1,21 +1,21 @@
 """The water system as it stands at the start of a horizon."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mwen_common.casefile.schema import load
-from mwen_common.equipment.replay import switched_state
+from mwen_common.equipment.start import Start, resumed
 from mwen_common.equipment.storage import plan_way_back
 from mwen_common.equipment.unit import NO_LIMIT
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
-from mwen_common.record.schedule import Schedule
-from mwen_common.record.state import State, UnitState
+from mwen_common.record.past import Past
+from mwen_common.record.state import Carried, State
 from mwen_common.solver.explain import has_solution
 from mwen_common.solver.milp import Search
 from mwen_common.solver.problem import Problem
-from water_agent.case import Pumped, Vessel, WaterCase
+from water_agent.case import WaterCase
 from water_agent.flow_limits import FlowLimits
 from water_agent.model import WaterModel
 
@@ -27,45 +27,47 @@ class Waterworks:
     grace: int
     """The steps within which a level that starts outside its limits is back."""
     warnings: tuple[str, ...]
+    start: Carried = Carried()  # noqa: RUF009  (it is frozen)
 
     @staticmethod
-    def read(path: Path, horizon: Horizon, state: State | None = None) -> "Waterworks":
-        loaded = load(WaterCase, path, horizon)
-        case = _resumed(loaded.case, state or State(), horizon)
+    def read(path: Path, horizon: Horizon) -> "Waterworks":
+        """From the file alone."""
+        return Waterworks.read_both(path, Past(horizon))[0]
+
+    @staticmethod
+    def read_both(path: Path, past: Past) -> tuple["Waterworks", "Waterworks"]:
+        """As it stands, and as it would had the parties run apart all along."""
+        loaded = load(WaterCase, path, past.horizon)
+        start = Start(past, loaded.case.units)
+        warnings = (*loaded.warnings, *(f"{path.name}: {line}" for line in start.warnings))
+        site = Waterworks(loaded.case, past.horizon, 1, warnings, carried := start.carried())
+        real = site._from(carried.coordinated, path)
+        is_same = carried.separate == carried.coordinated
+        return real, real if is_same else site._from(carried.separate, path)
+
+    def _from(self, state: State, path: Path) -> "Waterworks":
+        case, horizon = _resumed(self.case, state), self.horizon
         doubts = [
             f"{path.name}: {doubt}" for doubt in _review(path, case, FlowLimits(case, horizon))
         ]
 
         def possible(grace: int) -> bool:
-            model = Waterworks(case, horizon, grace, ()).model()
+            model = replace(self, case=case, grace=grace).model()
             return bool(has_solution(model.problem, Search()))
 
         grace, warnings = plan_way_back(case.vessels, horizon, "m³", possible)
-        return Waterworks(case, horizon, grace, (*loaded.warnings, *doubts, *warnings))
+        return replace(self, case=case, grace=grace, warnings=(*self.warnings, *doubts, *warnings))
 
     def model(self) -> WaterModel:
         return WaterModel(Problem(self.horizon.steps), self.case, self.horizon, self.grace)
 
-    def state_after(self, schedule: Schedule) -> State:
-        units = {}
-        for unit in self.case.units:
-            state = switched_state(unit, schedule[f"{unit.name}_on"], self.horizon.step_hours)
-            if isinstance(unit, Vessel):
-                level = float(schedule[f"{unit.name}_level_m3"][-1])
-                state = state.model_copy(update={"initial_level": level})
-            units[unit.name] = state
-        return State(units=units)
 
-
-def _resumed(case: WaterCase, state: State, horizon: Horizon) -> WaterCase:
-    def resume(unit: Pumped) -> Pumped:
-        return unit.resumed(state.units.get(unit.name, UnitState()), horizon.start)
-
+def _resumed(case: WaterCase, state: State) -> WaterCase:
     return case.model_copy(
         update={
-            "wastewater": case.wastewater and resume(case.wastewater),
-            "treatment": tuple(map(resume, case.treatment)),
-            "tank": tuple(map(resume, case.tank)),
+            "wastewater": case.wastewater and resumed(case.wastewater, state),
+            "treatment": tuple(resumed(unit, state) for unit in case.treatment),
+            "tank": tuple(resumed(unit, state) for unit in case.tank),
         }
     )
 

@@ -1,6 +1,6 @@
 """How a plan is agreed: plain numpy, against the `Party` protocol. `docs/method.md` explains it."""
 
-from coordinator.negotiation.procedure import conclude, negotiate
+from coordinator.negotiation.procedure import negotiate, prepare
 from coordinator.negotiation.terms import Outcome, Progress, Settings
 
-__all__ = ["Outcome", "Progress", "Settings", "conclude", "negotiate"]
+__all__ = ["Outcome", "Progress", "Settings", "negotiate", "prepare"]

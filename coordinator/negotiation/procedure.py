@@ -1,7 +1,6 @@
-"""A negotiation from its first request to its commit."""
+"""A negotiation from its first request until both sides are ready to sign."""
 
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
@@ -25,11 +24,7 @@ from coordinator.negotiation.terms import Outcome, Progress, Settings, StopReaso
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.messages import Kind, OutOfTime, Party, Status
 
-LAST_REQUESTS = {
-    "agreed": Kind.PUBLISH,
-    "infeasible": Kind.END_INFEASIBLE,
-    "no_agreement": Kind.END_NO_AGREEMENT,
-}
+FAILURES = {"infeasible": Kind.END_INFEASIBLE, "no_agreement": Kind.END_NO_AGREEMENT}
 
 
 def negotiate(
@@ -62,7 +57,7 @@ def negotiate(
 
     negotiation.watch_clock(False)
     best = negotiation.best
-    if best and horizon.roll:
+    if best and horizon.is_window:
         baseline = negotiation.water.expect(negotiation.water.ask(Kind.BASELINE), powers=1)
         negotiation.energy.ask(Kind.BASELINE, baseline.powers)
     failure = "infeasible" if reason == "proved_infeasible" else "no_agreement"
@@ -90,30 +85,40 @@ def _search(negotiation: Negotiation) -> None:
         give_up(negotiation)
 
 
-def conclude(energy: Party, water: Party, outcome: Outcome) -> Outcome:
-    """Commit in two phases: neither side publishes until both have replayed the plan."""
+def prepare(energy: Party, water: Party, outcome: Outcome) -> Outcome:
+    """Have both sides replay the plan and approve it, or else tell them that there is none."""
     peers = Peer("energy", energy), Peer("water", water)
-    while outcome.p_water_kw is not None and not _both_prepare(*peers, outcome.p_water_kw):
-        outcome = _next_best(*peers, outcome)
-    ending = LAST_REQUESTS[outcome.status]
+    while outcome.p_water_kw is not None:
+        status = _both_prepare(*peers, outcome.p_water_kw)
+        if status is Status.OK:
+            return outcome
+        is_refused = status is Status.DECLINED
+        outcome = _without_plan(outcome, "refused") if is_refused else _next_best(*peers, outcome)
+    ending = FAILURES[outcome.status]
     together(lambda: peers[0].ask(ending), lambda: peers[1].ask(ending))
     return outcome
 
 
-def _both_prepare(energy: Peer, water: Peer, p_water: tuple[float, ...]) -> bool:
+def _both_prepare(energy: Peer, water: Peer, p_water: tuple[float, ...]) -> Status:
     power = (np.array(p_water),)
-    with suppress(NoPlan):
-        price = energy.expect(energy.ask(Kind.PREPARE, power), prices=1).prices
-        return water.ask(Kind.PREPARE, power, price).status is Status.OK
-    return False
+    try:
+        if (reply := energy.ask(Kind.PREPARE, power)).status is Status.DECLINED:
+            return reply.status
+        return water.ask(Kind.PREPARE, power, energy.expect(reply, prices=1).prices).status
+    except NoPlan:
+        return Status.NOT_FOUND
+
+
+def _without_plan(outcome: Outcome, reason: StopReason) -> Outcome:
+    failure = {"status": "no_agreement", "stop_reason": reason, "p_water_kw": None, "source": None}
+    return outcome.model_copy(update=failure)
 
 
 def _next_best(energy: Peer, water: Peer, outcome: Outcome) -> Outcome:
     """In place of a plan that has failed a replay. Only energy knows which plan that is."""
     others = energy.ask(Kind.WITHDRAW, (np.array(outcome.p_water_kw),)).powers
     if not others or tuple(others[0]) == outcome.p_water_kw:
-        failure = {"status": "no_agreement", "stop_reason": "replay_failed"}
-        return outcome.model_copy(update=failure | {"p_water_kw": None, "source": None})
+        return _without_plan(outcome, "replay_failed")
     is_alone = np.array_equal(water.ask(Kind.STAND_ALONE).powers, others)
     source = "stand_alone" if is_alone else "price_rounds"
     return outcome.model_copy(update={"p_water_kw": tuple(others[0].tolist()), "source": source})

@@ -54,7 +54,8 @@ class Progress:
             ("bound {:,.2f}", self.bound),
         )
         known = (form.format(value) for form, value in figures if value is not None)
-        return ", ".join([f"{self.phase}: round {self.rounds}", *known])
+        stage = f"{self.phase}: round {self.rounds}" if self.rounds else self.phase
+        return ", ".join([stage, *known])
 
 
 class Point(Record):
@@ -76,6 +77,8 @@ StopReason = Literal[
     "proved_infeasible",
     "no_plan_found",
     "replay_failed",
+    "refused",
+    "recovered",
 ]
 Source = Literal["stand_alone", "price_rounds", "admm"]
 

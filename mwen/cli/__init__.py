@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mwen.cli import case, hosts
+from mwen.cli import agreements, case, hosts
 from mwen_common.errors import MwenError
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 )
 case.register(app)
 hosts.register(app)
+agreements.register(app)
 
 
 def _show_version(asked: bool) -> None:

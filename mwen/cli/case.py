@@ -56,12 +56,20 @@ def check(
             "--json", help="Only read: print every series, step by step, in mwen's units."
         ),
     ] = False,
+    from_: options.From = None,
+    look_ahead: options.LookAhead = 0,
 ) -> None:
     """Read the files, and explain what is wrong with them or stands in the way of a plan."""
+    from coordinator.period import Period
     from mwen.check import Subject
 
-    subject = Subject.at(path, horizon)
+    if look_ahead and from_ is None:
+        raise InputError("--look-ahead needs --from")
+    asked = Subject.at(path, horizon, Period(None, look_ahead, from_))
+    subject = asked.covered()
     series, warnings = subject.read()
+    if (days := subject.horizon.days) < asked.horizon.days:
+        output.warn([f"the files cover a look-ahead of only {days - 1} day(s)"])
     if as_json:
         output.warn(warnings)
         typer.echo(json.dumps({name: values.tolist() for name, values in series.items()}))
@@ -69,6 +77,8 @@ def check(
     output.show_series(subject.horizon, series)
     obstacles, all_warnings = subject.obstacles()
     output.warn(all_warnings)
+    if from_:
+        typer.echo("This starts from the files and their measurements, and not from a record.")
     if obstacles:
         output.show_no_plan("No plan can meet these limits:", obstacles)
         raise typer.Exit(NO_PLAN_EXIT_CODE)
@@ -118,7 +128,7 @@ def report(
         Path, typer.Argument(metavar="DIR", help="A run's results, or one party's folder of them.")
     ],
 ) -> None:
-    """Write the reports again from the results."""
+    """Write the reports again, and any result file that is lost."""
     from mwen.index import rebuild_reports
 
     for path in rebuild_reports(folder):

@@ -65,12 +65,26 @@ Roll = Annotated[
 LookAhead = Annotated[
     int, _rolling(min=0, metavar="DAYS", help="Plan so many further days, and keep only the first.")
 ]
+From = Annotated[
+    str | None,
+    _rolling(
+        "--from",
+        metavar="WHEN",
+        help="From then to the end of that day: now, today, tomorrow, 2025-08-24 or "
+        "2025-08-24T11:00. What is agreed already is left as it is.",
+    ),
+]
+Replan = Annotated[
+    bool, _rolling("--replan", help="With --from: supersede what is agreed from then on.")
+]
 
 
 def _shared(
     *,
     time_limit: TimeLimit = None,
     gap: Gap = None,
+    from_: From = None,
+    replan: Replan = False,
     roll: Roll = None,
     look_ahead: LookAhead = 0,
     method: Method = "ob-admm",

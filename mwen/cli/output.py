@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from coordinator.negotiation import Progress
     from mwen.results import CentralResult, RunResult
     from mwen_common.horizon import Horizon
+    from mwen_common.record.results import PartyResult
     from mwen_common.vectors import Vector
 
 LOG_SECONDS = 5.0
@@ -53,7 +54,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 def show_series(horizon: Horizon, series: dict[str, Vector]) -> None:
     typer.echo(f"{horizon.steps} steps {horizon.period(0, horizon.steps)}, {horizon.timezone}")
-    _table(
+    table(
         {name: f"{v.min():.6g} to {v.max():.6g}, mean {v.mean():.6g}" for name, v in series.items()}
     )
 
@@ -66,21 +67,28 @@ def show_no_plan(headline: str, reasons: Iterable[str]) -> None:
 
 def show_run(result: RunResult) -> None:
     energy, water, coordinator = result.energy, result.water, result.coordinator
-    horizon, days = coordinator.horizon, len(coordinator.days)
+    horizon, days = coordinator.horizon, coordinator.day_count
     so_many = f"{days} day{'s' * (days != 1)}"
     warn([*energy.warnings, *water.warnings])
-    if result.status == "agreed":
+    if result.status == "agreed" and coordinator.daily:
+        typer.secho(f"In force: {_in_force(coordinator)}.", fg="green", bold=True)
+        typer.echo(f"Over the {so_many} agreed in this folder:")
+    elif result.status == "agreed":
         what = so_many if horizon.roll else f"a plan {horizon.period(0, horizon.steps)}"
         typer.secho(f"Agreed {what} in {coordinator.rounds} rounds.", fg="green", bold=True)
     else:
         proved = result.status == "infeasible"
         verdict = "No plan exists" if proved else "No agreement: no plan was found"
-        kept = f" Agreed and kept before it: {so_many}." if days else ""
+        kept = f" Still in force: {_in_force(coordinator)}." if coordinator.agreement else ""
         reasons = [f"{side.party}: {line}" for side in (energy, water) for line in side.explanation]
         show_no_plan(f"{verdict} for {horizon.start}.{kept}", reasons)
-    _table(_figures(result) | {"Reports": str(result.out / INDEX_FILE)})
+    table(_figures(result) | {"Reports": str(result.out / INDEX_FILE)})
     if energy.advice:
         typer.secho(energy.advice, fg="yellow")
+
+
+def _in_force(result: PartyResult) -> str:
+    return f"{result.in_force_from:%Y-%m-%d %H:%M} to {result.in_force_until:%Y-%m-%d %H:%M}"
 
 
 def _figures(result: RunResult) -> dict[str, str]:
@@ -115,7 +123,7 @@ def _figures(result: RunResult) -> dict[str, str]:
         rows["Curtailed"] = f"{energy.curtailed_kwh:,.1f} kWh of renewable power"
     if result.coordinator.stop_reason == "time_limit":
         rows["Stopped"] = "at the time limit"
-    if result.coordinator.source == "stand_alone" and not result.coordinator.horizon.roll:
+    if result.coordinator.source == "stand_alone" and not result.coordinator.is_day_by_day:
         rows["Plan"] = "water's stand-alone plan, as the search found none cheaper"
     return rows
 
@@ -133,7 +141,7 @@ def _money(amount: float, currency: str | None) -> str:
     return f"{round(amount, 2) + 0.0:,.2f} {currency or ''}".strip()
 
 
-def _table(rows: dict[str, str]) -> None:
+def table(rows: dict[str, str]) -> None:
     width = max(map(len, rows), default=0)
     for label, text in rows.items():
         typer.echo(f"  {label:<{width}}  {text}")

@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, PlainValidator, ValidationError, ValidationInfo
@@ -17,6 +17,9 @@ from mwen_common.units.currency import plausible_prices
 from mwen_common.units.numerals import numeral
 from mwen_common.vectors import Vector
 
+if TYPE_CHECKING:
+    from mwen_common.series.settings import Settings
+
 LARGEST = 1e12
 MAX_NAME_LENGTH = 100
 
@@ -27,7 +30,7 @@ def constant(value: float) -> Any:
 
 
 @dataclass(frozen=True)
-class _Quantity:
+class Quantity:
     """The rules of one field type."""
 
     kind: Kind
@@ -54,13 +57,18 @@ class _Quantity:
         return values
 
     def _from_list(self, raw: list[object], info: ValidationInfo) -> Vector:
-        horizon = context(info).horizon
-        total, steps = horizon.rows
-        if len(raw) != total:
+        if not context(info).has_horizon:
+            for entry in raw:
+                self.scalar(entry, info)
+            return np.zeros(context(info).horizon.steps)
+        try:
+            steps, doubt = context(info).horizon.rows(len(raw))
+        except ValueError as error:
             raise ValueError(
-                f"has {len(raw)} values, but the horizon has {total} steps "
-                f"of {horizon.step_minutes} min; give one value per step, or a single number"
-            )
+                f"has {len(raw)} values, but {error}; give one value per step, or a single number"
+            ) from None
+        if doubt:
+            warn_of(info, f"the {len(raw)} values have no dates, so {doubt}")
         values = []
         for n, entry in enumerate(raw[steps]):
             try:
@@ -72,16 +80,13 @@ class _Quantity:
 
     def _from_file(self, raw: dict[str, Any], info: ValidationInfo) -> Vector:
         from mwen_common.series.reader import read_series
-        from mwen_common.series.settings import Settings
 
-        try:
-            settings = Settings.model_validate(raw)
-        except ValidationError as error:
-            raise ValueError("; ".join(explain(error, Settings, raw))) from None
-        case, source = context(info), f"{settings.file}, column {quoted(settings.column)}"
+        case, (settings, source) = context(info), file_settings(raw)
+        if not case.has_horizon:
+            return np.zeros(case.horizon.steps)
 
         def warn(text: str) -> None:
-            _warn(info, f"{source}: {text}")
+            warn_of(info, f"{source}: {text}")
 
         try:
             values = read_series(settings, self.kind, case, warn)
@@ -111,6 +116,17 @@ class _Quantity:
         return f"is {value:g}, but cannot be above {self.most:g}" + percent * bool(value <= 100)
 
 
+def file_settings(raw: dict[str, Any]) -> tuple["Settings", str]:
+    """With the words by which messages name that column."""
+    from mwen_common.series.settings import Settings
+
+    try:
+        settings = Settings.model_validate(raw)
+    except ValidationError as error:
+        raise ValueError("; ".join(explain(error, Settings, raw))) from None
+    return settings, f"{settings.file}, column {quoted(settings.column)}"
+
+
 def _in_base_unit(raw: object, kind: Kind, info: ValidationInfo) -> float:
     if isinstance(raw, int | float) and not isinstance(raw, bool):
         if isinstance(raw, float) and math.isnan(raw):
@@ -134,7 +150,7 @@ def _in_base_unit(raw: object, kind: Kind, info: ValidationInfo) -> float:
 
 
 def _price(raw: object, info: ValidationInfo) -> float:
-    value = _Quantity(conversion.PRICE, least=-LARGEST).scalar(raw, info)
+    value = Quantity(conversion.PRICE, least=-LARGEST).scalar(raw, info)
     _check_price(np.array([value]), info)
     return value
 
@@ -147,7 +163,7 @@ def _check_price(prices: Vector, info: ValidationInfo) -> None:
     low, high = plausible_prices(context(info).currency)
     if typical > high or sizes[-1] < low:
         size, meant = ("high", "MWh") if typical > high else ("low", "kWh")
-        _warn(
+        warn_of(
             info,
             f"a price of {typical:g} per kWh looks a thousand times too {size}; "
             f'if the numbers are per {meant}, give a unit such as "USD/{meant}"',
@@ -155,7 +171,7 @@ def _check_price(prices: Vector, info: ValidationInfo) -> None:
 
 
 def _efficiency(raw: object, info: ValidationInfo) -> float:
-    value = _Quantity(conversion.FRACTION, most=1).scalar(raw, info)
+    value = Quantity(conversion.FRACTION, most=1).scalar(raw, info)
     if value == 0:
         raise ValueError("must be above 0")
     return value
@@ -171,7 +187,7 @@ def _name(name: str) -> str:
     return unicodedata.normalize("NFC", name)
 
 
-def _warn(info: ValidationInfo, text: str) -> None:
+def warn_of(info: ValidationInfo, text: str) -> None:
     owner = (info.data or {}).get("name")
     context(info).warn(f"{info.field_name}{f' of {owner}' if owner else ''}: {text}")
 
@@ -180,26 +196,26 @@ def _time(case: Context, step: int) -> str:
     return f"{case.horizon.times[step]:%Y-%m-%d %H:%M %Z}"
 
 
-Power = Annotated[float, PlainValidator(_Quantity(conversion.POWER).scalar)]
-Energy = Annotated[float, PlainValidator(_Quantity(conversion.ENERGY).scalar)]
-Volume = Annotated[float, PlainValidator(_Quantity(conversion.VOLUME).scalar)]
-Flow = Annotated[float, PlainValidator(_Quantity(conversion.FLOW).scalar)]
-Intensity = Annotated[float, PlainValidator(_Quantity(conversion.INTENSITY).scalar)]
-Hours = Annotated[float, PlainValidator(_Quantity(conversion.DURATION).scalar)]
-Ramp = Annotated[float, PlainValidator(_Quantity(conversion.RAMP).scalar)]
-Money = Annotated[float, PlainValidator(_Quantity(conversion.SUM).scalar)]
-MoneyPerHour = Annotated[float, PlainValidator(_Quantity(conversion.SUM_PER_HOUR).scalar)]
-MoneyPerKw = Annotated[float, PlainValidator(_Quantity(conversion.SUM_PER_POWER).scalar)]
+Power = Annotated[float, PlainValidator(Quantity(conversion.POWER).scalar)]
+Energy = Annotated[float, PlainValidator(Quantity(conversion.ENERGY).scalar)]
+Volume = Annotated[float, PlainValidator(Quantity(conversion.VOLUME).scalar)]
+Flow = Annotated[float, PlainValidator(Quantity(conversion.FLOW).scalar)]
+Intensity = Annotated[float, PlainValidator(Quantity(conversion.INTENSITY).scalar)]
+Hours = Annotated[float, PlainValidator(Quantity(conversion.DURATION).scalar)]
+Ramp = Annotated[float, PlainValidator(Quantity(conversion.RAMP).scalar)]
+Money = Annotated[float, PlainValidator(Quantity(conversion.SUM).scalar)]
+MoneyPerHour = Annotated[float, PlainValidator(Quantity(conversion.SUM_PER_HOUR).scalar)]
+MoneyPerKw = Annotated[float, PlainValidator(Quantity(conversion.SUM_PER_POWER).scalar)]
 Price = Annotated[float, PlainValidator(_price)]
-Penalty = Annotated[float, PlainValidator(_Quantity(conversion.PRICE).scalar)]
+Penalty = Annotated[float, PlainValidator(Quantity(conversion.PRICE).scalar)]
 """A price per kWh that is meant to be far above the market's, and so draws no warning."""
 Efficiency = Annotated[float, PlainValidator(_efficiency)]
 
-PowerSeries = Annotated[Vector, PlainValidator(_Quantity(conversion.POWER).series)]
-SignedPowerSeries = Annotated[Vector, PlainValidator(_Quantity(conversion.POWER, -LARGEST).series)]
-FlowSeries = Annotated[Vector, PlainValidator(_Quantity(conversion.FLOW).series)]
-VolumeSeries = Annotated[Vector, PlainValidator(_Quantity(conversion.VOLUME).series)]
-PriceSeries = Annotated[Vector, PlainValidator(_Quantity(conversion.PRICE, -LARGEST).series)]
-FractionSeries = Annotated[Vector, PlainValidator(_Quantity(conversion.FRACTION, most=1).series)]
+PowerSeries = Annotated[Vector, PlainValidator(Quantity(conversion.POWER).series)]
+SignedPowerSeries = Annotated[Vector, PlainValidator(Quantity(conversion.POWER, -LARGEST).series)]
+FlowSeries = Annotated[Vector, PlainValidator(Quantity(conversion.FLOW).series)]
+VolumeSeries = Annotated[Vector, PlainValidator(Quantity(conversion.VOLUME).series)]
+PriceSeries = Annotated[Vector, PlainValidator(Quantity(conversion.PRICE, -LARGEST).series)]
+FractionSeries = Annotated[Vector, PlainValidator(Quantity(conversion.FRACTION, most=1).series)]
 
 Name = Annotated[str, AfterValidator(_name)]

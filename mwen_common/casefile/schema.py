@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -17,6 +18,7 @@ from mwen_common.vectors import Vector
 
 FORMAT_VERSION = 1
 MAX_PROBLEMS_SHOWN = 30
+_ANY_DAY = Horizon(date(2000, 1, 1), "UTC", step_minutes=1440)
 
 
 class Section(BaseModel):
@@ -72,10 +74,13 @@ class Context:
     currency: str | None = None
 
     @property
+    def has_horizon(self) -> bool:
+        """Without one, only the file itself is checked, and its series count as zero."""
+        return self._horizon is not None
+
+    @property
     def horizon(self) -> Horizon:
-        if self._horizon is None:
-            raise ValueError("cannot be read without a horizon")
-        return self._horizon
+        return self._horizon or _ANY_DAY
 
     def warn(self, text: str) -> None:
         self.warnings.append(f"{self.path.name}: {text}")

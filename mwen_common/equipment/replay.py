@@ -7,7 +7,6 @@ import numpy as np
 from mwen_common.equipment.storage import Storing
 from mwen_common.equipment.unit import Switched
 from mwen_common.horizon import Horizon
-from mwen_common.record.state import UnitState
 from mwen_common.solver.linear import Constant
 from mwen_common.vectors import Vector
 
@@ -27,11 +26,6 @@ def spells(unit: Switched, on: Vector, step_hours: float) -> list[tuple[bool, fl
         end += steps
         found.append((state, before + steps * step_hours, end))
     return found
-
-
-def switched_state(unit: Switched, on: Vector, step_hours: float) -> UnitState:
-    state, hours, _ = spells(unit, on, step_hours)[-1]
-    return UnitState(initially_on=state, hours_in_initial_state=hours)
 
 
 class Replay:

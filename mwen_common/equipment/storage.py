@@ -2,12 +2,12 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from datetime import date
 from typing import Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
 
+from mwen_common.casefile.measurements import Reading
 from mwen_common.casefile.quantities import Hours
 from mwen_common.casefile.schema import context
 from mwen_common.equipment.unit import Unit, require_order
@@ -30,7 +30,7 @@ class Storing(Unit):
     initial_level: float = 0.0
     final_level_min: float | None = None
     final_level_max: float | None = None
-    measured_level: dict[date, float] = {}  # noqa: RUF012  (pydantic copies defaults)
+    measured_level: Reading | None = None
     recovery_time: Hours | None = None
 
     @model_validator(mode="after")
@@ -39,10 +39,8 @@ class Storing(Unit):
         require_order(self, "min_level", "final_level_max")
         require_order(self, "final_level_min", "capacity")
         require_order(self, "final_level_min", "final_level_max")
-        for key, level in {
-            "initial_level": self.initial_level,
-            **{f"measured_level.{day}": level for day, level in self.measured_level.items()},
-        }.items():
+        measured = self.measured_level.value if self.measured_level else 0.0
+        for key, level in ("initial_level", self.initial_level), ("measured_level", measured):
             if level > OVERFULL * self.capacity:
                 raise ValueError(f"{key} ({level:g}) is far above capacity ({self.capacity:g})")
         return self
@@ -77,14 +75,10 @@ class Storing(Unit):
         most = self.capacity if self.final_level_max is None else self.final_level_max
         return min(self.initial_level, self.capacity, most)
 
-    def resumed(self, state: UnitState, day: date) -> Self:
+    def resumed(self, state: UnitState) -> Self:
         # Each day must end at the file's level. If it had to end at its own initial level, one
         # day that ends high would raise the target of all later days.
-        update = {"final_level_min": self.final_floor}
-        if (measured := self.measured_level.get(day)) is not None:
-            low, high = min(measured, self.min_level), max(measured, self.capacity)
-            update["initial_level"] = min(max(measured + state.above_real, low), high)
-        return super().resumed(state, day).model_copy(update=update)
+        return super().resumed(state).model_copy(update={"final_level_min": self.final_floor})
 
     @property
     def starts_outside(self) -> bool:

@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from datetime import date
 from itertools import pairwise
 from typing import Self
 
 import numpy as np
 
+from mwen_common.casefile.measurements import MeasuredOn
 from mwen_common.casefile.quantities import LARGEST, FractionSeries, Hours, Name, constant
 from mwen_common.casefile.schema import Section
 from mwen_common.record.state import UnitState
@@ -24,10 +24,21 @@ class Unit(Section):
     name: Name
     availability: FractionSeries = constant(1.0)
 
-    def resumed(self, state: UnitState, day: date) -> Self:
-        """This unit as it starts the given day."""
-        known = state.model_dump(include=set(type(self).model_fields), exclude_none=True)
+    @property
+    def state(self) -> UnitState:
+        """As the horizon starts."""
+        return UnitState.model_validate({key: getattr(self, key) for key in self._state_keys()})
+
+    def resumed(self, state: UnitState) -> Self:
+        """What the state lacks stays as the file gives it, but for a running unit's power."""
+        known = state.model_dump(include=self._state_keys(), exclude_none=True)
+        if "initially_on" in known and "initial_power" in self._state_keys():
+            known["initial_power"] = state.initial_power
         return self.model_copy(update=known)
+
+    @classmethod
+    def _state_keys(cls) -> set[str]:
+        return cls.model_fields.keys() & UnitState.model_fields.keys()
 
 
 class Switched(Unit):
@@ -35,6 +46,7 @@ class Switched(Unit):
 
     initially_on: bool = False
     hours_in_initial_state: Hours = LARGEST
+    measured_on: MeasuredOn = None
 
 
 def real(limits: Vector) -> Vector:

@@ -8,6 +8,7 @@ from typing import Literal, Protocol
 import numpy as np
 
 from mwen_common.horizon import Horizon
+from mwen_common.protocol.agreement import Assent
 from mwen_common.vectors import Vector
 
 MAX_VECTORS = 64
@@ -59,15 +60,14 @@ class Kind(Enum):
     REVIEW = auto()
     GAP = auto()
     WITHDRAW = auto()
+    SIGN = auto()
 
 
-ENDINGS = frozenset({Kind.PUBLISH, Kind.END_INFEASIBLE, Kind.END_NO_AGREEMENT})
+ENDINGS = frozenset({Kind.SIGN, Kind.PUBLISH, Kind.END_INFEASIBLE, Kind.END_NO_AGREEMENT})
 """The requests after which a run is over."""
-SENT_BY_OLD_COORDINATORS = frozenset({Kind.RECOMMIT, Kind.TARIFF, Kind.MARGIN, Kind.SURCHARGE})
-"""Only a coordinator of the first release sends these, and it knows no `DECLINED`."""
 UNKNOWN_TO_OLD_AGENTS = frozenset({Kind.CONSENT, Kind.GAP, Kind.WITHDRAW})
 """An agent of the first release refuses these, which counts as declining them. It is sent none of
-the other requests that it lacks, since they all follow `CONSENT`."""
+the other requests that it lacks, since they follow `CONSENT` or need a record."""
 
 
 class Status(Enum):
@@ -130,6 +130,8 @@ class Request:
     prices: tuple[Vector, ...] = ()
     """Multiplier vectors, in currency per kWh."""
     rho: float = 0.0
+    number: int = 0
+    """Of the agreement to sign."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,6 +139,7 @@ class Reply:
     status: Status = Status.OK
     powers: tuple[Vector, ...] = ()
     prices: tuple[Vector, ...] = ()
+    assents: tuple[Assent, ...] = ()
 
 
 class BadRequest(Exception):
@@ -165,3 +168,20 @@ class Session(Protocol):
 
 OpenSession = Callable[[str, Horizon], Session]
 """Starts a run, given its id, from the agent's files as they are now. Raises InputError."""
+
+
+class Keeper(Protocol):
+    """An agent's record of agreements, which it serves whether or not a run is open."""
+
+    def assents(self, after: int) -> tuple[Assent, ...]:
+        """The first few whose numbers are above this one."""
+
+    def confirm(self, agreement: str, signature: bytes) -> Reply:
+        """Put it in force, given the other operator's signature. OK comes with its assent,
+        NOT_FOUND says that it has given none, and DECLINED that the signature does not pass."""
+
+    @property
+    def needs_signatures(self) -> bool: ...
+
+    def trouble(self) -> str | None:
+        """Why no agreement could be recorded now."""

@@ -9,7 +9,6 @@ import numpy as np
 
 from mwen_common.protocol.messages import (
     MAX_VECTORS,
-    SENT_BY_OLD_COORDINATORS,
     BadRequest,
     Disclosure,
     Kind,
@@ -17,11 +16,10 @@ from mwen_common.protocol.messages import (
     Request,
     Status,
 )
-from mwen_common.record.schedule import tidy
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.milp import Interrupted, Penalty, Search
 from mwen_common.solver.proximal import Proximal
-from mwen_common.vectors import Vector
+from mwen_common.vectors import Vector, tidy
 
 NONE, ONE, SOME, ANY = range(1), range(1, 2), range(1, MAX_VECTORS + 1), range(MAX_VECTORS + 1)
 STEPS = (Kind.STEP, Kind.SEARCH_STEP, Kind.EXACT_STEP)
@@ -56,8 +54,7 @@ class AgentSession:
         if len(request.powers) not in handler.powers or len(request.prices) not in handler.prices:
             raise BadRequest(f"{request.kind.name} has the wrong number of vectors")
         if handler.reveals_more and self.disclosure == "prices":
-            is_old = request.kind in SENT_BY_OLD_COORDINATORS
-            return Reply(Status.NOT_FOUND if is_old else Status.DECLINED)
+            return Reply(Status.DECLINED)
         self.search.resume()
         try:
             return handler.answer(request)

@@ -1,1 +1,1 @@
-"""What a party stores about a run: results, schedules, bills and carried state."""
+"""Each party's record of agreements, and the files that show it."""

@@ -1,60 +1,136 @@
-"""What the two agents do alike in opening a run's output, and in writing to it."""
+"""What the two agents do alike in one run: start from their record, and add to it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from pathlib import Path
-from typing import Generic, TypeVar
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
-from mwen_common.files import SCHEDULE_FILE, STATEMENT_FILE
+from mwen_common.errors import InputError, LookAheadMissing, StorageError
 from mwen_common.horizon import Horizon
-from mwen_common.record.output_folder import OutputFolder
-from mwen_common.record.results import AgentResult, RunStatus, status_after
+from mwen_common.protocol.agreement import Agreement
+from mwen_common.protocol.messages import BadRequest, Reply
+from mwen_common.record.agent_record import AgentRecord
+from mwen_common.record.agreement_record import open_record
+from mwen_common.record.in_force import Entry
+from mwen_common.record.migration import Document
+from mwen_common.record.past import Past
+from mwen_common.record.results import AgentResult, Day, RunStatus, status_after
 from mwen_common.record.schedule import Schedule
 from mwen_common.record.settlement import Statement
-from mwen_common.record.state import Carried, State
+from mwen_common.record.state import Carried
+from mwen_common.record.tables import to_csv
+
+
+class Site(Protocol):
+    @property
+    def start(self) -> Carried:
+        """The plant's state as the horizon starts, for real and had the parties run apart."""
+
 
 R = TypeVar("R", bound=AgentResult)
-Site = TypeVar("Site")
+S = TypeVar("S", bound=Site)
 
 
-class AgentOutput(ABC, Generic[R, Site]):
-    """Opening it clears what an earlier run left, and only then reads the case."""
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """A plan that has passed its replay. Only the schedules go on into the look-ahead."""
+
+    schedule: Schedule
+    statement: Statement
+    day: Day
+    amounts: Schedule
+    """The day's figures step by step, for when only a part of it stays in force."""
+    start: Carried
+    separate_schedule: Schedule | None
+    billing_day: int = 1
+
+
+class AgentOutput(ABC, Generic[R, S]):
+    """Nothing is written until a plan is signed, or the run ends without one."""
 
     def __init__(
         self,
-        kind: type[R],
-        read_site: Callable[[State], Site],
-        out: Path,
+        record: AgentRecord[R],
+        read_sites: Callable[[Past], tuple[S, S]],
         run_id: str,
         horizon: Horizon,
     ) -> None:
-        self._out, self._run_id, self._horizon = out, run_id, horizon
-        self._folder = OutputFolder(out, kind, horizon)
-        self._earlier, carried = self._folder.earlier, self._folder.carried
-        self.site = read_site(carried.coordinated)
-        self.separate = self.site
-        """The site as it would stand had the parties run apart all along."""
-        if carried.separate != carried.coordinated:
-            self.separate = read_site(carried.apart)
-        if self._earlier:
-            self._folder.record(self._result("unfinished"))
+        self._record, self._run_id, self._horizon = record, run_id, horizon
+        self._proposal: Proposal | None = None
+        if trouble := record.trouble():
+            raise StorageError(trouble)
+        with open_record(record.folder) as opened:
+            try:
+                self.site, self.separate = read_sites(Past(horizon, opened))
+                """The site, and the same as it would stand had the parties run apart all along."""
+            except InputError as error:
+                if not horizon.calendar or horizon.days == 1:
+                    raise
+                read_sites(Past(horizon.kept, opened))
+                raise LookAheadMissing(error) from None
+
+    def sign(self, number: int) -> Reply:
+        agreement = self._agreement(number)
+        entry = Entry.of(agreement, self._run_id, self._horizon)
+        documents = self._documents()
+        documents["terms"] = agreement.model_dump_json()
+        return Reply(assents=(self._record.assent(entry, documents),))
+
+    def publish(self) -> Reply:
+        """On the word of a coordinator of the first release."""
+        number = self._record.next_number(self._run_id, self._agreement(0))
+        (assent,) = self.sign(number).assents
+        return Reply(self._record.confirm(assent.agreement.id, b"").status)
 
     def fail(self, status: RunStatus, explanation: list[str]) -> None:
-        self._folder.record(self._result(status, tuple(explanation)))
-        self._report()
+        self._record.views.show_failure(self._result(status, tuple(explanation)))
 
-    def _publish(self, schedule: Schedule, statement: Statement, carried: Carried) -> None:
-        result = self._result(status_after(self._horizon))
-        tables = {SCHEDULE_FILE: schedule, STATEMENT_FILE: statement.columns}
-        self._folder.publish(result, tables, carried)
-        if result.status == "agreed":
-            self._report()
+    def _propose(self, proposal: Proposal) -> bool:
+        """Whether the operator approves."""
+        schedule = to_csv(proposal.schedule, self._horizon.kept.times)
+        self._proposal = proposal if self._record.approves(schedule, self._horizon) else None
+        return self._proposal is not None
 
-    def _all_warnings(self, today: tuple[str, ...]) -> tuple[str, ...]:
-        return tuple(dict.fromkeys((self._earlier.warnings if self._earlier else ()) + today))
+    def _agreement(self, number: int) -> Agreement:
+        terms = self._approved.statement
+        return Agreement.of(number, self._horizon, terms.agreed, terms.price, terms.stand_alone)
+
+    def _documents(self) -> dict[Document, str]:
+        plan, horizon = self._approved, self._horizon
+        times, apart = horizon.kept.times, plan.separate_schedule
+        end = plan.start.after(plan.schedule, apart, times, horizon.step_hours, plan.billing_day)
+        result = self._result(status_after(horizon)).with_days([plan.day])
+        documents: dict[Document, str] = {
+            "result": result.model_dump_json(),
+            "day": plan.day.model_dump_json(),
+            "schedule": to_csv(plan.schedule, times),
+            "statement": to_csv(plan.statement.columns, times),
+            "amounts": to_csv(plan.amounts, times),
+            "start": plan.start.model_dump_json(),
+            "end": end.model_dump_json(),
+        }
+        if apart:
+            documents["separate_schedule"] = to_csv(apart, times)
+        if later := horizon.times[len(times) :]:
+            look_ahead = {name: values[len(times) :] for name, values in plan.schedule.items()}
+            documents["look_ahead"] = to_csv(look_ahead, later)
+        return documents
+
+    @property
+    def _approved(self) -> Proposal:
+        if self._proposal is None:
+            raise BadRequest("no plan is prepared")
+        return self._proposal
+
+    def _start_of(self, separate: S) -> Carried:
+        """Given the site for which the stand-alone plan was made."""
+        start = self.site.start
+        return (
+            start.model_copy(update={"separate": start.coordinated})
+            if separate is self.site
+            else start
+        )
 
     @abstractmethod
-    def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> R: ...
-
-    @abstractmethod
-    def _report(self) -> None: ...
+    def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> R:
+        """Without days."""

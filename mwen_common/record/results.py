@@ -1,13 +1,13 @@
-"""What every party's `result.json` holds, and how the days of a rolling run add up."""
+"""What every party's `result.json` holds, and how its days add up."""
 
-from collections.abc import Iterable, Sequence
-from datetime import date
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, ClassVar, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from mwen_common.errors import InputError
+from mwen_common.errors import InputError, NewerFormat
 from mwen_common.horizon import Horizon
 
 RunStatus = Literal["agreed", "infeasible", "no_agreement", "unfinished"]
@@ -25,10 +25,18 @@ class Stored(Record):
 
 
 class Day(Record):
-    """One agreed run: a day of a rolling run, or else the whole horizon."""
+    """The steps that one agreement has in force: mostly a day, or a single run's whole horizon."""
 
     start: date
     steps: int
+    time: datetime | None = None
+    """Of the first step, unless that is midnight."""
+    step_minutes: int | None = None
+    """Unless it is the horizon's."""
+
+    def part(self, steps: slice, amounts: Mapping[str, float]) -> Self:
+        """For some of the steps, given what they come to in the figures that are kept by step."""
+        return self.model_validate(dict(self) | {**amounts, "steps": steps.stop - steps.start})
 
 
 class Result(Stored):
@@ -37,7 +45,39 @@ class Result(Stored):
     """Of the latest run: in a rolling run, the last window that was agreed or that failed."""
 
 
-class AgentResult(Result):
+class PartyResult(Result):
+    """The latest run's outcome, with the days that are in force."""
+
+    DAY: ClassVar[type[Day]] = Day
+
+    days: tuple[Day, ...] = ()
+    agreement: str | None = None
+    """The id of the latest that is in force."""
+    signed: bool = False
+    """Whether both operators' signatures on it have been checked."""
+    in_force_from: datetime | None = None
+    in_force_until: datetime | None = None
+    """Of the last stretch of agreed steps that has no gap."""
+    daily: bool = False
+    """Whether the record holds a plan made with `--from`, so that all of its days are shown."""
+
+    @property
+    def day_count(self) -> int:
+        """A day that was planned again counts once."""
+        return len({day.start for day in self.days})
+
+    @property
+    def is_day_by_day(self) -> bool:
+        return self.daily or self.horizon.is_window
+
+    def with_days(self, days: Sequence[Day]) -> Self:
+        return self.model_validate(dict(self) | {"days": tuple(days)} | self._totals(days))
+
+    def _totals(self, days: Sequence[Any]) -> dict[str, Any]:
+        return {}
+
+
+class AgentResult(PartyResult):
     run_id: str
     warnings: tuple[str, ...] = ()
     explanation: tuple[str, ...] = ()
@@ -47,7 +87,6 @@ class AgentResult(Result):
 
 
 S = TypeVar("S", bound=Stored)
-D = TypeVar("D", bound=Day)
 
 
 def read_stored(kind: type[S], path: Path) -> S:
@@ -58,7 +97,7 @@ def read_stored(kind: type[S], path: Path) -> S:
     except ValidationError as error:
         problems = error.errors()
         if any(problem["loc"] == ("format_version",) for problem in problems):
-            raise InputError(f"{path}: format_version: written by a newer mwen") from None
+            raise NewerFormat(f"{path}: format_version: written by a newer mwen") from None
         field = ".".join(map(str, problems[0]["loc"])) or "content"
         raise InputError(f"{path}: {field}: {problems[0]['msg']}") from None
 
@@ -70,10 +109,6 @@ def to_json(record: Record) -> str:
 def status_after(horizon: Horizon) -> RunStatus:
     """Of the whole run, once this horizon is agreed."""
     return "unfinished" if horizon.roll and horizon.start < horizon.roll.last else "agreed"
-
-
-def days_before(days: Iterable[D], day: date) -> tuple[D, ...]:
-    return tuple(earlier for earlier in days if earlier.start < day)
 
 
 def add_up(days: Sequence[Day], *figures: str) -> dict[str, Any]:

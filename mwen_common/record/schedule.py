@@ -2,10 +2,8 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from mwen_common.solver.linear import Linear
-from mwen_common.vectors import Vector
+from mwen_common.vectors import Vector, tidy
 
 Schedule = dict[str, Vector]
 """The columns of `schedule.csv`. Each name ends in its unit."""
@@ -13,11 +11,6 @@ Schedule = dict[str, Vector]
 
 def read_off(columns: Mapping[str, Linear], x: Vector) -> Schedule:
     return {name: tidy(column.at(x)) for name, column in columns.items()}
-
-
-def tidy(values: Vector) -> Vector:
-    """Without a solver's last-digit noise, or negative zeros."""
-    return np.round(values, 9) + 0.0
 
 
 def head(schedule: Schedule, steps: int) -> Schedule:

@@ -63,7 +63,12 @@ class Statement:
         }
 
     @property
-    def figures(self) -> dict[str, float]:
-        # fsum is exact, so two hosts agree however their processors would order a sum.
+    def amounts(self) -> Schedule:
+        """The bill's figures, step by step."""
         amounts = (self.columns[column] for column in ("amount", "stand_alone_amount"))
-        return {k: to_cents(math.fsum(a)) for k, a in zip(BILL_FIGURES, amounts, strict=True)}
+        return dict(zip(BILL_FIGURES, amounts, strict=True))
+
+
+def sums(amounts: Schedule) -> dict[str, float]:
+    """fsum is exact, so two hosts agree however their processors would order a sum."""
+    return {figure: math.fsum(values) for figure, values in amounts.items()}

@@ -1,40 +1,114 @@
-"""What an agent carries from one day of a rolling run into the next."""
+"""A party's plant at one instant, and where a schedule leaves it."""
 
-from pydantic import Field
+from collections.abc import Sequence
+from datetime import date, datetime
+
+import numpy as np
 
 from mwen_common.record.results import Record, Stored
+from mwen_common.record.schedule import Schedule
+from mwen_common.vectors import Vector
 
 
 class UnitState(Record):
-    """What a unit carries into the next day, under the names of the keys that it replaces."""
+    """Under the names of the case file's keys that it replaces."""
 
     initial_level: float | None = None
     initially_on: bool | None = None
     hours_in_initial_state: float | None = None
     initial_power: float | None = None
-    above_real: float = Field(default=0.0, exclude=True)
-    """How far this level lies above the real plant's, which a measurement must not change."""
+    starts_so_far: int | None = None
+    volume_so_far: float | None = None
 
 
 class State(Record):
-    """A party's plant at midnight."""
+    """Its counts are for the day, and its peak for the billing period, of the step before it."""
 
     units: dict[str, UnitState] = {}  # noqa: RUF012  (pydantic copies defaults)
     peak_so_far: float | None = None
+
+    def after(
+        self, schedule: Schedule, times: Sequence[datetime], hours: float, billing_day: int
+    ) -> "State":
+        """After the schedule's first steps, which start at these times."""
+        days = [time.date() for time in times]
+        today = slice(days.index(days[-1]), len(days))
+        periods = [billing_period(day, billing_day) for day in days]
+        peak = self.peak_so_far
+        if peak is not None and "grid_import_kw" in schedule:
+            first = periods.index(periods[-1])
+            peak = max(0.0 if first else peak, schedule["grid_import_kw"][first : len(days)].max())
+        units = {
+            name: _unit_after(before, name, schedule, today, hours)
+            for name, before in self.units.items()
+        }
+        return State(units=units, peak_so_far=peak)
+
+    def later(self, idle_hours: float, is_new_day: bool, is_new_period: bool) -> "State":
+        units = {}
+        for name, unit in self.units.items():
+            update: dict[str, float] = (
+                {"starts_so_far": 0, "volume_so_far": 0.0} if is_new_day else {}
+            )
+            if unit.hours_in_initial_state is not None:
+                update["hours_in_initial_state"] = unit.hours_in_initial_state + idle_hours
+            units[name] = unit.model_copy(update=update)
+        return State(units=units, peak_so_far=0.0 if is_new_period else self.peak_so_far)
 
 
 class Carried(Stored):
     coordinated: State = State()
     separate: State = State()
-    """Had the parties run apart since the rolling run began, which is what a saving is against."""
+    """Had the parties run apart all along, which is what a saving is against."""
+    readings: dict[str, tuple[float, float]] | None = None
+    """The instant and value of each measurement that is already part of these states. The first
+    release did not keep them."""
+    stated_peak: float | None = None
+    """The `peak_so_far` that energy.toml gave, by which an edit is noticed."""
 
-    @property
-    def apart(self) -> State:
-        """`separate`, with each level's distance from the real one."""
-        units = dict(self.separate.units)
-        for name, real in self.coordinated.units.items():
-            level = units[name].initial_level if name in units else None
-            if level is not None and real.initial_level is not None:
-                distance = {"above_real": level - real.initial_level}
-                units[name] = units[name].model_copy(update=distance)
-        return self.separate.model_copy(update={"units": units})
+    def after(
+        self,
+        agreed: Schedule,
+        apart: Schedule | None,
+        times: Sequence[datetime],
+        hours: float,
+        billing_day: int,
+    ) -> "Carried":
+        """Where separate operation has no schedule, it goes on from the real state."""
+        real = self.coordinated.after(agreed, times, hours, billing_day)
+        separate = self.separate.after(apart, times, hours, billing_day) if apart else real
+        return self.model_copy(update={"coordinated": real, "separate": separate})
+
+
+def billing_period(day: date, billing_day: int) -> int:
+    """A number that is the same for the days of one billing period."""
+    return 12 * day.year + day.month - (day.day < billing_day)
+
+
+def levels_of(name: str, schedule: Schedule) -> Vector | None:
+    return schedule.get(f"{name}_level_kwh", schedule.get(f"{name}_level_m3"))
+
+
+def _unit_after(
+    before: UnitState, name: str, schedule: Schedule, today: slice, hours: float
+) -> UnitState:
+    """`today` is the steps of the last day, up to the last that counts."""
+    end, is_same_day, after = today.stop, today.start == 0, dict[str, float]()
+    if (levels := levels_of(name, schedule)) is not None:
+        after["initial_level"] = levels[end - 1]
+    if f"{name}_on" in schedule:
+        on = schedule[f"{name}_on"][:end].round()
+        changes = np.diff(on, prepend=float(before.initially_on or False))
+        switched = np.flatnonzero(changes)
+        earlier = 0.0 if switched.size else before.hours_in_initial_state or 0.0
+        after |= {
+            "initially_on": bool(on[-1]),
+            "hours_in_initial_state": earlier + hours * (end - switched.max(initial=0)),
+            "initial_power": schedule[f"{name}_power_kw"][end - 1],
+            "starts_so_far": is_same_day * (before.starts_so_far or 0)
+            + int((changes[today] > 0).sum()),
+        }
+    if f"{name}_flow_m3h" in schedule:
+        volume = hours * schedule[f"{name}_flow_m3h"][today].sum()
+        after["volume_so_far"] = is_same_day * (before.volume_so_far or 0.0) + volume
+    return UnitState.model_validate(after)

@@ -61,7 +61,7 @@ def chart(title: str, across: Axis, up: Axis | str, series: Sequence[Series], he
     spans = list(_stack(series))
     if isinstance(up, str):
         values = np.concatenate([edge for span in spans for edge in span])
-        up = linear_axis(up, values.min(), values.max(), 9 if height == TALL else 5)
+        up = linear_axis(up, float(values.min()), float(values.max()), 9 if height == TALL else 5)
     frame = Frame(across, up, height)
     marks = [
         _mark(one.label, one.colour, one.shape, _path(frame, one, *span))

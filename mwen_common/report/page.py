@@ -8,7 +8,7 @@ from typing import Literal
 from mwen_common.errors import InputError
 from mwen_common.files import write_atomically
 from mwen_common.horizon import Horizon
-from mwen_common.record.results import AgentResult, Result
+from mwen_common.record.results import AgentResult, PartyResult, Result
 from mwen_common.report.markup import Content, Html, join, tag
 from mwen_common.report.palette import HATCHES
 from mwen_common.report.words import count, long_date
@@ -49,16 +49,16 @@ def answer(headline: str, detail: str) -> Html:
     return join(tag("h1", headline), tag("p", detail, class_="lead"))
 
 
-def no_plan(result: Result, days_agreed: int) -> Html:
+def no_plan(result: PartyResult) -> Html:
     """The answer of a run that is not agreed, or not yet."""
-    horizon, days = result.horizon, count(days_agreed, "day")
+    horizon, days = result.horizon, count(result.day_count, "day")
     if result.status == "unfinished":
         return answer(
             f"This rolling run is unfinished, with {days} agreed so far.",
             "Run the same command again to go on from there.",
         )
-    when = long_date(horizon.start) if horizon.roll else _period(horizon)
-    kept = f" The figures below are for the {days} agreed before it." if days_agreed else ""
+    when = long_date(horizon.start) if horizon.is_window else _period(horizon)
+    kept = f" The figures below are for the {days} agreed before it." if result.days else ""
     if result.status == "infeasible":
         detail = "It is proved that no schedule keeps within both operators' limits."
         return answer(f"No plan exists for {when}.", detail + kept)
@@ -119,6 +119,6 @@ def table(
 
 
 def _period(horizon: Horizon) -> str:
-    whole = horizon.roll or horizon
+    whole = horizon.roll or horizon.kept
     last = whole.start + timedelta(whole.days - 1)
     return long_date(last) if whole.days == 1 else f"{long_date(whole.start)} to {long_date(last)}"

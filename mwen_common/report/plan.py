@@ -1,13 +1,17 @@
 """An agent's agreed plan, read back from its folder, and the charts that both agents draw of it."""
 
 import csv
+from collections import deque
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
 from mwen_common.errors import InputError
 from mwen_common.files import SCHEDULE_FILE, STATEMENT_FILE
+from mwen_common.record.results import PartyResult
+from mwen_common.record.tables import plain
 from mwen_common.report.axes import day_axis
 from mwen_common.report.charts import SHORT, Series, chart
 from mwen_common.report.markup import Html
@@ -15,16 +19,24 @@ from mwen_common.report.palette import AMBERS, GREY, OCHRE, PALE_BLUE, RED, TEAL
 from mwen_common.report.timeline import Timeline
 from mwen_common.vectors import Vector
 
+LONGEST_CELL = 40
+"""In bytes, with room to spare."""
+
 
 class Columns(dict[str, Vector]):
-    """A CSV file's first rows. A blank, where a unit joined or left a rolling run, reads as 0."""
+    """A CSV file's first or last rows. A blank, where a unit joined or left, reads as 0."""
 
-    def __init__(self, path: Path, steps: int) -> None:
+    def __init__(self, path: Path, steps: int, last: bool = False) -> None:
         self._path = path
         try:
-            with path.open(encoding="utf-8", newline="") as file:
-                header, *rows = csv.reader(file)
-            values = np.array([[float(cell or 0) for cell in row[1:]] for row in rows[:steps]])
+            with path.open("rb") as file:
+                first_line = file.readline()
+                if last:  # the file may hold years
+                    most = steps * LONGEST_CELL * (1 + first_line.count(b","))
+                    file.seek(max(file.tell(), path.stat().st_size - most))
+                lines = deque(file, steps) if last else islice(file, steps)
+                header, *rows = csv.reader(map(bytes.decode, [first_line, *lines]))
+            values = np.array([[float(cell or 0) for cell in row[1:]] for row in rows])
         except OSError as error:
             raise InputError(f"{path}: {error.strerror}") from None
         except (ValueError, csv.Error):
@@ -32,7 +44,7 @@ class Columns(dict[str, Vector]):
         is_whole = values.size and values.shape == (steps, len(header) - 1)
         if not is_whole or not np.isfinite(values).all():
             raise InputError(f"{path}: expected a row of numbers for each of {steps} steps")
-        super().__init__(zip(map(_unguarded, header[1:]), values.T, strict=True))
+        super().__init__(zip(map(plain, header[1:]), values.T, strict=True))
 
     def __missing__(self, name: str) -> Vector:
         raise InputError(f"{self._path}: the column {name} is missing")
@@ -49,9 +61,10 @@ class Plan:
     statement: Columns
 
     @staticmethod
-    def read(folder: Path, timeline: Timeline) -> "Plan":
+    def read(folder: Path, result: PartyResult) -> "Plan":
+        timeline = Timeline.of(result)
         files = (folder / SCHEDULE_FILE, folder / STATEMENT_FILE)
-        return Plan(timeline, *(Columns(file, timeline.steps) for file in files))
+        return Plan(timeline, *(Columns(file, timeline.steps, result.daily) for file in files))
 
     def power_chart(self) -> Html:
         series = [
@@ -85,8 +98,3 @@ class Plan:
             axis, series = timeline.axis, [Series("Level", level, TEALS[2], "line")]
         dashed = [Series(*bound, "dashes") for bound in bounds]
         return chart(f"Level of {name}", axis, unit, [*dashed, *series], SHORT)
-
-
-def _unguarded(name: str) -> str:
-    """Without the apostrophe that keeps a spreadsheet from running it as a formula."""
-    return name[1:] if name[:1] == "'" and name[1:].lstrip().startswith(tuple("=+-@")) else name

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import date, datetime, time, tzinfo
 from functools import cached_property
 
 import numpy as np
 
-from mwen_common.horizon import Horizon
-from mwen_common.record.results import Day
+from mwen_common.clock import local, midnight
+from mwen_common.record.results import Day, PartyResult
 from mwen_common.report.axes import Axis, day_axis
 from mwen_common.report.charts import Series, chart
 from mwen_common.report.markup import Html
@@ -18,6 +18,8 @@ from mwen_common.report.words import clock, short_date
 from mwen_common.vectors import Vector
 
 MOST_DAYS_BY_STEP = 14
+DAILY_CHART_DAYS = 3
+"""Yesterday, today and tomorrow."""
 
 
 @dataclass(frozen=True)
@@ -26,12 +28,30 @@ class Timeline:
     """Each step's start, and the last one's end."""
 
     @staticmethod
-    def of(horizon: Horizon, days: Sequence[Day]) -> "Timeline":
-        first = datetime.combine(days[0].start, time(), horizon.zone).astimezone(UTC)
-        step, steps = timedelta(minutes=horizon.step_minutes), sum(day.steps for day in days)
-        return Timeline(
-            tuple((first + n * step).astimezone(horizon.zone) for n in range(steps + 1))
-        )
+    def of(result: PartyResult) -> "Timeline":
+        """In daily operation, of the last few days, since any gap or change of step."""
+        horizon, last = result.horizon, result.days[-1]
+        step = 60 * (last.step_minutes or horizon.step_minutes)
+
+        def start_of(day: Day) -> int:
+            return int(day.time.timestamp()) if day.time else midnight(day.start, horizon.zone)
+
+        start = end = start_of(last) + last.steps * step
+        for day in reversed(result.days):
+            is_recent = not result.daily or (last.start - day.start).days < DAILY_CHART_DAYS
+            is_alike = day.step_minutes == last.step_minutes
+            if not (is_recent and is_alike and start_of(day) + day.steps * step == start):
+                break
+            start = start_of(day)
+        return Timeline.between(start, end, step, horizon.zone)
+
+    @staticmethod
+    def between(start: int, end: int, step_seconds: int, zone: tzinfo) -> "Timeline":
+        return Timeline(tuple(local(edge, zone) for edge in range(start, end + 1, step_seconds)))
+
+    @property
+    def step_hours(self) -> float:
+        return (self.edges[1].timestamp() - self.edges[0].timestamp()) / 3600
 
     @property
     def steps(self) -> int:

@@ -14,7 +14,7 @@ from mwen_common.series.formats.sheets import (
     is_workbook,
     read_delimited,
 )
-from mwen_common.series.formats.table import find_table
+from mwen_common.series.formats.table import Table, find_table
 from mwen_common.series.readings import Readings
 from mwen_common.series.settings import Settings
 from mwen_common.series.times.layout import find_layout
@@ -48,12 +48,20 @@ _readings: Recent[Readings] = Recent(5_000_000, lambda readings: 1_000 + len(rea
 
 
 def readings_of(path: Path, settings: Settings, horizon: Horizon) -> Readings:
-    data = read_bytes(path, MAX_BYTES)
-    digest = len(data), hash(data)  # 64 keyed bits, at a tenth of the cost of SHA-256
+    data, digest = _read(path)
     return _readings.get(
         (digest, repr(settings), horizon.timezone, horizon.step_minutes),
         lambda: _parse(_sheets_of(data, digest, settings), settings, horizon),
     )
+
+
+def table_of(path: Path, settings: Settings) -> Table:
+    return find_table(_sheets_of(*_read(path), settings), settings)
+
+
+def _read(path: Path) -> tuple[bytes, Hashable]:
+    data = read_bytes(path, MAX_BYTES)
+    return data, (len(data), hash(data))  # 64 keyed bits, at a tenth of the cost of SHA-256
 
 
 def _parse(sheets: list[Sheet], settings: Settings, horizon: Horizon) -> Readings:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mwen_common.clock import shown
 from mwen_common.horizon import Horizon
 from mwen_common.series.formats.cells import is_number, text_of
 from mwen_common.series.formats.table import Table
@@ -12,7 +13,7 @@ from mwen_common.series.times.instants import Instants, file_zone
 from mwen_common.series.times.layout import Layout
 from mwen_common.series.times.row_intervals import RowIntervals, find_row_intervals
 from mwen_common.series.times.walltime import read_wall_times
-from mwen_common.series.times.zones import CLOCK_ADVICE, Seconds, shown
+from mwen_common.series.times.zones import CLOCK_ADVICE, Seconds
 from mwen_common.series.values import Values, read_values
 from mwen_common.text import quoted
 

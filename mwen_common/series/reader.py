@@ -44,7 +44,7 @@ def read_series(settings: Settings, kind: Kind, case: Context, warn: Warn) -> Ve
 def _intervals(readings: Readings, settings: Settings, horizon: Horizon, warn: Warn) -> Intervals:
     rows = readings.rows
     if isinstance(rows, Values):
-        return _one_per_step(rows, settings, horizon)
+        return _one_per_step(rows, settings, horizon, warn)
     if settings.cumulative:
         rows = differences(rows)
     return (
@@ -52,18 +52,20 @@ def _intervals(readings: Readings, settings: Settings, horizon: Horizon, warn: W
     )
 
 
-def _one_per_step(rows: Values, settings: Settings, horizon: Horizon) -> Intervals:
-    total, steps = horizon.rows
+def _one_per_step(rows: Values, settings: Settings, horizon: Horizon, warn: Warn) -> Intervals:
     if settings.cumulative:
         raise ValueError("cumulative = true needs a file with time stamps")
-    if len(rows.values) != total:
+    count, step = len(rows.values), horizon.step_seconds
+    try:
+        steps, doubt = horizon.rows(count)
+    except ValueError as error:
         raise ValueError(
-            f"there are {len(rows.values)} rows and no dates, but the horizon has {total} steps "
-            f"of {horizon.step_minutes} min; give one row per step, or add a column of time stamps"
-            + "".join(f"; {fault}" for fault in list(rows.faults.values())[:1])
-        )
-    step = 60 * horizon.step_minutes
-    start = edges_of(horizon)[0] + step * (np.arange(total) - steps.start)
+            f"there are {count} rows and no dates, but {error}; give one row per step, or add a "
+            "column of time stamps" + "".join(f"; {fault}" for fault in [*rows.faults.values()][:1])
+        ) from None
+    if doubt:
+        warn(f"the {count} rows have no dates, so {doubt}")
+    start = horizon.first_instant + step * (np.arange(count) - steps.start)
     faults = {int(start[n]): fault for n, fault in rows.faults.items()}
     return Intervals(start, start + step, rows.values, faults)
 

@@ -4,6 +4,7 @@ from datetime import timedelta, tzinfo
 
 import numpy as np
 
+from mwen_common.clock import shown
 from mwen_common.horizon import Horizon
 from mwen_common.series.readings import Intervals, Warn
 from mwen_common.series.times.zones import (
@@ -12,7 +13,6 @@ from mwen_common.series.times.zones import (
     EPOCH,
     Seconds,
     offsets,
-    shown,
     standard_time,
 )
 from mwen_common.vectors import Vector
@@ -20,8 +20,9 @@ from mwen_common.vectors import Vector
 
 def edges_of(horizon: Horizon) -> Seconds:
     """The instants at which the steps start, and the last one ends."""
-    first = int(horizon.times[0].timestamp())
-    return first + 60 * horizon.step_minutes * np.arange(horizon.steps + 1, dtype=np.int64)
+    return horizon.first_instant + horizon.step_seconds * np.arange(
+        horizon.steps + 1, dtype=np.int64
+    )
 
 
 def in_years_of(horizon: Horizon, typical: Intervals, zone: tzinfo, warn: Warn) -> Intervals:

@@ -13,6 +13,7 @@ from google.protobuf.json_format import MessageToDict
 from google.protobuf.message import DecodeError
 
 from mwen_common.errors import InputError
+from mwen_common.files import os_errors_explained
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.codec import ARGUMENTS, Call
 
@@ -27,9 +28,7 @@ class AuditLog:
     def __init__(self, path: Path) -> None:
         self._path, self._lock = path, threading.Lock()
         path.parent.mkdir(parents=True, exist_ok=True)
-        with path.open("a") as file:
-            if file.tell():
-                file.write("\n")  # ends a line that a kill may have torn
+        self._append("")
 
     def record(self, direction: Direction, call: Call, peer: str, data: bytes) -> None:
         entry = {
@@ -40,8 +39,14 @@ class AuditLog:
             "peer": peer,
             "data": b64encode(data).decode(),
         }
-        with self._lock, self._path.open("a") as file:
-            file.write(json.dumps(entry) + "\n")
+        self._append(json.dumps(entry) + "\n")
+
+    def _append(self, line: str) -> None:
+        """First ends a line that a kill or a full disk has torn."""
+        with self._lock, os_errors_explained(self._path), self._path.open("a+b") as file:
+            file.seek(max(file.tell() - 1, 0))
+            is_torn = file.read(1) not in (b"", b"\n")
+            file.write(b"\n" * is_torn + line.encode())
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,8 @@ def _entry(record: dict[str, Any], runs: dict[str, str]) -> Entry:
         fields = {"undecodable": data.hex()}
     if direction == "received":
         runs[peer] = b64decode(fields.pop("run", "")).hex()
+    if "agreement" in fields:
+        fields["agreement"] = b64decode(fields["agreement"]).hex()
     for sort in fields.keys() & {"powers", "prices"}:
         fields[sort] = [vector.get("values", []) for vector in fields[sort]]
     return Entry(record["time"], direction, call, peer, runs.get(peer, ""), len(data), fields)

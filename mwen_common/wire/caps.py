@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from mwen_common.errors import InputError
-from mwen_common.files import write_atomically
+from mwen_common.files import os_errors_explained, write_atomically
 from mwen_common.protocol.messages import ENDINGS, Request
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.codec import Refused
@@ -42,7 +42,8 @@ class Caps:
             raise Refused(pb.REFUSAL_DAY_CAP, f"--rounds-per-day {self._per_day} is used up")
         self._spent += rounds
         # One short write in place is whole or absent after a kill, and costs a round no fsync.
-        with self._tally.open("r+" if self._tally.exists() else "w") as file:
+        mode = "r+" if self._tally.exists() else "w"
+        with os_errors_explained(self._tally), self._tally.open(mode) as file:
             file.write(self._record())
 
     def are_near(self, spent_in_run: int) -> bool:

@@ -11,7 +11,8 @@ from pathlib import Path
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from cryptography.hazmat.primitives.asymmetric.types import PrivateKeyTypes
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
 from mwen_common.errors import InputError
@@ -20,6 +21,7 @@ from mwen_common.wire.endpoint import Tls
 
 CLOCK_SKEW = timedelta(hours=1)
 RENEWAL_NOTICE = timedelta(days=30)
+CURVES = ("secp256r1", "secp384r1")
 
 log = logging.getLogger(__name__)
 
@@ -55,9 +57,12 @@ def make(folder: Path, party: str, days: int) -> Path:
 
 def describe(path: Path) -> str:
     """What two operators read to each other to be sure of a certificate that one has sent."""
-    certificate = _read(path)[0]
+    return f"{path}: {identity(read(path)[0])}"
+
+
+def identity(certificate: x509.Certificate) -> str:
     return (
-        f"{path}: {certificate.subject.rfc4514_string()}, "
+        f"{certificate.subject.rfc4514_string()}, "
         f"valid until {certificate.not_valid_after_utc:%Y-%m-%d}\n"
         f"SHA-256 {certificate.fingerprint(hashes.SHA256()).hex(' ', 4)}"
     )
@@ -69,25 +74,58 @@ def load(folder: Path, party: str, peer: str, peer_name: str) -> Tls:
     trusted = authority if authority.exists() and not pinned.exists() else pinned
     tls = Tls(folder / f"{party}.key", folder / f"{party}.crt", trusted, peer_name)
     renew = f"make one with `mwen certs new {party} --certs {folder}`, and hand it to {peer}"
-    own = _current(tls.certificate, renew)
-    _current(tls.trusted, f"ask {peer}'s operator for its current certificate")
-    try:
-        key = serialization.load_pem_private_key(tls.key.read_bytes(), password=None)
-    except OSError as error:
-        raise InputError(f"{tls.key}: {error.strerror}") from None
-    except (ValueError, TypeError, UnsupportedAlgorithm):
-        raise InputError(f"{tls.key}: not a PEM private key without a password") from None
-    if key.public_key() != own[0].public_key():
+    chain = _present(tls.certificate, renew)
+    for certificate in chain:  # the party's own, and then any intermediates
+        _require_current(tls.certificate, [certificate], renew)
+    _require_usable(tls.certificate, chain[0], renew)
+    of_peer(tls.trusted, peer)
+    if private_key(tls.key).public_key() != chain[0].public_key():
         raise InputError(f"{tls.key} is not the key of {tls.certificate}")
     return tls
 
 
-def _current(path: Path, remedy: str) -> list[x509.Certificate]:
-    """A file may hold several, as during a renewal. One of them at least must be valid now."""
+def of_peer(path: Path, peer: str) -> list[x509.Certificate]:
+    """The peer's own certificates, or if the file has none, its authorities'. There may be
+    several, as during a renewal, of which one at least must be valid now."""
+    remedy = f"ask {peer}'s operator for its current certificate"
+    certificates = _present(path, remedy)
+    own = [each for each in certificates if not _is_authority(each)]
+    for certificate in own:
+        _require_usable(path, certificate, remedy)
+    _require_current(path, own or certificates, remedy)
+    return own or certificates
+
+
+def private_key(path: Path) -> PrivateKeyTypes:
+    try:
+        return serialization.load_pem_private_key(path.read_bytes(), password=None)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except (ValueError, TypeError, UnsupportedAlgorithm):
+        raise InputError(f"{path}: not a PEM private key without a password") from None
+
+
+def _present(path: Path, remedy: str) -> list[x509.Certificate]:
     if not path.exists():
         raise InputError(f"{path}: there is no such certificate; {remedy}")
-    certificates, now = _read(path), datetime.now(UTC)
-    begun = [each for each in certificates if each.not_valid_before_utc <= now]
+    return read(path)
+
+
+def _is_authority(certificate: x509.Certificate) -> bool:
+    values = (extension.value for extension in certificate.extensions)
+    return any(isinstance(value, x509.BasicConstraints) and value.ca for value in values)
+
+
+def _require_usable(path: Path, certificate: x509.Certificate, remedy: str) -> None:
+    key = certificate.public_key()
+    is_curve = isinstance(key, ec.EllipticCurvePublicKey) and key.curve.name in CURVES
+    if not (is_curve or isinstance(key, rsa.RSAPublicKey)):
+        raise InputError(f"{path}: gRPC takes only RSA, P-256 and P-384 keys; {remedy}")
+
+
+def _require_current(path: Path, alternatives: list[x509.Certificate], remedy: str) -> None:
+    now = datetime.now(UTC)
+    begun = [each for each in alternatives if each.not_valid_before_utc <= now]
     if not begun:
         raise InputError(f"{path}: the certificate is not valid yet; check this host's clock")
     end = max(each.not_valid_after_utc for each in begun)
@@ -95,10 +133,9 @@ def _current(path: Path, remedy: str) -> list[x509.Certificate]:
         raise InputError(f"{path}: the certificate expired on {end:%Y-%m-%d}; {remedy}")
     if end < now + RENEWAL_NOTICE:
         log.warning("%s: the certificate expires on %s", path, end.date())
-    return certificates
 
 
-def _read(path: Path) -> list[x509.Certificate]:
+def read(path: Path) -> list[x509.Certificate]:
     try:
         return x509.load_pem_x509_certificates(path.read_bytes())
     except OSError as error:

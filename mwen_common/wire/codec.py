@@ -1,14 +1,16 @@
 """Messages to bytes and back. Whatever is decoded has been checked against the limits here."""
 
 from collections.abc import Iterable, Sequence
-from datetime import date
+from datetime import UTC, date
 from enum import Enum
 from typing import Literal, TypeVar
 
 import numpy as np
 from google.protobuf.message import DecodeError, Message
 
-from mwen_common.horizon import Horizon, Roll
+from mwen_common.clock import iana_zone, local
+from mwen_common.horizon import MAX_DAYS, MAX_STEPS, Horizon, Roll
+from mwen_common.protocol.agreement import MAX_NUMBER, Agreement, Assent, Standing
 from mwen_common.protocol.messages import MAX_PRICE, MAX_VECTORS, Kind, Reply, Request, Status
 from mwen_common.vectors import Vector
 from mwen_common.wire import mwen_pb2 as pb
@@ -17,9 +19,20 @@ VERSION = 1
 RUN_ID_BYTES = 16
 MAX_POWER = 1e9
 MAX_RHO = 1e12
+MAX_SIGNATURE_BYTES = 1024
 
-Call = Literal["Open", "Ask", "Close"]
-ARGUMENTS: dict[Call, type[Message]] = {"Open": pb.Opening, "Ask": pb.Request, "Close": pb.Closing}
+Call = Literal["Open", "Ask", "Close", "Renew", "List", "Confirm"]
+ARGUMENTS: dict[Call, type[Message]] = {
+    "Open": pb.Opening,
+    "Ask": pb.Request,
+    "Close": pb.Closing,
+    "Renew": pb.Lease,
+    "List": pb.Listing,
+    "Confirm": pb.Confirmation,
+}
+RECORD_CALLS: tuple[Call, ...] = ("List", "Confirm")
+STANDINGS: tuple[Standing, ...] = ("unconfirmed", "unsigned", "signed")
+"""In the order of their numbers on the wire."""
 
 M = TypeVar("M", bound=Message)
 E = TypeVar("E", bound=Enum)
@@ -52,17 +65,19 @@ def parse(kind: type[M], data: bytes) -> M:
     return message
 
 
-def encode_opening(run: bytes, horizon: Horizon) -> pb.Opening:
+def encode_opening(run: bytes, horizon: Horizon, to_old_agent: bool = False) -> pb.Opening:
     terms = pb.Horizon(
         start=horizon.start.isoformat(),
         timezone=horizon.timezone,
         days=horizon.days,
         step_minutes=horizon.step_minutes,
+        roll=_encode_days(horizon.roll),
+        calendar=_encode_days(horizon.calendar),
+        first_step=horizon.first_step,
+        unasked=horizon.unasked,
     )
-    if roll := horizon.roll:
-        terms.roll.start = roll.start.isoformat()
-        terms.roll.days, terms.roll.spare_days = roll.days, roll.spare_days
-    return pb.Opening(run=run, version=VERSION, horizon=terms)
+    instant = None if to_old_agent else horizon.first_instant
+    return pb.Opening(run=run, version=VERSION, horizon=terms, first_instant=instant)
 
 
 def decode_opening(opening: pb.Opening) -> Horizon:
@@ -70,14 +85,26 @@ def decode_opening(opening: pb.Opening) -> Horizon:
         raise Malformed(f"the run id is not {RUN_ID_BYTES} bytes long")
     terms = opening.horizon
     try:
-        roll = None
-        if terms.HasField("roll"):
-            first = date.fromisoformat(terms.roll.start)
-            roll = Roll(first, terms.roll.days, terms.roll.spare_days)
-        start = date.fromisoformat(terms.start)
-        return Horizon(start, terms.timezone, terms.days, terms.step_minutes, roll)
+        horizon = Horizon(
+            date.fromisoformat(terms.start),
+            terms.timezone,
+            terms.days,
+            terms.step_minutes,
+            _decode_days(terms.roll) if terms.HasField("roll") else None,
+            _decode_days(terms.calendar) if terms.HasField("calendar") else None,
+            terms.first_step,
+            terms.unasked,
+        )
     except ValueError as error:
         raise Refused(pb.REFUSAL_HORIZON, f"bad horizon: {error!s:.200}") from None
+    if opening.HasField("first_instant") and opening.first_instant != horizon.first_instant:
+        minutes = abs(opening.first_instant - horizon.first_instant) / 60
+        raise Refused(
+            pb.REFUSAL_CLOCK,
+            f"the coordinator's {horizon.start} in {horizon.timezone} starts {minutes:g} min from "
+            "ours; upgrade the tzdata package on all three hosts",
+        )
+    return horizon
 
 
 def encode_request(request: Request) -> pb.Request:
@@ -87,17 +114,21 @@ def encode_request(request: Request) -> pb.Request:
         powers=_encode_vectors(request.powers),
         prices=_encode_vectors(request.prices),
         rho=request.rho,
+        number=request.number,
     )
 
 
 def decode_request(request: pb.Request, steps: int) -> Request:
     if not 0 <= request.rho <= MAX_RHO:
         raise Malformed(f"rho is not between 0 and {MAX_RHO:g}")
+    if request.number > MAX_NUMBER:
+        raise Malformed(f"the agreement's number is above {MAX_NUMBER}")
     return Request(
         kind_of(request),
         _decode_vectors(request.powers, "power", steps, MAX_POWER),
         _decode_vectors(request.prices, "price", steps, MAX_PRICE),
         request.rho,
+        request.number,
     )
 
 
@@ -106,6 +137,7 @@ def encode_reply(reply: Reply) -> pb.Reply:
         status=f"STATUS_{reply.status.name}",
         powers=_encode_vectors(reply.powers),
         prices=_encode_vectors(reply.prices),
+        assents=map(_encode_assent, reply.assents),
     )
 
 
@@ -114,6 +146,7 @@ def decode_reply(reply: pb.Reply, steps: int) -> Reply:
         _member(Status, reply.status),
         _decode_vectors(reply.powers, "power", steps, MAX_POWER),
         _decode_vectors(reply.prices, "price", steps, MAX_PRICE),
+        tuple(map(_decode_assent, reply.assents)),
     )
 
 
@@ -128,6 +161,58 @@ def _member(members: type[E], number: int) -> E:
         return members[name.removeprefix(f"{title.upper()}_")]
     except KeyError:
         raise Malformed(f"{number} is no {title.lower()}") from None
+
+
+def _encode_days(days: Roll | None) -> pb.Roll | None:
+    if days is None:
+        return None
+    return pb.Roll(start=days.start.isoformat(), days=days.days, spare_days=days.spare_days)
+
+
+def _decode_days(days: pb.Roll) -> Roll:
+    return Roll(date.fromisoformat(days.start), days.days, days.spare_days)
+
+
+def _encode_assent(assent: Assent) -> pb.Assent:
+    terms = assent.agreement
+    return pb.Assent(
+        number=terms.number,
+        first_instant=terms.first_instant,
+        timezone=terms.timezone,
+        step_minutes=terms.step_minutes,
+        power=pb.Vector(values=terms.p_water_kw),
+        price=pb.Vector(values=terms.price_per_kwh),
+        stand_alone=pb.Vector(values=terms.stand_alone_kw),
+        standing=f"STANDING_{assent.standing.upper()}",
+        signature=assent.signature,
+    )
+
+
+def _decode_assent(assent: pb.Assent) -> Assent:
+    steps, billed = len(assent.power.values), (assent.price.values, assent.stand_alone.values)
+    is_sound = (
+        0 < assent.number <= MAX_NUMBER
+        and 0 < steps <= MAX_STEPS
+        and {len(values) for values in billed} in ({0}, {steps})
+        and 0 < steps * assent.step_minutes <= MAX_DAYS * 1500
+        and abs(assent.first_instant) < 10**10
+        and iana_zone(assent.timezone)
+        and assent.standing in range(len(STANDINGS))
+        and len(assent.signature) <= MAX_SIGNATURE_BYTES
+        and np.isfinite([*assent.power.values, *billed[0], *billed[1]]).all()
+    )
+    if not is_sound:
+        raise Malformed("an assent's terms are beyond the limits")
+    terms = Agreement(
+        number=assent.number,
+        start=local(assent.first_instant, UTC),
+        timezone=assent.timezone,
+        step_minutes=assent.step_minutes,
+        p_water_kw=tuple(assent.power.values),
+        price_per_kwh=tuple(billed[0]),
+        stand_alone_kw=tuple(billed[1]),
+    )
+    return Assent(terms, STANDINGS[assent.standing], assent.signature)
 
 
 def _encode_vectors(vectors: Iterable[Vector]) -> list[pb.Vector]:

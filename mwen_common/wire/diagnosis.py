@@ -3,19 +3,25 @@
 import socket
 import ssl
 
-from mwen_common.wire.endpoint import Endpoint, Tls
+from mwen_common.wire.endpoint import Address, Endpoint, Tls
 
 PROBE_SECONDS = 1.0
 
 
 def diagnose(endpoint: Endpoint) -> str | None:
     """Shakes hands once more, and says what the peer objects to. None if it is merely away."""
+    if endpoint.address.socket:
+        return None
     address = (endpoint.address.host, endpoint.address.port)
     try:
         with socket.create_connection(address, PROBE_SECONDS) as raw:
             return _probe_with(raw, endpoint.tls) if endpoint.tls else _probe_without(raw)
     except OSError:
         return None
+
+
+def speaks_tls(address: Address) -> bool:
+    return diagnose(Endpoint(address)) is not None
 
 
 def _probe_without(raw: socket.socket) -> str:

@@ -12,10 +12,16 @@ Role = Literal["energy", "water"]
 ROLES: tuple[Role, ...] = ("energy", "water")
 
 
+def other(role: Role) -> Role:
+    return "water" if role == "energy" else "energy"
+
+
 @dataclass(frozen=True)
 class Address:
     host: str
     port: int
+    socket: Path | None = None
+    """A Unix socket in their place, which only those who can open its folder can call."""
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -35,6 +41,8 @@ class Address:
             return self.host == "localhost"
 
     def __str__(self) -> str:
+        if self.socket:
+            return f"unix:{self.socket}"
         return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 

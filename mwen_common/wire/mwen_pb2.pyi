@@ -7,6 +7,12 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Standing(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    STANDING_UNCONFIRMED: _ClassVar[Standing]
+    STANDING_UNSIGNED: _ClassVar[Standing]
+    STANDING_SIGNED: _ClassVar[Standing]
+
 class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     KIND_UNSPECIFIED: _ClassVar[Kind]
@@ -48,6 +54,7 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_REVIEW: _ClassVar[Kind]
     KIND_GAP: _ClassVar[Kind]
     KIND_WITHDRAW: _ClassVar[Kind]
+    KIND_SIGN: _ClassVar[Kind]
 
 class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -90,6 +97,12 @@ class Refusal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REFUSAL_DAY_CAP: _ClassVar[Refusal]
     REFUSAL_BAD_INPUT: _ClassVar[Refusal]
     REFUSAL_FAILED: _ClassVar[Refusal]
+    REFUSAL_LOOK_AHEAD: _ClassVar[Refusal]
+    REFUSAL_CLOCK: _ClassVar[Refusal]
+    REFUSAL_STORAGE: _ClassVar[Refusal]
+STANDING_UNCONFIRMED: Standing
+STANDING_UNSIGNED: Standing
+STANDING_SIGNED: Standing
 KIND_UNSPECIFIED: Kind
 KIND_STAND_ALONE: Kind
 KIND_BASELINE: Kind
@@ -129,6 +142,7 @@ KIND_PROOF: Kind
 KIND_REVIEW: Kind
 KIND_GAP: Kind
 KIND_WITHDRAW: Kind
+KIND_SIGN: Kind
 STATUS_UNSPECIFIED: Status
 STATUS_OK: Status
 STATUS_NOT_FOUND: Status
@@ -165,32 +179,39 @@ REFUSAL_RUN_CAP: Refusal
 REFUSAL_DAY_CAP: Refusal
 REFUSAL_BAD_INPUT: Refusal
 REFUSAL_FAILED: Refusal
+REFUSAL_LOOK_AHEAD: Refusal
+REFUSAL_CLOCK: Refusal
+REFUSAL_STORAGE: Refusal
 
 class Opening(_message.Message):
-    __slots__ = ("run", "version", "horizon")
+    __slots__ = ("run", "version", "horizon", "first_instant")
     RUN_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     HORIZON_FIELD_NUMBER: _ClassVar[int]
+    FIRST_INSTANT_FIELD_NUMBER: _ClassVar[int]
     run: bytes
     version: int
     horizon: Horizon
-    def __init__(self, run: _Optional[bytes] = ..., version: _Optional[int] = ..., horizon: _Optional[_Union[Horizon, _Mapping]] = ...) -> None: ...
+    first_instant: int
+    def __init__(self, run: _Optional[bytes] = ..., version: _Optional[int] = ..., horizon: _Optional[_Union[Horizon, _Mapping]] = ..., first_instant: _Optional[int] = ...) -> None: ...
 
 class Request(_message.Message):
-    __slots__ = ("run", "round", "kind", "powers", "prices", "rho")
+    __slots__ = ("run", "round", "kind", "powers", "prices", "rho", "number")
     RUN_FIELD_NUMBER: _ClassVar[int]
     ROUND_FIELD_NUMBER: _ClassVar[int]
     KIND_FIELD_NUMBER: _ClassVar[int]
     POWERS_FIELD_NUMBER: _ClassVar[int]
     PRICES_FIELD_NUMBER: _ClassVar[int]
     RHO_FIELD_NUMBER: _ClassVar[int]
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
     run: bytes
     round: int
     kind: Kind
     powers: _containers.RepeatedCompositeFieldContainer[Vector]
     prices: _containers.RepeatedCompositeFieldContainer[Vector]
     rho: float
-    def __init__(self, run: _Optional[bytes] = ..., round: _Optional[int] = ..., kind: _Optional[_Union[Kind, str]] = ..., powers: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., prices: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., rho: _Optional[float] = ...) -> None: ...
+    number: int
+    def __init__(self, run: _Optional[bytes] = ..., round: _Optional[int] = ..., kind: _Optional[_Union[Kind, str]] = ..., powers: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., prices: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., rho: _Optional[float] = ..., number: _Optional[int] = ...) -> None: ...
 
 class Closing(_message.Message):
     __slots__ = ("run",)
@@ -198,17 +219,61 @@ class Closing(_message.Message):
     run: bytes
     def __init__(self, run: _Optional[bytes] = ...) -> None: ...
 
+class Lease(_message.Message):
+    __slots__ = ("run",)
+    RUN_FIELD_NUMBER: _ClassVar[int]
+    run: bytes
+    def __init__(self, run: _Optional[bytes] = ...) -> None: ...
+
+class Listing(_message.Message):
+    __slots__ = ("after",)
+    AFTER_FIELD_NUMBER: _ClassVar[int]
+    after: int
+    def __init__(self, after: _Optional[int] = ...) -> None: ...
+
+class Confirmation(_message.Message):
+    __slots__ = ("agreement", "signature")
+    AGREEMENT_FIELD_NUMBER: _ClassVar[int]
+    SIGNATURE_FIELD_NUMBER: _ClassVar[int]
+    agreement: bytes
+    signature: bytes
+    def __init__(self, agreement: _Optional[bytes] = ..., signature: _Optional[bytes] = ...) -> None: ...
+
 class Reply(_message.Message):
-    __slots__ = ("refusal", "status", "powers", "prices")
+    __slots__ = ("refusal", "status", "powers", "prices", "assents")
     REFUSAL_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     POWERS_FIELD_NUMBER: _ClassVar[int]
     PRICES_FIELD_NUMBER: _ClassVar[int]
+    ASSENTS_FIELD_NUMBER: _ClassVar[int]
     refusal: Refusal
     status: Status
     powers: _containers.RepeatedCompositeFieldContainer[Vector]
     prices: _containers.RepeatedCompositeFieldContainer[Vector]
-    def __init__(self, refusal: _Optional[_Union[Refusal, str]] = ..., status: _Optional[_Union[Status, str]] = ..., powers: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., prices: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ...) -> None: ...
+    assents: _containers.RepeatedCompositeFieldContainer[Assent]
+    def __init__(self, refusal: _Optional[_Union[Refusal, str]] = ..., status: _Optional[_Union[Status, str]] = ..., powers: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., prices: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., assents: _Optional[_Iterable[_Union[Assent, _Mapping]]] = ...) -> None: ...
+
+class Assent(_message.Message):
+    __slots__ = ("number", "first_instant", "timezone", "step_minutes", "power", "price", "stand_alone", "standing", "signature")
+    NUMBER_FIELD_NUMBER: _ClassVar[int]
+    FIRST_INSTANT_FIELD_NUMBER: _ClassVar[int]
+    TIMEZONE_FIELD_NUMBER: _ClassVar[int]
+    STEP_MINUTES_FIELD_NUMBER: _ClassVar[int]
+    POWER_FIELD_NUMBER: _ClassVar[int]
+    PRICE_FIELD_NUMBER: _ClassVar[int]
+    STAND_ALONE_FIELD_NUMBER: _ClassVar[int]
+    STANDING_FIELD_NUMBER: _ClassVar[int]
+    SIGNATURE_FIELD_NUMBER: _ClassVar[int]
+    number: int
+    first_instant: int
+    timezone: str
+    step_minutes: int
+    power: Vector
+    price: Vector
+    stand_alone: Vector
+    standing: Standing
+    signature: bytes
+    def __init__(self, number: _Optional[int] = ..., first_instant: _Optional[int] = ..., timezone: _Optional[str] = ..., step_minutes: _Optional[int] = ..., power: _Optional[_Union[Vector, _Mapping]] = ..., price: _Optional[_Union[Vector, _Mapping]] = ..., stand_alone: _Optional[_Union[Vector, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ..., signature: _Optional[bytes] = ...) -> None: ...
 
 class Vector(_message.Message):
     __slots__ = ("values",)
@@ -217,18 +282,24 @@ class Vector(_message.Message):
     def __init__(self, values: _Optional[_Iterable[float]] = ...) -> None: ...
 
 class Horizon(_message.Message):
-    __slots__ = ("start", "timezone", "days", "step_minutes", "roll")
+    __slots__ = ("start", "timezone", "days", "step_minutes", "roll", "calendar", "first_step", "unasked")
     START_FIELD_NUMBER: _ClassVar[int]
     TIMEZONE_FIELD_NUMBER: _ClassVar[int]
     DAYS_FIELD_NUMBER: _ClassVar[int]
     STEP_MINUTES_FIELD_NUMBER: _ClassVar[int]
     ROLL_FIELD_NUMBER: _ClassVar[int]
+    CALENDAR_FIELD_NUMBER: _ClassVar[int]
+    FIRST_STEP_FIELD_NUMBER: _ClassVar[int]
+    UNASKED_FIELD_NUMBER: _ClassVar[int]
     start: str
     timezone: str
     days: int
     step_minutes: int
     roll: Roll
-    def __init__(self, start: _Optional[str] = ..., timezone: _Optional[str] = ..., days: _Optional[int] = ..., step_minutes: _Optional[int] = ..., roll: _Optional[_Union[Roll, _Mapping]] = ...) -> None: ...
+    calendar: Roll
+    first_step: int
+    unasked: bool
+    def __init__(self, start: _Optional[str] = ..., timezone: _Optional[str] = ..., days: _Optional[int] = ..., step_minutes: _Optional[int] = ..., roll: _Optional[_Union[Roll, _Mapping]] = ..., calendar: _Optional[_Union[Roll, _Mapping]] = ..., first_step: _Optional[int] = ..., unasked: _Optional[bool] = ...) -> None: ...
 
 class Roll(_message.Message):
     __slots__ = ("start", "days", "spare_days")

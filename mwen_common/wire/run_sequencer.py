@@ -25,6 +25,7 @@ log = logging.getLogger(__name__)
 class _Run:
     id: bytes
     horizon: Horizon
+    has_old_coordinator: bool
     session: Session | None = None
     last: pb.Request = field(default_factory=pb.Request)
     spent: int = 0
@@ -42,7 +43,9 @@ class RunSequencer:
         self._job: Future[pb.Reply] = self._worker.submit(pb.Reply)
 
     def open(self, opening: pb.Opening) -> Future[pb.Reply]:
-        run = _Run(opening.run, codec.decode_opening(opening))
+        run = _Run(
+            opening.run, codec.decode_opening(opening), not opening.HasField("first_instant")
+        )
         with self._lock:
             old = self._run
             if old and old.id != run.id and time.monotonic() - self._heard < LEASE_SECONDS:
@@ -77,8 +80,13 @@ class RunSequencer:
                 )
                 self._supersede(lambda: codec.encode_reply(Reply(Status.DECLINED)))
             else:
-                self._supersede(lambda: _answer(session, request, run.horizon.steps))
+                self._supersede(lambda: _answer(session, request, run))
             return self._job
+
+    def renew(self, lease: pb.Lease) -> None:
+        with self._lock:
+            if self._run and self._run.id == lease.run:
+                self._heard = time.monotonic()
 
     def close(self, closing: pb.Closing) -> None:
         with self._lock:
@@ -113,10 +121,13 @@ class RunSequencer:
         return pb.Reply()
 
 
-def _answer(session: Session, request: Request, steps: int) -> pb.Reply:
-    reply = codec.encode_reply(session.answer(request))
+def _answer(session: Session, request: Request, run: _Run) -> pb.Reply:
+    answer = session.answer(request)
+    if answer.status is Status.DECLINED and run.has_old_coordinator:  # which knows no such status
+        answer = Reply(Status.NOT_FOUND)
+    reply = codec.encode_reply(answer)
     try:
-        codec.decode_reply(reply, steps)
+        codec.decode_reply(reply, run.horizon.steps)
     except Refused as error:
         raise RuntimeError(f"this agent's own answer breaks the contract: {error}") from None
     return reply

@@ -1,14 +1,16 @@
 """An agent's gRPC service. It answers with vectors and enumerated values, and never with text."""
 
 import logging
+import threading
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Future
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from functools import partial
 
 import grpc
 
-from mwen_common.errors import InputError
-from mwen_common.protocol.messages import BadRequest, OpenSession
+from mwen_common.errors import InputError, LookAheadMissing, StorageError
+from mwen_common.protocol.agreement import MAX_NUMBER
+from mwen_common.protocol.messages import BadRequest, Keeper, OpenSession, Reply
 from mwen_common.wire import codec, transport
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.audit import AuditLog
@@ -35,14 +37,22 @@ class Agent:
         open_session: OpenSession,
         endpoint: Endpoint,
         *,
+        record: Keeper | None = None,
         caps: Caps | None = None,
         audit: AuditLog | None = None,
         on_bad_input: Callable[[InputError], None] = _log_bad_input,
     ) -> None:
         self._runs = RunSequencer(open_session, caps)
         self._tls, self._audit, self._on_bad_input = endpoint.tls, audit, on_bad_input
-        handlers = {call: partial(self._handle, call) for call in codec.ARGUMENTS}
-        self._server, self.address = transport.listen(endpoint, {role: handlers})
+        self._record, self._confirmer = record, ThreadPoolExecutor(1, "confirm")
+        self._confirming: dict[bytes, Future[pb.Reply]] = {}
+        self._lock = threading.Lock()
+        calls = [call for call in codec.ARGUMENTS if record or call not in codec.RECORD_CALLS]
+        handlers = {call: partial(self._handle, call) for call in calls}
+        self._server, self.address = transport.listen(endpoint, {role: handlers}, self.trouble)
+
+    def trouble(self) -> str | None:
+        return self._record.trouble() if self._record else None
 
     def stop(self) -> None:
         # Stop the server first, so that an interrupted solve's answer is never sent.
@@ -57,6 +67,9 @@ class Agent:
             reply = self._reply(call, data, context).SerializeToString()
             if self._audit:
                 self._audit.record("sent", call, context.peer(), reply)
+        except StorageError as error:
+            log.error("%s could not be audited, and gets no answer: %s", call, error)
+            return pb.Reply(refusal=pb.REFUSAL_STORAGE).SerializeToString()
         except Exception:
             log.exception("%s could not be audited, and gets no answer", call)
             return pb.Reply(refusal=pb.REFUSAL_FAILED).SerializeToString()
@@ -74,9 +87,13 @@ class Agent:
         except BadRequest as error:
             log.warning("refused %s from %s: %s", call, context.peer(), error)
             return pb.Reply(refusal=pb.REFUSAL_BAD_REQUEST)
+        except LookAheadMissing as error:
+            log.warning("the look-ahead must be shorter: %s", str(error).partition("\n")[0])
+            return pb.Reply(refusal=pb.REFUSAL_LOOK_AHEAD)
         except InputError as error:
             self._on_bad_input(error)
-            return pb.Reply(refusal=pb.REFUSAL_BAD_INPUT)
+            is_storage = isinstance(error, StorageError)
+            return pb.Reply(refusal=pb.REFUSAL_STORAGE if is_storage else pb.REFUSAL_BAD_INPUT)
         except Exception:
             log.exception("%s failed", call)
             return pb.Reply(refusal=pb.REFUSAL_FAILED)
@@ -95,12 +112,49 @@ class Agent:
     def _dispatch(self, call: Call, data: bytes) -> pb.Reply:
         match call:
             case "Open":
-                return _hold(self._runs.open(codec.parse(pb.Opening, data)))
+                return _hold(self._open(codec.parse(pb.Opening, data)))
             case "Ask":
                 return _hold(self._runs.ask(codec.parse(pb.Request, data)))
             case "Close":
                 self._runs.close(codec.parse(pb.Closing, data))
                 return pb.Reply()
+            case "Renew":
+                self._runs.renew(codec.parse(pb.Lease, data))
+                return pb.Reply()
+            case "List":
+                assert self._record
+                after = min(codec.parse(pb.Listing, data).after, MAX_NUMBER)
+                return codec.encode_reply(Reply(assents=self._record.assents(after)))
+            case "Confirm":
+                return self._confirm(data)
+
+    def _open(self, opening: pb.Opening) -> Future[pb.Reply]:
+        if self._record and self._record.needs_signatures and not opening.HasField("first_instant"):
+            raise Refused(
+                pb.REFUSAL_VERSION,
+                "it is of the first release, and cannot bring the other operator's signature; "
+                "upgrade it, or take that operator's certificate out of --certs",
+            )
+        return self._runs.open(opening)
+
+    def _confirm(self, data: bytes) -> pb.Reply:
+        """The operator's own command may outlast the call, whose repeats then wait for it."""
+        message, record = codec.parse(pb.Confirmation, data), self._record
+        if len(message.agreement) != 32 or len(message.signature) > codec.MAX_SIGNATURE_BYTES:
+            raise codec.Malformed("the agreement's id or its signature has the wrong length")
+
+        def confirm() -> pb.Reply:
+            assert record
+            return codec.encode_reply(record.confirm(message.agreement.hex(), message.signature))
+
+        with self._lock:
+            job = self._confirming.get(data) or self._confirmer.submit(confirm)
+            self._confirming = {data: job}
+        try:
+            return _hold(job)
+        finally:
+            if job.done():
+                self._confirming.pop(data, None)
 
 
 def _hold(job: Future[pb.Reply]) -> pb.Reply:

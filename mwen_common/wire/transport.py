@@ -1,5 +1,6 @@
 """All gRPC set-up: channels, servers, credentials and their limits."""
 
+import logging
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
@@ -22,6 +23,8 @@ CALL_SECONDS = 15.0
 
 Handler = Callable[[bytes, grpc.ServicerContext], bytes]
 
+log = logging.getLogger(__name__)
+
 _SIZES = [
     ("grpc.max_receive_message_length", MAX_MESSAGE_BYTES),
     ("grpc.max_send_message_length", MAX_MESSAGE_BYTES),
@@ -40,8 +43,25 @@ _CHANNEL_OPTIONS = [
 ]
 
 
+class _Health(health.HealthServicer):  # type: ignore[misc]
+    """Looks for trouble at each check. Its cause goes to the log, and not to the caller."""
+
+    def __init__(self, trouble: Callable[[], str | None]) -> None:
+        super().__init__()
+        self._trouble = trouble
+        self._last: str | None = None
+
+    def Check(self, request: object, context: grpc.ServicerContext) -> object:
+        if (trouble := self._trouble()) and trouble != self._last:
+            log.error("not healthy: %s", trouble)
+        self._last, answers = trouble, health_pb2.HealthCheckResponse
+        self.set("", answers.NOT_SERVING if trouble else answers.SERVING)
+        return super().Check(request, context)
+
+
 def connect(endpoint: Endpoint) -> grpc.Channel:
-    target, tls = f"dns:///{endpoint.address}", endpoint.tls
+    address, tls = endpoint.address, endpoint.tls
+    target = str(address) if address.socket else f"dns:///{address}"
     if tls is None:
         return grpc.insecure_channel(target, _CHANNEL_OPTIONS)
     credentials = grpc.ssl_channel_credentials(
@@ -60,11 +80,13 @@ def send(channel: grpc.Channel, role: Role, call: Call, data: bytes, timeout: fl
 
 
 def listen(
-    endpoint: Endpoint, services: Mapping[Role, Mapping[Call, Handler]]
+    endpoint: Endpoint,
+    services: Mapping[Role, Mapping[Call, Handler]],
+    trouble: Callable[[], str | None] = lambda: None,
 ) -> tuple[grpc.Server, Address]:
     """Starts a server for gRPC health and these services. Port 0 takes a free port."""
     server = grpc.server(ThreadPoolExecutor(8), options=_SERVER_OPTIONS, maximum_concurrent_rpcs=32)
-    health_pb2_grpc.add_HealthServicer_to_server(health.HealthServicer(), server)
+    health_pb2_grpc.add_HealthServicer_to_server(_Health(trouble), server)
     for role, handlers in services.items():
         methods: dict[str, grpc.RpcMethodHandler[bytes, bytes]] = {
             call: grpc.unary_unary_rpc_method_handler(handler) for call, handler in handlers.items()
@@ -82,13 +104,14 @@ def caller_names(context: grpc.ServicerContext) -> list[str]:
     return [name.decode(errors="replace") for name in context.peer_identities() or ()]
 
 
-def is_healthy(endpoint: Endpoint) -> bool:
+def is_healthy(endpoint: Endpoint) -> bool | None:
+    """None if there is no answer."""
     with connect(endpoint) as channel:
         try:
             check = health_pb2_grpc.HealthStub(channel).Check
             reply = check(health_pb2.HealthCheckRequest(), timeout=HOLD_SECONDS)
         except grpc.RpcError:
-            return False
+            return None
     return bool(reply.status == health_pb2.HealthCheckResponse.SERVING)
 
 

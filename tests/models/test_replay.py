@@ -7,6 +7,7 @@ from coordinator.config import load_horizon
 from energy_agent.replay import costs
 from energy_agent.replay import replay as replay_energy
 from energy_agent.site import Microgrid
+from mwen_common.record.settlement import sums
 from tests.models.support import case_at, near
 from water_agent.replay import replay as replay_water
 from water_agent.site import Waterworks
@@ -103,7 +104,7 @@ def test_sound_schedules_pass(sites):
 
 
 def test_costs_item_by_item(sites):
-    assert costs(sites[0], schedule(ENERGY_PLAN)) == near(
+    assert sums(costs(sites[0], schedule(ENERGY_PLAN))) == near(
         {
             "generation": 12 * (1 + 30 * 0.2),
             "switching": 7 + 4,

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 import mwen
-from benchmarks.direct import agree, open_agents
+from benchmarks.direct import agree, conclude, open_agents
 from benchmarks.draw import draw_case
 from benchmarks.scaling import read_inline
-from coordinator.negotiation import Settings, conclude, negotiate
+from coordinator.negotiation import Settings, negotiate
 from energy_agent.results import EnergyResult
 from mwen_common.protocol.messages import BadRequest, Kind, OutOfTime, Request, Status
 from mwen_common.protocol.tariff import Tariff

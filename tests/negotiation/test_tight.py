@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import mwen
-from benchmarks.direct import agree, open_agents
+from benchmarks.direct import agree, conclude, open_agents
 from benchmarks.draw_tight import draw_case
-from coordinator.negotiation import Settings, conclude, negotiate
+from coordinator.negotiation import Settings, negotiate
 from energy_agent.dispatch import dispatch_afresh
 from mwen_common.protocol.messages import Kind, Request, Status
 from mwen_common.solver.lp import Unsolved
@@ -181,11 +181,11 @@ def test_an_operator_that_declines_does_so_to_any_coordinator(tmp_path):
     for agent, request, status in [
         (water, Request(Kind.QUOTE, prices=one * 3), Status.NOT_FOUND),
         (water, Request(Kind.PLAN, one, one * 2), Status.NOT_FOUND),
-        (water, Request(Kind.SURCHARGE, one, one), Status.NOT_FOUND),
+        (water, Request(Kind.SURCHARGE, one, one), Status.DECLINED),
         (water, Request(Kind.RANGES), Status.DECLINED),
         (water, Request(Kind.BLOCKS, one * 2, one), Status.DECLINED),
-        (energy, Request(Kind.TARIFF, one), Status.NOT_FOUND),
-        (energy, Request(Kind.MARGIN, one), Status.NOT_FOUND),
+        (energy, Request(Kind.TARIFF, one), Status.DECLINED),
+        (energy, Request(Kind.MARGIN, one), Status.DECLINED),
         (energy, Request(Kind.RANGES, one * 2), Status.DECLINED),
         (energy, Request(Kind.GAP), Status.DECLINED),
     ]:

@@ -3,8 +3,8 @@
 import re
 import struct
 from collections import defaultdict
-from datetime import date
-from zoneinfo import available_timezones
+from datetime import date, datetime, time
+from zoneinfo import ZoneInfo, available_timezones
 
 import hpack
 from google.protobuf.unknown_fields import UnknownFieldSet
@@ -18,7 +18,7 @@ HEADERS = {
     ":method": "POST",
     ":scheme": "http",
     ":authority": r"127\.0\.0\.1:\d+",
-    ":path": r"/mwen\.(Energy|Water)/(Open|Ask|Close)",
+    ":path": r"/mwen\.(Energy|Water)/(Open|Ask|Close|Renew|List|Confirm)",
     ":status": "200",
     "content-type": "application/grpc",
     "te": "trailers",
@@ -29,15 +29,22 @@ HEADERS = {
     "grpc-message": "",
 }
 FIELDS = {
-    "Opening": {"run", "version", "horizon"},
-    "Horizon": {"start", "timezone", "days", "step_minutes", "roll"},
+    "Opening": {"run", "version", "horizon", "first_instant"},
+    "Horizon": {"start", "timezone", "days", "step_minutes", "roll", "calendar", "first_step"}
+    | {"unasked"},
     "Roll": {"start", "days", "spare_days"},
-    "Request": {"run", "round", "kind", "powers", "prices", "rho"},
+    "Request": {"run", "round", "kind", "powers", "prices", "rho", "number"},
     "Closing": {"run"},
-    "Reply": {"refusal", "status", "powers", "prices"},
+    "Lease": {"run"},
+    "Listing": {"after"},
+    "Confirmation": {"agreement", "signature"},
+    "Reply": {"refusal", "status", "powers", "prices", "assents"},
+    "Assent": {"number", "first_instant", "timezone", "step_minutes", "standing", "signature"}
+    | {"power", "price", "stand_alone"},
     "Vector": {"values"},
 }
 ARGUMENTS = {"Open": pb.Opening, "Ask": pb.Request, "Close": pb.Closing}
+ARGUMENTS |= {"Renew": pb.Lease, "List": pb.Listing, "Confirm": pb.Confirmation}
 
 
 class Leak(AssertionError):
@@ -62,7 +69,7 @@ def inspect(connections, secrets, day_steps):
             argument = ARGUMENTS[headers[":path"].rpartition("/")[2]]
             for message in (*_messages(argument, asked), *_messages(pb.Reply, answered)):
                 if isinstance(message, pb.Opening):
-                    steps = day_steps * message.horizon.days
+                    steps = day_steps * message.horizon.days - message.horizon.first_step
                 _check(message, steps)
                 messages.append(message)
     return messages
@@ -102,6 +109,11 @@ def _messages(kind, payload):
 def _check(message, steps):
     name = message.DESCRIPTOR.name
     require(not len(UnknownFieldSet(message)), f"an unknown field in a {name}")
+    if name == "Assent":  # its steps run to the end of a day
+        end = message.first_instant + 60 * message.step_minutes * len(message.power.values)
+        at_end = datetime.fromtimestamp(end, ZoneInfo(message.timezone))
+        require(at_end.time() == time(), "an assent with values to spare")
+        steps = len(message.power.values)
     if name == "Vector":
         require(len(message.values) == steps, f"a vector of {len(message.values)} values")
     for field, value in message.ListFields():
@@ -113,6 +125,10 @@ def _check(message, steps):
             require(value in field.enum_type.values_by_number, f"{value} as a {field.name}")
         elif field.name == "run":
             require(len(value) == 16, "a run id of another length")
+        elif field.name == "agreement":
+            require(len(value) == 32, "an agreement's id of another length")
+        elif field.name == "signature":
+            require(not value, "a signature from an agent without a key")
         elif field.name == "start":
             require(date.fromisoformat(value).isoformat() == value, f"the date {value}")
         elif field.name == "timezone":

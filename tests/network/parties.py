@@ -3,13 +3,19 @@
 import csv
 import json
 import re
+import shutil
 import subprocess
 import sys
 import time
+from itertools import permutations
 from pathlib import Path
 
 import pytest
 
+from mwen.folders import PARTIES
+from mwen_common.record.agreement_record import open_record
+from mwen_common.record.status import status_at
+from mwen_common.wire import certs
 from tests.network.fakes import PATIENCE
 
 MWEN = [str(Path(sys.executable).with_name("mwen"))]
@@ -124,6 +130,23 @@ class Parties:
             return re.search(r"listening on (\S+)", self.log(role))
 
         self.addresses[role] = eventually(listening)[1]
+
+    def make_certificates(self):
+        """A folder for each party, with its key and the other two's certificates."""
+        folders = {party: self.folder / "certs" / party for party in PARTIES}
+        for party, folder in folders.items():
+            certs.make(folder, party, 730)
+        for owner, peer in permutations(PARTIES, 2):
+            shutil.copy(folders[owner] / f"{owner}.crt", folders[peer])
+        return folders
+
+    def restart(self, role, *options):
+        self.kill(role)
+        self.serve(role, "--listen", self.addresses[role], *options)
+
+    def status(self, party, at):
+        with open_record(self.out / party) as record:
+            return status_at(record, at)
 
     def start_coordinator(self, *options, via=None, program=MWEN):
         addresses = via or self.addresses

@@ -1,4 +1,4 @@
-"""`python -m tests.network.tampered HOW energy serve ...` is the real agent with one flaw."""
+"""`python -m tests.network.tampered HOW energy serve ...` is the real command with one change."""
 
 import sys
 import time
@@ -12,18 +12,20 @@ from mwen_common.wire.server import Agent
 def tamper_with_answers(before):
     """`before` is given the text of the agent's private file."""
     module = import_module(f"{sys.argv[1]}_agent.session")
-    sessions = module.sessions
+    service = module.service
 
-    def tampered(file, out):
+    def tampered(file, out, operator):
+        sessions, record = service(file, out, operator)
+
         def open_session(run, horizon):
-            session = sessions(file, out)(run, horizon)
+            session = sessions(run, horizon)
             answer = session.answer
             session.answer = lambda request: before(file.read_text()) or answer(request)
             return session
 
-        return open_session
+        return open_session, record
 
-    module.sessions = tampered
+    module.service = tampered
 
 
 def tamper_with_replies(change):
@@ -65,6 +67,10 @@ if __name__ == "__main__":
     how = sys.argv.pop(1)
     if how in LEAKS:
         tamper_with_replies(LEAKS[how])
+    elif how == "renew often":
+        import_module("coordinator.recovery").RENEWAL_SECONDS = 0.02
+    elif how == "short lease":
+        import_module("mwen_common.wire.run_sequencer").LEASE_SECONDS = 1.0
     elif how == "fail one replay":
         session, faults = import_module(f"{sys.argv[1]}_agent.session"), [["quetzal overflows"]]
         replay = session.replay

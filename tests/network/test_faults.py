@@ -13,11 +13,13 @@ POINTS = [
     ("Open", True),
     ("round 3", True),
     ("PREPARE", True),
-    ("PUBLISH", False),
-    ("PUBLISH", True),
+    ("SIGN", False),
+    ("SIGN", True),
     ("Close", True),
+    ("Confirm", False),
+    ("Confirm", True),
 ]
-QUICK = [("water", "PUBLISH", False), ("coordinator", "PUBLISH", True)]
+QUICK = [("water", "Confirm", False), ("coordinator", "SIGN", True)]
 KILLS = [
     kill if kill in QUICK else slow(*kill)
     for kill in [(party, *at) for party in ("energy", "water", "coordinator") for at in POINTS]
@@ -53,7 +55,8 @@ def test_a_killed_party_ends_on_the_same_plan(serving, undisturbed, victim, titl
         assert serving.exit_code("coordinator") == 0, serving.log("coordinator")
     assert agreed_plan(serving.out) == undisturbed
     assert "afresh" not in serving.log("coordinator")
-    assert ("going on with run" in serving.log("coordinator")) == (victim == "coordinator")
+    is_resumed = victim == "coordinator" and title != "Confirm"
+    assert ("going on with run" in serving.log("coordinator")) == is_resumed
 
 
 @pytest.mark.parametrize("silently", [False, slow(True)])
@@ -72,7 +75,7 @@ def test_a_link_that_is_cut_and_restored_needs_no_replay(serving, undisturbed, s
 
 @pytest.mark.slow
 def test_files_that_change_during_the_commit_lead_to_one_new_plan(serving, undisturbed):
-    with tripwire(serving, "water", "PUBLISH", False, lambda: serving.kill("water")) as wire:
+    with tripwire(serving, "water", "SIGN", False, lambda: serving.kill("water")) as wire:
         serving.start_coordinator(via=wire.addresses)
         assert wire.sprung.wait(PATIENCE)
         write_case(serving.case, demand=2.5)
@@ -82,12 +85,12 @@ def test_files_that_change_during_the_commit_lead_to_one_new_plan(serving, undis
     assert agreed_plan(serving.out) != undisturbed
 
 
-def test_a_peer_that_stays_away_is_named_and_no_old_result_looks_current(serving, undisturbed):
+def test_a_peer_that_stays_away_is_named_and_the_plan_in_force_stays(serving, undisturbed):
     assert serving.coordinate() == 0
     serving.kill("water")
     assert serving.coordinate("--patience", 0.3) == 4
     assert f"water at {serving.addresses['water']} could not be" in serving.log("coordinator")
-    assert not published(serving, "energy", "coordinator")
+    assert agreed_plan(serving.out) == undisturbed
 
     write_case(serving.case, load=31)
     serving.serve("water")
@@ -97,9 +100,9 @@ def test_a_peer_that_stays_away_is_named_and_no_old_result_looks_current(serving
 
 @pytest.mark.slow
 def test_a_commit_that_was_given_up_is_completed_later(serving, undisturbed):
-    with tripwire(serving, "water", "PUBLISH", False, lambda: serving.kill("water")) as wire:
+    with tripwire(serving, "water", "SIGN", False, lambda: serving.kill("water")) as wire:
         assert serving.coordinate("--patience", 0.3, via=wire.addresses) == 4
-    assert not published(serving, "water", "coordinator")
+    assert not published(serving, "energy", "water", "coordinator")
     serving.serve("water")
     assert serving.coordinate() == 0
     assert "going on with run" in serving.log("coordinator")
@@ -113,7 +116,7 @@ def test_bad_files_are_explained_at_home_and_the_agents_live_on(serving, undistu
     assert "see that operator's log" in serving.log("coordinator")
     assert "demand" in serving.log("water")
     assert "demand" not in serving.log("coordinator")
-    assert not published(serving, "energy", "water", "coordinator")
+    assert agreed_plan(serving.out) == undisturbed
     write_case(serving.case)
     assert serving.coordinate() == 0
     assert agreed_plan(serving.out) == undisturbed

@@ -37,4 +37,4 @@ def test_the_guide_leads_to_one_plan_over_mutual_tls(tmp_path):
 
     assert agreed_plan(guide.gather_results(tmp_path))
     for host, line in guide.commands_by_host("Audit", "privacy.md"):
-        assert "PUBLISH" in run(host, line)
+        assert "SIGN" in run(host, line)

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import psutil
 import pytest
@@ -79,6 +80,14 @@ def test_a_party_that_dies_is_named(running, victim):
     assert all(map(has_ended, parties.values()))
 
 
+def test_no_other_user_can_call_the_agents(running):
+    _, parties = running
+    for role in "energy", "water":
+        assert not parties[role].net_connections("inet")
+        (socket,) = {c.laddr for c in parties[role].net_connections("unix") if c.laddr}
+        assert Path(socket).parent.stat().st_mode & 0o777 == 0o700
+
+
 def test_the_owner_of_all_files_hears_what_is_wrong_with_each(tmp_path):
     case = write_case(tmp_path / "case", load='"lots"', demand='"plenty"')
     done = mwen("run", case, "--out", tmp_path / "out")
@@ -87,12 +96,13 @@ def test_the_owner_of_all_files_hears_what_is_wrong_with_each(tmp_path):
     assert "water.toml" in done.stderr
 
 
-def test_a_run_that_cannot_start_leaves_no_earlier_result(tmp_path):
+def test_a_run_that_cannot_start_changes_nothing(tmp_path):
     command = ("run", write_case(tmp_path / "case"), "--out", tmp_path / "out")
     assert mwen(*command).returncode == 0
+    before = {path: path.read_bytes() for path in (tmp_path / "out").rglob("*.*")}
     (tmp_path / "case/coordinator/coordinator.toml").write_text("[horizon]")
     assert mwen(*command).returncode == 2
-    assert [path.name for path in (tmp_path / "out").glob("*/*")] == ["journal"]
+    assert {path: path.read_bytes() for path in (tmp_path / "out").rglob("*.*")} == before
 
 
 def test_each_process_loads_only_what_its_job_needs(tmp_path):

@@ -6,7 +6,7 @@ import pytest
 
 import mwen
 from tests.negotiation.small import tight_case
-from tests.network.parties import MWEN, agreed_plan, eventually, result, slow
+from tests.network.parties import MWEN, STEPS, agreed_plan, eventually, result, slow
 from tests.shared import REFERENCE_CASES, needs_shared
 
 OLD = [("coordinator",), ("energy", "water"), slow(("energy",)), slow(("water",))]
@@ -49,3 +49,22 @@ def test_a_refusal_by_an_old_agent_is_no_part_of_its_replay(parties, released):
     assert parties.exit_code("coordinator") == 0
     assert "replaying" in parties.log("coordinator")
     assert "afresh" not in parties.log("coordinator")
+
+
+@pytest.mark.slow
+def test_a_rolling_run_goes_on_through_an_upgrade_one_party_at_a_time(parties, released):
+    (parties.case / "energy/energy.toml").write_text(
+        "load = 30\n[grid]\nlimit = 99\nimport_price = 1"
+    )
+    start(parties, released, ("energy", "water"))
+    assert parties.coordinate("--roll", 1, program=released) == 0
+    parties.restart("water")
+    assert parties.coordinate("--roll", 2, program=released) == 0
+    assert parties.coordinate("--roll", 3) == 0
+    assert "going on from 2021-08-27" in parties.log("coordinator")
+    assert parties.coordinate("--from", "2021-08-28") == 4
+    assert "energy lacks" in parties.log("coordinator")
+    parties.restart("energy")
+    assert parties.coordinate("--from", "2021-08-28") == 0
+    assert "no record" not in parties.log("coordinator")
+    assert len(agreed_plan(parties.out)[0]) == 4 * STEPS

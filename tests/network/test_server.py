@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from mwen_common.errors import InputError
-from mwen_common.protocol.messages import MAX_VECTORS, BadRequest, Kind, Request
+from mwen_common.protocol.messages import MAX_VECTORS, BadRequest, Kind, Reply, Request, Status
 from mwen_common.wire import caps, codec, run_sequencer, transport
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.caps import Caps
@@ -202,3 +202,13 @@ def test_a_damaged_count_is_not_taken_for_zero(tmp_path):
     (tmp_path / "tally.json").write_text('{"format": 1, "day"')
     with pytest.raises(InputError, match="not a count of rounds"):
         Caps(5, 8, tmp_path / "tally.json")
+
+
+@pytest.mark.parametrize(("is_old", "status"), [(False, "DECLINED"), (True, "NOT_FOUND")])
+def test_a_coordinator_of_the_first_release_is_declined_in_its_own_words(
+    agent, adder, is_old, status
+):
+    adder.answer = lambda _: Reply(Status.DECLINED)
+    caller = Caller(Endpoint(agent.address))
+    caller.send("Open", codec.encode_opening(RUN, HORIZON, to_old_agent=is_old))
+    assert caller.ask(1, step(1)).status == pb.Status.Value(f"STATUS_{status}")

@@ -8,20 +8,21 @@ from datetime import UTC, datetime, timedelta
 import pytest
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
-from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 
 from coordinator.agent_client import AgentClient
 from mwen_common.errors import InputError, PeerError
 from mwen_common.wire import certs, codec
 from mwen_common.wire.endpoint import Endpoint, Tls
+from mwen_common.wire.signing import KeySigner
 from tests.network.fakes import ANY_PORT, HORIZON, PATIENCE, RUN
 
 PARTIES = ("energy", "water", "coordinator")
 
 
-def issue(folder, stem, name, authority=None, days=(-1, 90)):
+def issue(folder, stem, name, authority=None, days=(-1, 90), key=None):
     """As an existing PKI would. Without an authority it makes one."""
-    key, now = ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
+    key, now = key or ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
     subject = x509.Name.from_rfc4514_string(f"CN={name}")
     issuer, signer = authority or (subject, key)
     certificate = (
@@ -38,6 +39,17 @@ def issue(folder, stem, name, authority=None, days=(-1, 90)):
         key.private_bytes(pem, serialization.PrivateFormat.PKCS8, plain)
     )
     return subject, key
+
+
+def expired_before_its_intermediate(folder):
+    authority = issue(folder, "intermediate", "intermediate")
+    issue(folder, "energy", "energy", authority, days=(-9, -1))
+    with (folder / "energy.crt").open("a") as chain:
+        chain.write((folder / "intermediate.crt").read_text())
+
+
+def with_key(key):
+    return lambda folder: issue(folder, "energy", "energy", issue(folder, "ca", "ca"), key=key)
 
 
 @pytest.fixture
@@ -155,6 +167,9 @@ class TestUnderOneAuthority:
         (lambda d: (d / "energy.crt").write_text("?"), "not a PEM certificate"),
         (lambda d: shutil.copy(d / "../water/water.key", d / "energy.key"), "is not the key of"),
         (lambda d: issue(d, "energy", "energy", days=(-9, -1)), "energy.crt: .* expired on"),
+        (expired_before_its_intermediate, "energy.crt: .* expired on"),
+        (with_key(ed25519.Ed25519PrivateKey.generate()), "only RSA, P-256 and P-384"),
+        (with_key(ec.generate_private_key(ec.SECP521R1())), "only RSA, P-256 and P-384"),
         (lambda d: issue(d, "energy", "energy", days=(1, 9)), "not valid yet"),
         (lambda d: issue(d, "coordinator", "c", days=(-9, -1)), "coordinator.crt: .* expired on"),
     ],
@@ -163,6 +178,22 @@ def test_a_party_learns_what_is_wrong_with_its_own_folder(hosts, damage, message
     damage(hosts / "energy")
     with pytest.raises(InputError, match=message):
         certs.load(hosts / "energy", "energy", "coordinator", "coordinator")
+
+
+@pytest.mark.parametrize(
+    "key",
+    [ec.generate_private_key(ec.SECP384R1()), rsa.generate_private_key(65537, 2048)],
+    ids=["P-384", "RSA"],
+)
+def test_the_other_types_of_key_connect_and_sign(serve, adder, hosts, key):
+    with_key(key)(hosts / "energy")
+    shutil.copy(hosts / "energy/ca.crt", hosts / "coordinator/energy.crt")
+    shutil.copy(hosts / "energy/energy.crt", hosts / "water")
+    tls = certs.load(hosts / "energy", "energy", "coordinator", "coordinator")
+    open_run(serve(adder, replace(ANY_PORT, tls=tls)), ours(hosts))
+    signature = KeySigner(hosts / "energy", "energy").sign("one")
+    water = KeySigner(hosts / "water", "water")
+    assert water.check("one", signature) and not water.check("another", signature)
 
 
 def test_a_key_is_private_and_never_overwritten(hosts):

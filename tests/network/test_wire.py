@@ -1,6 +1,7 @@
 """The real bytes between the three processes hold what the contract allows, and nothing else."""
 
 import json
+import shutil
 from contextlib import ExitStack, closing
 
 import pytest
@@ -13,13 +14,14 @@ from tests.network.relays import Tap
 
 TIGHT = {"load": [56, 56, 30, 56], "demand": 1}
 """Has a plan, but not water's stand-alone one."""
-FIRST_RELEASE_ONLY = {Kind.SURCHARGE, Kind.TARIFF, Kind.MARGIN, Kind.RECOMMIT}
+FIRST_RELEASE_ONLY = {Kind.SURCHARGE, Kind.TARIFF, Kind.MARGIN, Kind.RECOMMIT, Kind.PUBLISH}
 RUNS = [
     # what the case is, the coordinator's options, its exit code
     ({}, [], 0),
     (TIGHT, ["--gap", 0], 0),
     ({"days": 2}, ["--cold-start", "--max-iterations", 5, "--roll", 2, "--look-ahead", 1], 0),
     ({}, ["--cold-start", "--max-iterations", 2, "--exact-steps"], 0),
+    ({}, ["--from", "2021-08-25T06:00", "--replan"], 0),
     ({"load": 54}, [], 3),
     (TIGHT, ["--cold-start", "--time-limit", 1e-9], 3),
     ({"load": '"quetzal"'}, [], 2),
@@ -75,6 +77,15 @@ def test_so_does_every_answer_to_a_coordinator_of_the_first_release(serving, rel
     assert seen >= FIRST_RELEASE_ONLY
 
 
+def test_so_do_the_calls_that_renew_a_run_and_recover_agreements(serving):
+    assert serving.coordinate("--from", "2021-08-25") == 0
+    shutil.rmtree(serving.out / "coordinator")
+    _, connections = recorded(serving, program=tampered("renew often"))
+    messages = inspect(connections["water"], PLANTED, STEPS)
+    assert {pb.Lease, pb.Listing, pb.Confirmation} <= set(map(type, messages))
+    assert messages[1].assents[0].number == 1
+
+
 @pytest.mark.parametrize(("role", "other"), [("energy", "water"), slow("water", "energy")])
 def test_a_handler_that_raises_gives_nothing_away(parties, role, other):
     parties.serve(role, program=tampered("fail"))
@@ -110,17 +121,18 @@ def test_the_audit_log_shows_all_that_was_on_the_wire(parties):
     parties.serve("water", "--audit", log)
     _, connections = recorded(parties)
     on_wire = inspect(connections["water"], PLANTED, STEPS)
-    run, rounds = on_wire[0].run.hex(), sum(isinstance(m, pb.Request) for m in on_wire)
+    run, rounds = on_wire[2].run.hex(), sum(isinstance(m, pb.Request) for m in on_wire)
 
     entries = [json.loads(line) for line in mwen("audit", log, "--json").stdout.splitlines()]
-    assert [(e["run"], e["size"]) for e in entries] == [(run, m.ByteSize()) for m in on_wire]
+    assert [entry["size"] for entry in entries] == [m.ByteSize() for m in on_wire]
+    assert {entry["run"] for entry in entries[2:-2]} == {run}  # all but List and Confirm
     for sort in ("powers", "prices"):
         vectors = [[list(v.values) for v in getattr(m, sort, [])] for m in on_wire]
         assert [entry["fields"].get(sort, []) for entry in entries] == vectors
 
     assert f"{rounds + 2} messages" in mwen("audit", log).stdout
     listing = mwen("audit", log, "--run", run[:6]).stdout.splitlines()
-    assert len(listing) == len(on_wire)
-    assert f"received PUBLISH round={rounds}" in listing[-4]
+    assert len(listing) == len(on_wire) - 4
+    assert f"received SIGN round={rounds}" in listing[-4]
     assert mwen("audit", log, "--run", "none").returncode == 2
     assert mwen("audit", parties.case / "water/water.toml").returncode == 2

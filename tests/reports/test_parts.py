@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from mwen_common.horizon import Horizon
-from mwen_common.record.results import Day
+from mwen_common.record.results import Day, PartyResult
 from mwen_common.report.axes import linear_axis
 from mwen_common.report.charts import areas
 from mwen_common.report.markup import tag
@@ -16,7 +16,9 @@ from mwen_common.report.words import money
 
 def timeline(start):
     horizon = Horizon(start, "America/Chicago")
-    return Timeline.of(horizon, [Day(start=start, steps=horizon.steps)])
+    return Timeline.of(
+        PartyResult(status="agreed", horizon=horizon, days=[Day(start=start, steps=horizon.steps)])
+    )
 
 
 def test_text_and_attributes_are_escaped_once():

@@ -8,7 +8,7 @@ import pytest
 
 import mwen
 from energy_agent.results import EnergyFigures
-from mwen_common.record.settlement import Bill, Statement
+from mwen_common.record.settlement import Bill, Statement, sums
 from tests.reports import cases
 from tests.reports.statements import assert_statements_agree
 from tests.shared import ROOT
@@ -17,7 +17,10 @@ from tests.shared import ROOT
 def test_each_plan_is_priced_step_by_step():
     price, agreed, alone = np.array([[0.1, -0.2, 0.333], [40, 80, 10], [20, 20, 90]])
     statement = Statement(price, agreed, alone, step_hours=0.25)
-    assert statement.figures == {"metered_bill": -2.17, "stand_alone_bill": 6.99}
+    assert dict(Bill(**sums(statement.amounts))) == {
+        "metered_bill": -2.17,
+        "stand_alone_bill": 6.99,
+    }
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from coordinator.journal import Journal
 from coordinator.negotiation import Outcome
 from mwen.index import rebuild_reports
 from mwen.results import RunResult
+from mwen_common.record.agreement_record import open_record
 from mwen_common.wire import audit
 from mwen_common.wire.caps import Caps
 from tests.system.arithmetic import columns
@@ -70,3 +71,24 @@ def test_a_run_that_was_interrupted_comes_to_its_end(stored):
         assert journal.exchanges["water"] and journal.decision is None
     result = mwen.run(stored / "case", stored / "interrupted")
     assert result.cost == pytest.approx(RunResult.read(stored / "compared").cost)
+
+
+@pytest.mark.parametrize("name", ["results", "compared"])
+def test_stored_results_become_one_agreement_on_all_hosts_and_can_be_planned_again(stored, name):
+    out, first = stored / name, RunResult.read(stored / name)
+    before = columns(out / "water" / "schedule.csv")
+    records = []
+    for party in "energy", "water", "coordinator":
+        with open_record(out / party) as record:
+            records.append([part.entry.id for part in record.in_force()])
+    assert records[0] == records[1] == records[2] != []
+
+    noon = first.water.horizon.times[len(before["p_water_kw"]) // 2]
+    result = mwen.run(stored / "case", out, from_=noon, replan=True)
+    after, steps = columns(out / "water" / "schedule.csv"), result.water.days[0].steps
+    assert [after[key][:steps].tolist() for key in before] == [
+        v[:steps].tolist() for v in before.values()
+    ]
+    assert result.water.metered_bill == pytest.approx(
+        columns(out / "water" / "statement.csv")["amount"].sum(), abs=0.011
+    )

@@ -1,5 +1,3 @@
-import json
-
 import pytest
 
 from mwen.results import RunResult
@@ -33,6 +31,10 @@ def test_init_overwrites_nothing(tmp_path):
         (["--look-ahead", "1"], "--look-ahead needs --roll"),
         (["--roll", "2", "--compare"], "--compare"),
         (["--roll", "2"], "48"),
+        (["--replan"], "--replan needs --from"),
+        (["--from", "soon"], "--from soon: is not a day"),
+        (["--from", "2025-08-20T11:20"], "which starts at 2025-08-20 11:00"),
+        (["--from", "2025-03-09T02:00"], "skip"),
         (["--out", "/dev/null/out"], "/dev/null/out"),
     ],
 )
@@ -46,12 +48,18 @@ def test_a_folder_that_is_no_case_is_told_what_it_lacks(tmp_path, command):
 
 
 @pytest.mark.parametrize(("changes", "code"), [({"load": 9999}, 3), ({"lode": 1}, 2)])
-def test_a_failed_run_leaves_no_earlier_plan_behind(tmp_path, changes, code):
+def test_a_failed_run_leaves_the_plan_in_force(tmp_path, changes, code):
     out = tmp_path / "out"
     mwen("run", small_case(tmp_path), "--out", out, "--compare")
+    before = {file: file.read_text() for file in out.rglob("schedule.csv")}
+    agreement = RunResult.read(out).water.agreement
     mwen("run", small_case(tmp_path, TIED | changes), "--out", out, exits=code)
-    assert not list(out.rglob("*.csv"))
-    assert all(json.loads(f.read_text())["status"] != "agreed" for f in out.rglob("result.json"))
+    assert len(before) == 2 and before == {file: file.read_text() for file in before}
+    after = RunResult.read(out)
+    assert (after.water.agreement, after.status) == (
+        agreement,
+        "agreed" if code == 2 else "infeasible",
+    )
 
 
 def test_the_time_limit_returns_a_plan(tmp_path):

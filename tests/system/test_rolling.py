@@ -1,5 +1,7 @@
 import json
+import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
 import tomllib
@@ -11,6 +13,7 @@ import tomli_w
 
 import mwen
 from benchmarks.year import year_case
+from mwen_common.record.agreement_record import open_record
 from tests.negotiation.small import BATTERY, TIED, WATER, small_case
 from tests.reports.statements import assert_statements_agree
 from tests.shared import needs_shared
@@ -85,7 +88,8 @@ def test_the_saving_is_against_days_that_were_all_run_apart(tmp_path):
     )
     assert result.energy.saving > 0
     # Coordination fills the tank on the cheap day. Run apart, water never had that head start.
-    levels = json.loads((tmp_path / "out/water/state/2025-06-03.json").read_text())
+    with open_record(tmp_path / "out/water") as record:
+        levels = json.loads(record.text(record.entries()[0], "end"))
     ahead, apart = (
         levels[k]["units"]["tank"]["initial_level"] for k in ("coordinated", "separate")
     )
@@ -116,6 +120,21 @@ def test_a_day_without_a_plan_stops_the_run_until_it_is_mended(tmp_path):
     assert (result.status, result.cost) == ("agreed", undisturbed.cost)
 
 
+def test_a_run_that_is_repeated_supersedes_only_once_it_succeeds(tmp_path):
+    out, load = tmp_path / "out", np.array(TIED["load"] * 3)
+    first = mwen.run(three_days(tmp_path), out, roll=3)
+    plan = (out / "energy/schedule.csv").read_text()
+    failed = mwen.run(three_days(tmp_path, load=[*load[:-1] + 1.0, 999]), out, roll=3)
+    assert (failed.status, failed.energy.agreement) == ("infeasible", first.energy.agreement)
+    assert (out / "energy/schedule.csv").read_text() == plan
+
+    case = three_days(tmp_path, load=load + 1.0)
+    second = mwen.run(case, out, roll=3)
+    assert second.cost == mwen.run(case, tmp_path / "other", roll=3).cost > first.cost
+    with open_record(out / "water") as record:
+        assert len(record.confirmed()) == 6
+
+
 def test_an_interrupted_run_goes_on_at_its_first_unfinished_day(tmp_path):
     days, out = 12, tmp_path / "out"  # enough that the run is still under way at the signal
     energy = TIED | {"load": TIED["load"] * days}
@@ -140,16 +159,17 @@ def test_an_interrupted_run_goes_on_at_its_first_unfinished_day(tmp_path):
 @pytest.mark.parametrize(
     ("damage", "message"),
     [
-        (lambda state: state.unlink(), "missing"),
-        (lambda state: state.write_text('{"format_version": 2}'), "newer mwen"),
-        (lambda state: state.write_text("{"), "Invalid JSON"),
+        (lambda record: record.unlink(), "missing"),
+        (lambda record: shutil.rmtree(record.parent), "missing"),
+        (lambda record: sqlite3.connect(record).execute("PRAGMA user_version = 2"), "newer mwen"),
+        (lambda record: record.write_bytes(record.read_bytes()[:20_000]), "damaged.*backup"),
     ],
 )
 def test_lost_state_is_an_error_and_never_a_fresh_start(tmp_path, damage, message):
     case, out = three_days(tmp_path), tmp_path / "out"
     mwen.run(case, out, roll=1)
-    damage(out / "water" / "state" / "2025-06-03.json")
-    with pytest.raises(mwen.InputError, match=f"2025-06-03.json.*{message}"):
+    damage(out / "water" / "record.sqlite")
+    with pytest.raises(mwen.InputError, match=f"record.sqlite.*{message}"):
         mwen.run(case, out, roll=2)
 
 

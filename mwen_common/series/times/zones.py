@@ -5,10 +5,11 @@ Times are whole seconds since 1970, on the wall clock or in UTC.
 
 import re
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 import numpy as np
 from numpy.typing import NDArray
+
+from mwen_common.clock import iana_zone
 
 Seconds = NDArray[np.int64]
 
@@ -58,24 +59,21 @@ def offset_of(name: str, local: tzinfo) -> int | None:
 
 def named_zone(name: str) -> tzinfo | None:
     """The zone that a `timezone` setting names."""
-    try:
-        return ZoneInfo(name)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        offset = offset_of(name.upper(), UTC)
-        return zone_in(name, UTC) if offset is None else _fixed(offset)
+    if zone := iana_zone(name):
+        return zone
+    offset = offset_of(name.upper(), UTC)
+    return zone_in(name, UTC) if offset is None else _fixed(offset)
 
 
 def zone_in(heading: str, local: tzinfo) -> tzinfo | None:
     """The zone that a column's name mentions."""
     for name in re.findall(r"[A-Z][a-z]+/[A-Z][A-Za-z_/]+", heading):
-        try:
-            return ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            continue
+        if zone := iana_zone(name):
+            return zone
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", heading).upper()
     for pattern, name in _PREVAILING.items():
         if re.search(rf"\b({pattern})\b", text):
-            return ZoneInfo(name)
+            return iana_zone(name)
     for name in re.findall(r"(?:UTC|GMT) ?[-+][\d:]+|\b[A-Z]{3,4}\b", text):
         if name != "WEST" and (offset := offset_of(name, local)) is not None:
             return _fixed(offset)
@@ -102,12 +100,6 @@ def offsets(wall: Seconds, zone: tzinfo) -> tuple[Seconds, Seconds]:
     for n in np.flatnonzero(before != after):
         before[n], after[n] = at(int(wall[n]), 0), at(int(wall[n]), 1)
     return before, after
-
-
-def shown(instant: float, zone: tzinfo) -> str:
-    """An instant as messages give it."""
-    moment = (EPOCH.replace(tzinfo=UTC) + timedelta(seconds=float(instant))).astimezone(zone)
-    return f"{moment:%Y-%m-%d %H:%M %Z}"
 
 
 def _fixed(seconds: int) -> tzinfo:

@@ -38,9 +38,8 @@ def new(
         certificate = make(folder, party.value, days)
     except OSError as error:
         raise InputError(f"{error.filename}: {error.strerror}") from None
-    peers = "both agents" if party is PartyName.coordinator else "the coordinator"
     typer.echo(describe(certificate))
-    typer.echo(f"Hand {certificate.name} to {peers}. Keep {party}.key on this host.")
+    typer.echo(f"Hand {certificate.name} to the other two parties. Keep {party}.key on this host.")
 
 
 @certs.command()

@@ -1,0 +1,118 @@
+"""The state in which a horizon starts: where the plans leave the plant, unless it was measured."""
+
+import time
+from collections.abc import Iterable
+from typing import TypeVar
+
+from mwen_common.casefile.measurements import Reading
+from mwen_common.clock import shown
+from mwen_common.equipment.storage import Storing
+from mwen_common.equipment.unit import Switched, Unit
+from mwen_common.record.past import Past
+from mwen_common.record.state import Carried, State, UnitState
+
+DAY = 86_400
+STALE_DAYS = 2
+"""An older measurement draws a warning."""
+USELESS_DAYS = 7
+"""An older one says less than the plans since do, and more likely has a wrong date."""
+
+SWITCHING_SECONDS = 300
+"""A unit that is found in its old state so soon after a planned switch is keeping to the plan."""
+
+U = TypeVar("U", bound=Unit)
+
+
+class Start:
+    """A measurement is carried along the plans in force, once: later plans start from this one."""
+
+    def __init__(self, past: Past, units: Iterable[Unit], billing_day: int = 1) -> None:
+        self.past, self.planned = past, past.planned(billing_day)
+        self.warnings = past.warnings
+        self._readings = dict(self.planned.readings or {})
+        self._real: dict[str, UnitState] = {}
+        self._apart: dict[str, UnitState] = {}
+        for unit in units:
+            real, apart = (
+                resumed(unit, state) for state in (self.planned.coordinated, self.planned.separate)
+            )
+            self._real[unit.name], self._apart[unit.name] = real.state, apart.state
+            if isinstance(unit, Storing):
+                if past.last and unit.name not in self.planned.coordinated.units:
+                    self.warnings.append(
+                        f"{unit.name}: no earlier plan has a store of this name, "
+                        "so unless it is measured it starts at its initial_level"
+                    )
+                self._measure_level(unit)
+            if isinstance(unit, Switched):
+                self._measure_on(unit)
+
+    def carried(
+        self, peaks: tuple[float, float] | None = None, stated_peak: float | None = None
+    ) -> Carried:
+        real, apart = peaks or (None, None)
+        return Carried(
+            coordinated=State(units=self._real, peak_so_far=real),
+            separate=State(units=self._apart, peak_so_far=apart),
+            readings=self._readings,
+            stated_peak=stated_peak,
+        )
+
+    def news(self, key: str, reading: Reading | None) -> Reading | None:
+        """The reading, unless it is too old or the planned state has it already."""
+        if reading is None:
+            return None
+        past, last = self.past, self.past.last
+        subject = f"{key}: the latest reading, for {shown(reading.instant, past.horizon.zone)},"
+        if reading.instant < past.since:
+            self.warnings.append(f"{subject} is not used, as it is before the run's start")
+            return None
+        is_known = self._readings.get(key) == reading or bool(
+            self.planned.readings is None and last and reading.instant <= last.entry.start
+        )
+        if reading.instant < past.now - USELESS_DAYS * DAY and not is_known:
+            self.warnings.append(f"{subject} is not used, as it is over {USELESS_DAYS} days old")
+            return None
+        if reading.instant < past.now - STALE_DAYS * DAY and past.horizon.calendar:
+            self.warnings.append(f"{subject} is stale: it is over {STALE_DAYS} days old")
+        if reading.instant > time.time() + SWITCHING_SECONDS and past.horizon.calendar:
+            self.warnings.append(f"{subject} lies in the future; is its date right?")
+        self._readings[key] = reading
+        return None if is_known else reading
+
+    def _measure_level(self, store: Storing) -> None:
+        """The level of separate operation moves by as much as the real one."""
+        name = store.name
+        if not (reading := self.news(f"measured_level of {name}", store.measured_level)):
+            return
+        level = reading.value + self.past.level_change(name, reading.instant)
+        level = min(max(level, 0.0), max(reading.value, store.capacity))
+        real, apart = self._real[name], self._apart[name]
+        moved = level + (apart.initial_level or 0.0) - (real.initial_level or 0.0)
+        moved = min(max(moved, min(level, store.min_level)), max(level, store.capacity))
+        self._real[name] = real.model_copy(update={"initial_level": level})
+        self._apart[name] = apart.model_copy(update={"initial_level": moved})
+
+    def _measure_on(self, unit: Switched) -> None:
+        """A unit stays as it was found, until a plan switches it."""
+        name, past = unit.name, self.past
+        if not (reading := self.news(f"measured_on of {name}", unit.measured_on)):
+            return
+        is_on, real = reading.value > 0, self._real[name]
+        since_then = past.values(f"{name}_on", reading.instant - SWITCHING_SECONDS).round()
+        if is_on == real.initially_on or (since_then == is_on).any():
+            return
+        found = {
+            "initially_on": is_on,
+            "hours_in_initial_state": max(past.now - reading.instant, 0.0) / 3600,
+            "initial_power": None,
+        }
+        if is_on and real.starts_so_far is not None and past.horizon.first_step:
+            found["starts_so_far"] = real.starts_so_far + 1
+        self._real[name] = real.model_copy(update=found)
+        if self._apart[name].initially_on != is_on:
+            self._apart[name] = self._apart[name].model_copy(update=found)
+
+
+def resumed(unit: U, state: State) -> U:
+    return unit.resumed(state.units.get(unit.name, UnitState()))

@@ -1,0 +1,212 @@
+"""A party's record of agreements: a SQLite file to which rows are only ever added."""
+
+import sqlite3
+from base64 import b64encode
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
+from dataclasses import astuple, replace
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Literal, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from mwen_common.errors import StorageError
+from mwen_common.files import RECORD_FILE, os_errors_explained
+from mwen_common.protocol.agreement import Agreement
+from mwen_common.record.in_force import Entry, Part, overlay
+from mwen_common.record.migration import Document, released_agreements
+from mwen_common.record.results import Record, Stored
+
+FORMAT = 1
+_TABLES = {
+    "agreements": "id TEXT PRIMARY KEY, number INTEGER, start INTEGER, end INTEGER, "
+    "step_seconds INTEGER, timezone TEXT, run TEXT, mode TEXT, since INTEGER",
+    "documents": "id TEXT, name TEXT, text TEXT, PRIMARY KEY (id, name)",
+    "events": "id TEXT, kind TEXT, time TEXT, PRIMARY KEY (id, kind)",
+}
+RESTORE = "restore it from a backup, or move the folder away to start a new record"
+_REMEDIES = {
+    "SQLITE_FULL": "free some space on that disk",
+    "SQLITE_IOERR": "check that the disk is sound, and has space",
+    "SQLITE_BUSY": "close the other program that has it open",
+    **dict.fromkeys(
+        ("SQLITE_READONLY", "SQLITE_CANTOPEN", "SQLITE_PERM"),
+        "give this user write access to it and its folder, on a disk that is mounted read-write",
+    ),
+}
+
+SIGNATURES: dict[str, Document] = {"energy": "energy_signature", "water": "water_signature"}
+
+Event = Literal["assented", "unsigned", "signed", "loaded", "not loaded"]
+"""An agreement is confirmed by `unsigned` or `signed`. The last two are of `--on-plan`."""
+
+M = TypeVar("M", bound=BaseModel)
+
+
+class Signature(Record):
+    signature: str
+    """In base 64."""
+    certificate: str | None = None
+    """In PEM, if this host had the signer's."""
+
+    @staticmethod
+    def of(signature: bytes, certificate: str | None = None) -> "Signature":
+        return Signature(signature=b64encode(signature).decode(), certificate=certificate)
+
+
+class SignedAgreement(Stored):
+    """`agreement.json`: all that it takes to prove what was agreed."""
+
+    agreement: str
+    terms: Agreement
+    signatures: dict[str, Signature]
+
+
+class AgreementRecord:
+    """For one thread. `open_record` gives one."""
+
+    def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
+        self._db, self.path = connection, path
+
+    def entries(self) -> list[Entry]:
+        """In the order of their numbers."""
+        confirmations = "SELECT id, kind FROM events WHERE kind IN ('signed', 'unsigned')"
+        standing = dict(self._db.execute(f"{confirmations} ORDER BY kind DESC"))
+        rows = self._db.execute("SELECT * FROM agreements ORDER BY number, id")
+        return [Entry(*row, standing=standing.get(row[0], "unconfirmed")) for row in rows]  # type: ignore[misc]
+
+    def confirmed(self) -> list[Entry]:
+        return [entry for entry in self.entries() if entry.is_confirmed]
+
+    def in_force(self) -> list[Part]:
+        return overlay(self.confirmed())
+
+    def events(self, entry: Entry) -> dict[Event, str]:
+        """When each first happened."""
+        return dict(self._db.execute("SELECT kind, time FROM events WHERE id = ?", [entry.id]))
+
+    def find(self, entry: Entry, name: Document) -> str | None:
+        query = "SELECT text FROM documents WHERE id = ? AND name = ?"
+        row = self._db.execute(query, [entry.id, name]).fetchone()
+        return str(row[0]) if row else None
+
+    def text(self, entry: Entry, name: Document) -> str:
+        if (text := self.find(entry, name)) is None:
+            raise self.damage(f"agreement {entry.id[:12]} has no {name}")
+        return text
+
+    def read(self, entry: Entry, name: Document, kind: type[M]) -> M:
+        try:
+            return kind.model_validate_json(self.text(entry, name))
+        except ValidationError:
+            raise self.damage(f"the {name} of agreement {entry.id[:12]} is unreadable") from None
+
+    def signed(self, entry: Entry) -> SignedAgreement:
+        return SignedAgreement(
+            agreement=entry.id,
+            terms=self.read(entry, "terms", Agreement),
+            signatures={
+                role: self.read(entry, name, Signature)
+                for role, name in SIGNATURES.items()
+                if self.find(entry, name)
+            },
+        )
+
+    def add(self, entry: Entry, documents: Mapping[Document, str]) -> None:
+        """If the agreement is there already, only its confirmation can be new."""
+        self.add_all([(entry, documents)])
+
+    def add_all(self, agreements: Iterable[tuple[Entry, Mapping[Document, str]]]) -> None:
+        """All of them or none."""
+        with self._transaction():
+            for entry, documents in agreements:
+                self._add(entry, documents)
+
+    def note(self, entry: Entry, event: Event, documents: Mapping[Document, str] = {}) -> None:
+        with self._transaction():
+            self._note(entry, event, documents)
+
+    def check(self) -> None:
+        """Reads every page of the file."""
+        if (finding := self._db.execute("PRAGMA quick_check(1)").fetchone()[0]) != "ok":
+            raise self.damage(" ".join(finding.split()))
+
+    def damage(self, finding: str) -> StorageError:
+        return StorageError(f"{self.path}: the record is damaged ({finding}); {RESTORE}")
+
+    def _set_up(self) -> None:
+        """A new record takes over what the first release has left in the folder."""
+        if self._format() == 0:
+            with self._transaction():
+                if self._format() == 0:  # or another thread has just done it
+                    self._create()
+        if self._format() != FORMAT:
+            raise StorageError(f"{self.path}: written by a newer mwen; upgrade this one")
+
+    def _create(self) -> None:
+        for table, columns in _TABLES.items():
+            self._db.execute(f"CREATE TABLE {table} ({columns})")
+            for change in "UPDATE", "DELETE":
+                self._db.execute(
+                    f"CREATE TRIGGER no_{change}_of_{table} BEFORE {change} ON {table} "
+                    "BEGIN SELECT RAISE(ABORT, 'the record is append-only'); END"
+                )
+        for entry, documents in released_agreements(self.path.parent):
+            self._add(replace(entry, standing="unsigned"), documents)
+        self._db.execute(f"PRAGMA user_version = {FORMAT}")
+
+    def _format(self) -> int:
+        return int(self._db.execute("PRAGMA user_version").fetchone()[0])
+
+    def _add(self, entry: Entry, documents: Mapping[Document, str]) -> None:
+        columns = astuple(entry)[:-1]
+        places = ", ".join("?" * len(columns))
+        if self._db.execute(
+            f"INSERT OR IGNORE INTO agreements VALUES ({places})", columns
+        ).rowcount:
+            self._note(entry, "assented", documents)
+        if entry.standing != "unconfirmed":
+            self._note(entry, entry.standing, {})
+
+    def _note(self, entry: Entry, event: Event, documents: Mapping[Document, str]) -> None:
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        self._db.execute("INSERT OR IGNORE INTO events VALUES (?, ?, ?)", [entry.id, event, now])
+        rows = ((entry.id, name, text) for name, text in documents.items())
+        self._db.executemany("INSERT OR IGNORE INTO documents VALUES (?, ?, ?)", rows)
+
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """For many reads, which then see one state and need not each lock the file."""
+        with self._db:
+            self._db.execute("BEGIN")
+            yield
+
+    @contextmanager
+    def _transaction(self) -> Iterator[None]:
+        with self._db:  # commits, or rolls back
+            self._db.execute("BEGIN IMMEDIATE")
+            yield
+
+
+@contextmanager
+def open_record(folder: Path, to_write: bool = False) -> Iterator[AgreementRecord]:
+    """Merely to read, no file is made. Raises StorageError, also for what goes wrong meanwhile."""
+    path = folder / RECORD_FILE
+    try:
+        with os_errors_explained(folder):
+            if to_write:
+                folder.mkdir(parents=True, exist_ok=True)
+            is_kept = to_write or (path.exists() and path.stat().st_size > 0)
+            connection = sqlite3.connect(path if is_kept else ":memory:", 30, isolation_level=None)
+            with closing(connection):
+                connection.execute("PRAGMA temp_store = MEMORY")
+                connection.execute("PRAGMA synchronous = EXTRA")  # or a power cut may undo a commit
+                record = AgreementRecord(connection, path)
+                record._set_up()
+                yield record
+    except sqlite3.Error as error:
+        code = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+        if code in _REMEDIES:
+            raise StorageError(f"{path}: {error}; {_REMEDIES[code]}") from None
+        raise StorageError(f"{path}: the record is damaged ({error}); {RESTORE}") from None

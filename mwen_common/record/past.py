@@ -1,0 +1,121 @@
+"""What an agent's record says of its plant, up to the start of a horizon."""
+
+import math
+from collections.abc import Iterator
+from datetime import datetime
+
+import numpy as np
+
+from mwen_common.clock import local, midnight, shown
+from mwen_common.errors import InputError
+from mwen_common.horizon import Horizon
+from mwen_common.record.agreement_record import AgreementRecord
+from mwen_common.record.in_force import Part, overlapping, overlay
+from mwen_common.record.schedule import Schedule
+from mwen_common.record.state import Carried, billing_period, levels_of
+from mwen_common.record.tables import from_csv
+from mwen_common.vectors import Vector
+
+
+class Past:
+    """A single run, and a rolling run's first day, have none: they start from the files."""
+
+    def __init__(self, horizon: Horizon, record: AgreementRecord | None = None) -> None:
+        self.horizon, self._record, self.now = horizon, record, horizon.first_instant
+        roll = horizon.roll
+        self.since = midnight(roll.start, horizon.zone) if roll else self.now
+        """Nothing before this instant bears on the horizon."""
+        if horizon.calendar:
+            self.since = -(2**63)
+        # A rolling run's days follow one another even while they await their confirmation.
+        self._parts = overlay(
+            entry
+            for entry in (record.entries() if record and self.since < self.now else ())
+            if entry.is_confirmed or (roll and (entry.mode, entry.since) == ("roll", self.since))
+        )
+        before = overlapping(self._parts, self.since, self.now)
+        self.last = before[-1].within(-math.inf, self.now) if before else None
+        """The last steps that were planned before the horizon."""
+        if record:
+            self._require_a_clean_start(record, before)
+
+    @property
+    def warnings(self) -> list[str]:
+        if not self.last or self.last.end == self.now:
+            return []
+        since = shown(self.last.end, self.horizon.zone)
+        return [
+            f"no plan was in force from {since} until this one, so whatever is not measured "
+            "(measured_level, measured_on) is taken to be as it was then"
+        ]
+
+    def planned(self, billing_day: int) -> Carried:
+        """The plant at the horizon's start, if it has kept to the plans."""
+        if not self.last:
+            return Carried(readings={})
+        carried, times = self._at_end_of(self.last, billing_day), self._times(self.last)
+        then, today = times[-1].date(), self.horizon.start
+        is_new_period = billing_period(then, billing_day) != billing_period(today, billing_day)
+        changes = (self.now - self.last.end) / 3600, then != today, is_new_period
+        states = {key: getattr(carried, key).later(*changes) for key in ("coordinated", "separate")}
+        return carried.model_copy(update=states)
+
+    def level_change(self, name: str, since: float) -> float:
+        """From that instant to the horizon's start, forward or back, by the plans in force."""
+        change = 0.0
+        for part, schedule in self._between(*sorted((since, self.now))):
+            if (levels := levels_of(name, schedule)) is not None:
+                unit = self._start_of(part).coordinated.units.get(name)
+                first = levels[0] if not unit or unit.initial_level is None else unit.initial_level
+                entry, ends = part.entry, np.clip([since, self.now], part.start, part.end)
+                edges = np.arange(entry.start, entry.end + 1, entry.step_seconds)
+                change += np.diff(np.interp(ends, edges, np.append(first, levels))).item()
+        return change
+
+    def values(self, column: str, since: float) -> Vector:
+        """In the planned steps from that instant up to the horizon."""
+        values = [np.zeros(0)]
+        for part, schedule in self._between(since, self.now) if since < self.now else ():
+            first, end = map(part.entry.step_at, (max(since, part.start), min(self.now, part.end)))
+            values.append(schedule.get(column, np.zeros(0))[first:end])
+        return np.concatenate(values)
+
+    def _at_end_of(self, part: Part, billing_day: int) -> Carried:
+        record, entry = self._opened, part.entry
+        if part.end == entry.end and record.find(entry, "end"):
+            return record.read(entry, "end", Carried)
+        start, schedule = self._start_of(part), from_csv(record.text(entry, "schedule"))
+        apart = from_csv(text) if (text := record.find(entry, "separate_schedule")) else None
+        times, hours = self._times(part), entry.step_seconds / 3600
+        return start.after(schedule, apart, times, hours, billing_day)
+
+    def _require_a_clean_start(self, record: AgreementRecord, before: list[Part]) -> None:
+        horizon, end = self.horizon, self.last.end if self.last else None
+        if before and before[-1].end > self.now and end != self.now:
+            raise InputError(
+                f"{record.path}: {shown(self.now, horizon.zone)} lies within a step of the plan in "
+                f"force, which has steps of {before[-1].entry.step_seconds // 60} min; plan from "
+                "the start of one"
+            )
+        if horizon.roll and self.since < self.now and end != self.now:
+            raise InputError(
+                f"{record.path}: the day before {horizon.start} is missing, so the rolling run "
+                "cannot go on. Restore the record, or start again in another output folder"
+            )
+
+    def _between(self, start: float, end: float) -> Iterator[tuple[Part, Schedule]]:
+        for part in overlapping(self._parts, start, end):
+            yield part, from_csv(self._opened.text(part.entry, "schedule"))
+
+    def _start_of(self, part: Part) -> Carried:
+        return self._opened.read(part.entry, "start", Carried)
+
+    def _times(self, part: Part) -> list[datetime]:
+        """Of its agreement's steps, up to the part's end."""
+        instants = range(part.entry.start, part.end, part.entry.step_seconds)
+        return [local(instant, self.horizon.zone) for instant in instants]
+
+    @property
+    def _opened(self) -> AgreementRecord:
+        assert self._record, "there are parts only with a record"
+        return self._record

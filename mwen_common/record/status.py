@@ -1,0 +1,79 @@
+"""What a party's record says of one moment."""
+
+from datetime import datetime
+from itertools import pairwise
+
+from mwen_common.clock import local, shown
+from mwen_common.protocol.agreement import Agreement
+from mwen_common.record.agreement_record import AgreementRecord
+from mwen_common.record.in_force import Part, is_outdated, overlapping, overlay, unbroken
+from mwen_common.record.results import Stored
+from mwen_common.record.tables import from_csv
+
+
+class StatusAt(Stored):
+    """What `mwen status --json` prints."""
+
+    at: datetime
+    in_force: bool = False
+    agreement: str | None = None
+    signed: bool = False
+    until: datetime | None = None
+    """The end of the plans that follow this one without a gap."""
+    setpoints: dict[str, float] | None = None
+    """This step's row of the schedule."""
+    unconfirmed: str | None = None
+    """A later agreement for this step, to which this party has assented. The other party may have
+    it in force."""
+    advice: dict[str, float] | None = None
+    """If no plan is in force, this step's row of the last look-ahead."""
+    warnings: tuple[str, ...] = ()
+
+
+def status_at(record: AgreementRecord, at: datetime) -> StatusAt:
+    instant, zone, parts = at.timestamp(), at.tzinfo, record.in_force()
+    assert zone
+    latest = (part.entry for part in overlapping(overlay(record.entries()), instant, instant + 1))
+    unconfirmed = next((entry.id for entry in latest if not entry.is_confirmed), None)
+    part = next((part for part in parts if part.start <= instant < part.end), None)
+    if part is None:
+        before = [part for part in parts if part.end <= instant]
+        advice = _advice(record, before[-1], instant) if before else None
+        return StatusAt(at=at, unconfirmed=unconfirmed, advice=advice)
+    events, warnings = record.events(part.entry), []
+    if "not loaded" in events and "loaded" not in events:
+        warnings.append("the command of --on-plan has failed for this plan")
+    stretch = unbroken(parts, part)
+    warnings += [
+        f"the steps before {shown(later.start, zone)} were planned again, "
+        "so the levels from then on may not hold"
+        for before, later in pairwise(stretch)
+        if later.end > instant and is_outdated([before], later)
+    ]
+    return StatusAt(
+        at=at,
+        in_force=True,
+        agreement=part.entry.id,
+        signed=part.entry.standing == "signed",
+        until=local(stretch[-1].end, zone),
+        setpoints=_setpoints(record, part, part.entry.step_at(instant)),
+        unconfirmed=unconfirmed,
+        warnings=tuple(warnings),
+    )
+
+
+def _setpoints(record: AgreementRecord, part: Part, step: int) -> dict[str, float] | None:
+    if schedule := record.find(part.entry, "schedule"):
+        return _row(schedule, step)
+    return {"p_water_kw": record.read(part.entry, "terms", Agreement).p_water_kw[step]}
+
+
+def _advice(record: AgreementRecord, last: Part, instant: float) -> dict[str, float] | None:
+    entry = last.entry
+    table = record.find(entry, "look_ahead") if last.end == entry.end else None
+    return _row(table, entry.step_at(instant) - entry.step_at(entry.end)) if table else None
+
+
+def _row(table: str, step: int) -> dict[str, float] | None:
+    columns = from_csv(table).items()
+    return {name: float(values[step]) for name, values in columns if step < len(values)} or None

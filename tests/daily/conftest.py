@@ -1,0 +1,3 @@
+from tests.network.conftest import parties, released, serving
+
+__all__ = ["parties", "released", "serving"]
