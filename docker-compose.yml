@@ -33,7 +33,8 @@ services:
     build: *build
     user: root
     network_mode: none
-    entrypoint: [/bin/sh, /setup.sh]
+    # The script may have passed through Windows.
+    entrypoint: [/bin/sh, -c, 'eval "$$(tr -d "\r" < /setup.sh)"']
     volumes:
       - ./deploy/setup.sh:/setup.sh:ro
       - ${MWEN_OUT:-./results}:/results

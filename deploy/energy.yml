@@ -1,8 +1,9 @@
 # The energy agent on its operator's own host. See docs/deployment.md.
 #
 #   MWEN_HOME     the absolute path of a folder that holds energy/, certs/ and results/
-#   MWEN_USER     the UID:GID that owns that folder
+#   MWEN_USER     the UID:GID that owns that folder, or 0:0 on rootless Docker
 #   MWEN_LISTEN   the host's address and port for the coordinator to call (0.0.0.0:50051)
+#   MWEN_OPTIONS  further options of `mwen energy serve`
 #   MWEN_BASE     the image to build on (python:3.11-slim)
 
 services:
@@ -14,6 +15,7 @@ services:
     command: >
       energy serve /case/energy.toml --out /results --certs /certs
       --listen 0.0.0.0:50051 --health 127.0.0.1:50050 --audit /results/energy/audit.jsonl
+      ${MWEN_OPTIONS:-}
     ports: ["${MWEN_LISTEN:-0.0.0.0:50051}:50051"]
     volumes:
       - ${MWEN_HOME:?}/energy:/case:ro

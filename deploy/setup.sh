@@ -2,7 +2,7 @@
 # The `setup` service of ../docker-compose.yml. On separate hosts, each operator does this itself.
 set -eu
 party_user=10001
-host_user=$(stat -c %u "$0") host_group=$(stat -c %g "$0")
+host_user=$(stat -c %u /setup.sh) host_group=$(stat -c %g /setup.sh)
 
 for party in energy water coordinator; do
     certs=/certs/$party
@@ -23,7 +23,8 @@ if [ "$(stat -c %u /results)" = 0 ]; then  # Docker made it
     chown "$host_user:$host_group" /results
 fi
 
-for agent in energy water; do
-    cp "/certs/$agent/$agent.crt" /certs/coordinator/
-    cp /certs/coordinator/coordinator.crt "/certs/$agent/"
+for owner in energy water coordinator; do
+    for peer in energy water coordinator; do
+        [ "$owner" = "$peer" ] || cp "/certs/$owner/$owner.crt" "/certs/$peer/"
+    done
 done

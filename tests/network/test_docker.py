@@ -13,7 +13,7 @@ from pathlib import Path
 import pytest
 
 from tests.network import guide
-from tests.network.parties import agreed_plan, mwen, result, write_case
+from tests.network.parties import agreed_plan, eventually, mwen, result, write_case
 from tests.shared import ROOT
 
 pytestmark = pytest.mark.docker
@@ -55,6 +55,8 @@ def clone(base, tmp_path_factory):
         if (ROOT / name).is_file():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copy(ROOT / name, folder / name)
+    for name in "deploy/setup.sh", "docker-compose.yml", "Dockerfile":  # as Windows would have them
+        (folder / name).write_bytes((folder / name).read_bytes().replace(b"\n", b"\r\n"))
     if os.getuid() == 0:
         run("chown", "-R", f"{HOST_USER}:{HOST_USER}", folder)
     # Keeps the layers in the cache while each test removes its own images.
@@ -127,7 +129,7 @@ def test_compose_gives_the_same_plan_and_keeps_the_operators_apart(shell, clone,
 
     owner = clone.stat()
     as_owner = {"user": owner.st_uid, "group": owner.st_gid, "extra_groups": []}
-    run("sh", "-ec", "cat results/*/*.*; rm -r results", cwd=clone, **as_owner)
+    run("sh", "-ec", "cat results/*/*.* >/dev/null; rm -r results", cwd=clone, **as_owner)
 
 
 def test_one_variable_picks_the_case_and_the_exit_code_is_the_coordinators(shell, clone, tmp_path):
@@ -138,7 +140,7 @@ def test_one_variable_picks_the_case_and_the_exit_code_is_the_coordinators(shell
     write_case(clone / "cases/dark", load=99)
     assert shell(command.replace("cases/coast", "cases/dark"), check=False).returncode == 3
     assert result(clone / "results", "coordinator")["status"] == "infeasible"
-    assert not list(clone.glob("results/*/schedule.csv"))
+    assert result(clone / "results", "water")["signed"]  # the earlier plan
 
 
 def test_each_hosts_compose_file_plays_its_part(clone, base, tmp_path):
@@ -158,6 +160,12 @@ def test_each_hosts_compose_file_plays_its_part(clone, base, tmp_path):
             shell(steps[party])
         assert same_as_local(guide.gather_results(tmp_path), tmp_path / "case", tmp_path)
         assert shell.inside("water", "mwen", "health", "127.0.0.1:50050").returncode == 0
+        timer = [line for _, line in guide.commands_by_host("A coordinator that stays up")]
+        shell("\n".join([*steps["coordinator"].splitlines()[:-1], *timer]))
+        coordinator = shell.container("coordinator")
+        assert coordinator["HostConfig"]["RestartPolicy"]["Name"] == "unless-stopped"
+        eventually(lambda: "the next plan is due" in docker("logs", coordinator["Id"]).stderr)
+        assert result(tmp_path / "water/results", "water")["daily"]
         shell(steps["water"].replace("up --detach", "stop"))
         assert shell.container("water")["State"]["ExitCode"] == 0
     finally:
