@@ -19,8 +19,11 @@ ENVIRONMENT = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ[
 
 
 def lay_out(folder):
-    """In a zone where it is about noon, so that `tomorrow` stays the same day."""
+    """In a zone where it is about noon, so that `tomorrow` stays the same day, and with series
+    that cover any day."""
     case = write_case(folder / "case")
+    energy = case / "energy/energy.toml"
+    energy.write_text(re.sub(r"import_price = .*", "import_price = 0.1", energy.read_text()))
     terms = case / "coordinator/coordinator.toml"
     zone = f"Etc/GMT{datetime.now(UTC).hour - 12:+}"
     terms.write_text(terms.read_text().replace("America/Chicago", zone))

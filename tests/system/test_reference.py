@@ -14,6 +14,7 @@ pytestmark = needs_shared
 
 EXPECTED = json.loads((REFERENCE_CASES / "expected.json").read_text()) if SHARED.is_dir() else {}
 FEASIBLE = [name for name, case in EXPECTED.items() if case["optimum"] is not None]
+LONG = {"paper-3", "weak-tie-line", "negative-prices", "sunny-island", "week", "three-of-each"}
 PROVEN = 1e-6
 """The optima are proven to this share, and then rounded to four places."""
 
@@ -30,7 +31,7 @@ def test_central_matches_the_optimum(tmp_path, name):
     assert len(result["p_water_kw"]) == EXPECTED[name]["steps"]
 
 
-@pytest.mark.parametrize("name", FEASIBLE)
+@pytest.mark.parametrize("name", mostly_slow(FEASIBLE, set(FEASIBLE) - LONG))
 def test_a_run_reaches_the_optimum_and_bounds_it(tmp_path, name):
     mwen("run", REFERENCE_CASES / name, "--out", tmp_path)
     energy, optimum = RunResult.read(tmp_path).energy, EXPECTED[name]["optimum"]

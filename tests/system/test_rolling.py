@@ -135,6 +135,7 @@ def test_a_run_that_is_repeated_supersedes_only_once_it_succeeds(tmp_path):
         assert len(record.confirmed()) == 6
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_goes_on_at_its_first_unfinished_day(tmp_path):
     days, out = 12, tmp_path / "out"  # enough that the run is still under way at the signal
     energy = TIED | {"load": TIED["load"] * days}
