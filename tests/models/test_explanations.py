@@ -20,8 +20,10 @@ NO_PLAN = {
     ),
     "a ramp that an outage is too near for": (
         "energy",
-        GRID | {"generator": [UNIT | RUNNING | {"ramp_down": 5, "availability": [1, 0, 1, 1]}]},
-        f"ramp_down of diesel is exceeded by 50 kW from {DAY} 00:00 to 06:00",
+        GRID
+        | {"generator": [UNIT | RUNNING | {"ramp_down": 5, "availability": [1, 0, 1, 1]}]}
+        | {"load": 60},
+        f"ramp_down of diesel is exceeded by 30 kW from {DAY} 06:00 to 12:00",
     ),
     "a sewage plant that is too small": (
         "water",
