@@ -41,7 +41,7 @@ class Confirmer:
     @staticmethod
     def catch_up(connection: Connection, record: CoordinatorRecord, mode: Mode) -> "Confirmer":
         """Whatever one agent has in force is confirmed to the other, and enters the record."""
-        after = max((entry.number for entry in record.entries() if entry.is_confirmed), default=0)
+        after = max((entry.number for entry in record.confirmed()), default=0)
         lists = _ask_both(connection, lambda client: _list(client, max(after - 1, 0)))
         by_terms: dict[Agreement, dict[Role, Assent]] = defaultdict(dict)
         for role, assents in lists.items():
@@ -55,7 +55,7 @@ class Confirmer:
         ]
         record.adopt([each for each in standings if each[1] != "unconfirmed"], mode)
         record.views.repair()
-        for entry in [entry for entry in record.entries() if entry.is_confirmed][-1:]:
+        for entry in record.confirmed()[-1:]:
             held = ({a.agreement.id for a in each} for each in lists.values() if each is not None)
             if any(entry.id not in ids for ids in held):
                 confirmer._warn_of_losses()

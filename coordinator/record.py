@@ -28,13 +28,11 @@ class CoordinatorRecord:
     def __init__(self, record: AgreementRecord) -> None:
         self._record = record
         self.entries, self.in_force = record.entries, record.in_force
+        self.confirmed, self.terms_of = record.confirmed, record.terms
         self.views = views_in(record.path.parent)
 
     def result_of(self, entry: Entry) -> CoordinatorResult:
         return self._record.read(entry, "result", CoordinatorResult)
-
-    def terms_of(self, entry: Entry) -> Agreement:
-        return self._record.read(entry, "terms", Agreement)
 
     def signatures_of(self, entry: Entry) -> dict[str, bytes]:
         signatures = self._record.signed(entry).signatures
@@ -81,7 +79,7 @@ class _Views(Views[CoordinatorResult]):
     ) -> CoordinatorResult:
         power: list[float] = []
         for part in parts:
-            power += record.read(part.entry, "terms", Agreement).p_water_kw[part.steps]
+            power += record.terms(part.entry).p_water_kw[part.steps]
         result = super()._with_parts(record, result, parts)
         return result.model_copy(update={"p_water_kw": tuple(power)})
 

@@ -155,7 +155,7 @@ class AgentRecord(Generic[R]):
         signature = (
             b64decode(record.read(entry, self._ours, Signature).signature) if has_key else b""
         )
-        return Assent(record.read(entry, "terms", Agreement), entry.standing, signature)
+        return Assent(record.terms(entry), entry.standing, signature)
 
 
 def _document(signature: bytes, certificate: str | None) -> str:

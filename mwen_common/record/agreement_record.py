@@ -102,10 +102,13 @@ class AgreementRecord:
         except ValidationError:
             raise self.damage(f"the {name} of agreement {entry.id[:12]} is unreadable") from None
 
+    def terms(self, entry: Entry) -> Agreement:
+        return self.read(entry, "terms", Agreement)
+
     def signed(self, entry: Entry) -> SignedAgreement:
         return SignedAgreement(
             agreement=entry.id,
-            terms=self.read(entry, "terms", Agreement),
+            terms=self.terms(entry),
             signatures={
                 role: self.read(entry, name, Signature)
                 for role, name in SIGNATURES.items()

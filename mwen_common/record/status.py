@@ -4,7 +4,6 @@ from datetime import datetime
 from itertools import pairwise
 
 from mwen_common.clock import local, shown
-from mwen_common.protocol.agreement import Agreement
 from mwen_common.record.agreement_record import AgreementRecord
 from mwen_common.record.in_force import Part, is_outdated, overlapping, overlay, unbroken
 from mwen_common.record.results import Stored
@@ -65,7 +64,7 @@ def status_at(record: AgreementRecord, at: datetime) -> StatusAt:
 def _setpoints(record: AgreementRecord, part: Part, step: int) -> dict[str, float] | None:
     if schedule := record.find(part.entry, "schedule"):
         return _row(schedule, step)
-    return {"p_water_kw": record.read(part.entry, "terms", Agreement).p_water_kw[step]}
+    return {"p_water_kw": record.terms(part.entry).p_water_kw[step]}
 
 
 def _advice(record: AgreementRecord, last: Part, instant: float) -> dict[str, float] | None:

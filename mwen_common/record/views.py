@@ -74,13 +74,16 @@ class Views(Generic[R]):
             else:
                 (self.folder / LOOK_AHEAD_FILE).unlink(missing_ok=True)
             write_atomically(self.folder / AGREEMENT_FILE, to_json(record.signed(latest)))
-            self._write(record, record.read(latest, "result", self._kind), confirmed)
+            result = record.read(latest, "result", self._kind)
+            self._write(self._in_force(record, result, confirmed, parts))
 
     def show_failure(self, result: R) -> None:
         """After a run without a plan. What is in force stays as it is."""
         self.repair()
         with self._writing() as record:
-            self._write(record, result, record.confirmed())
+            if confirmed := record.confirmed():
+                result = self._in_force(record, result, confirmed, shown_parts(confirmed))
+            self._write(result)
 
     def repair(self) -> None:
         """Write the files again if some are lost, or a crash has left them behind the record."""
@@ -100,17 +103,17 @@ class Views(Generic[R]):
         if shown != confirmed[-1].id or not all((self.folder / f).exists() for f in self._tables):
             self.show()
 
-    def _write(self, record: AgreementRecord, result: R, confirmed: Sequence[Entry]) -> None:
-        if confirmed:
-            result = self._in_force(record, result, confirmed)
+    def _write(self, result: R) -> None:
         with suppress(OSError):
             (self.folder / REPORT_FILE).unlink()
         write_atomically(self.folder / RESULT_FILE, to_json(result))
         if result.status != "unfinished":  # a rolling run needs its report only at the end
             reporting(lambda: self._write_report(self.folder))
 
-    def _in_force(self, record: AgreementRecord, result: R, confirmed: Sequence[Entry]) -> R:
-        parts, latest, zone = shown_parts(confirmed), confirmed[-1], result.horizon.zone
+    def _in_force(
+        self, record: AgreementRecord, result: R, confirmed: Sequence[Entry], parts: Sequence[Part]
+    ) -> R:
+        latest, zone = confirmed[-1], result.horizon.zone
         stretch = unbroken(parts, parts[-1])
         standing = {
             "agreement": latest.id,
