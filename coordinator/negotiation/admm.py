@@ -66,6 +66,8 @@ class Admm:
         self._price, self._p_water = (start.price, start.power) if start else (zeros, zeros)
         self._mismatch = zeros
         self._energy_point = (start.power, start.price) if start else None
+        self._is_at_rest = False
+        """Whether the last iteration moved nothing, so that the next would only repeat it."""
         self.iterations = 0
 
     def run(self) -> StopReason:
@@ -81,7 +83,9 @@ class Admm:
             residual, change = self._iterate()
             negotiation.note(residual, change)
             reason = rule.verdict(residual, change)
-        (plan,) = water.expect(water.ask(Kind.REALISE, (self._p_water,)), powers=1).powers
+        plan = self._p_water
+        if not (self._start and np.array_equal(plan, self._start.power)):
+            (plan,) = water.expect(water.ask(Kind.REALISE, (plan,)), powers=1).powers
         negotiation.offer(plan, "admm")
         return reason or "iteration_limit"
 
@@ -89,7 +93,9 @@ class Admm:
         """One iteration's residual, and its change of the objective if that is known."""
         self.iterations += 1
         energy, water, rho = self._negotiation.energy, self._negotiation.water, self._parameters.rho
-        kind, price = self._kind(), self._price
+        kind, price, before = self._kind(), self._price, self._p_water
+        if self._is_at_rest and kind is Kind.STEP:
+            return 0.0, 0.0
 
         reply = energy.ask(kind, (self._p_water,), (price,), rho)  # eq. 37
         (p_energy,) = energy.expect(reply, powers=1).powers
@@ -101,6 +107,7 @@ class Admm:
         self._price = price - rho * mismatch  # eq. 39
         drift, self._mismatch = mismatch - self._mismatch, mismatch  # eq. 41
         residual = float(np.sqrt(mismatch @ mismatch + drift @ drift))  # eq. 42
+        self._is_at_rest = not residual and np.array_equal(before, self._p_water)
         return residual, None if reply.status is Status.SWITCHED else change
 
     def _objective_change(self, power: Vector, marginal_cost: Vector) -> float | None:

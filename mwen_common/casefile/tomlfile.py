@@ -3,6 +3,7 @@
 import re
 import tomllib
 from collections.abc import Callable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -34,7 +35,7 @@ _HINTS = {
 
 
 def read_toml(path: Path, warn: Callable[[str], None]) -> dict[str, Any]:
-    """Raises ValueError, naming the line and the cause."""
+    """The table is shared, and not to be changed. Raises ValueError, with the line and cause."""
     data = read_bytes(path, MAX_BYTES)
     text = decode_unicode(data)
     text = plain_lines(text) if text is not None else _from_code_page(data, warn)
@@ -56,6 +57,7 @@ def _from_code_page(data: bytes, warn: Callable[[str], None]) -> str:
     return text
 
 
+@lru_cache(maxsize=4)  # a rolling run reads its file every day, with a year's series in it
 def _parse(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
