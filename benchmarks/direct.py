@@ -4,13 +4,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from secrets import token_hex
 
-from coordinator.config import load_horizon
+from coordinator.config import Contracts, load_horizon
 from coordinator.negotiation import Outcome, Settings, negotiate, prepare
 from energy_agent.results import EnergyResult
 from energy_agent.session import EnergySession
 from energy_agent.session import service as energy_service
 from mwen_common.files import RESULT_FILE
 from mwen_common.horizon import Horizon
+from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.messages import Kind, Party, Reply, Request, Session
 from mwen_common.protocol.session import STEPS
 from mwen_common.record.agent_record import Operator
@@ -38,11 +39,12 @@ Agents = tuple[Direct, Direct, Horizon]
 
 
 def open_agents(case: Path, out: Path) -> Agents:
-    horizon = load_horizon(case / "coordinator" / "coordinator.toml")
+    horizon = load_horizon(terms := case / "coordinator" / "coordinator.toml")
     energy, _ = energy_service(case / "energy" / "energy.toml", out / "energy", Operator())
     water, _ = water_service(case / "water" / "water.toml", out / "water", Operator())
     run = token_hex(16)
-    return Direct(energy(run, horizon)), Direct(water(run, horizon)), horizon
+    billing = Billing(Contracts(terms).read(horizon))
+    return Direct(energy(run, horizon, billing)), Direct(water(run, horizon, billing)), horizon
 
 
 def conclude(energy: Party, water: Party, outcome: Outcome) -> Outcome:

@@ -29,8 +29,11 @@ def kind_of(seed: int) -> str:
     return KINDS[seed % len(KINDS)]
 
 
-def write_case(folder: Path, energy: Table, water: Table, horizon: Table) -> Path:
-    for party, table in ("energy", energy), ("water", water), ("coordinator", {"horizon": horizon}):
+def write_case(
+    folder: Path, energy: Table, water: Table, horizon: Table, contract: Table | None = None
+) -> Path:
+    terms = {"horizon": horizon} | ({"contract": contract} if contract else {})
+    for party, table in ("energy", energy), ("water", water), ("coordinator", terms):
         (folder / party).mkdir(parents=True, exist_ok=True)
         (folder / party / f"{party}.toml").write_text(tomli_w.dumps(_plain(table)), "utf-8")
     return folder

@@ -27,14 +27,15 @@ class Usage:
     """How many were busy, on average."""
 
 
-def _mwen(*arguments: object, patience: int = 0) -> Usage:
-    """Raises TimeoutError after `patience` seconds, unless that is 0."""
+def _mwen(*arguments: object, patience: int = 0, source: Path = ROOT) -> Usage:
+    """From the tree at `source`. Raises TimeoutError after `patience` seconds, unless that is 0."""
     start = time.perf_counter()
-    command = [sys.executable, "-m", "mwen", *map(str, arguments)]
+    command = [sys.executable, "-P", "-m", "mwen", *map(str, arguments)]
     with subprocess.Popen(
         command,
         stdout=subprocess.DEVNULL,
         stderr=subprocess.PIPE,
+        env=os.environ | {"PYTHONPATH": str(source)},
         preexec_fn=lambda: signal.alarm(patience),
     ) as process:
         assert process.stderr
@@ -48,8 +49,8 @@ def _mwen(*arguments: object, patience: int = 0) -> Usage:
     return Usage(seconds, usage.ru_maxrss / 1024, (usage.ru_utime + usage.ru_stime) / seconds)
 
 
-def run(case: Path, out: Path, *options: object) -> tuple[RunResult, Usage]:
-    usage = _mwen("run", case, "--out", out, *options)
+def run(case: Path, out: Path, *options: object, source: Path = ROOT) -> tuple[RunResult, Usage]:
+    usage = _mwen("run", case, "--out", out, *options, source=source)
     return RunResult.read(out), usage
 
 
@@ -64,6 +65,16 @@ def with_disclosure(case: Path, level: str, folder: Path) -> Path:
     for party in "energy", "water":
         file = folder / party / f"{party}.toml"
         file.write_text(f'disclosure = "{level}"\n{file.read_text("utf-8")}', "utf-8")
+    return folder
+
+
+def with_contract(
+    case: Path, tariff: float | list[float], water_share: float, folder: Path
+) -> Path:
+    """A copy of a case that has none."""
+    shutil.copytree(case, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
+    with (folder / "coordinator" / "coordinator.toml").open("a") as file:
+        file.write(f"\n[contract]\ntariff = {tariff}\nwater_share = {water_share}\n")
     return folder
 
 

@@ -16,7 +16,6 @@ from pathlib import Path
 import psutil
 
 from coordinator.agent_client import Connection
-from coordinator.config import load_horizon
 from coordinator.negotiation import Settings
 from coordinator.period import Period
 from coordinator.results import CoordinatorResult
@@ -53,7 +52,7 @@ def main() -> None:
     parser.add_argument("case", type=Path, nargs="?", default=Path("cases/suburb"))
     parser.add_argument("--runs", type=int, default=100)
     arguments = parser.parse_args()
-    horizon = load_horizon(arguments.case / "coordinator" / "coordinator.toml")
+    terms = arguments.case / "coordinator" / "coordinator.toml"
 
     print("| Runs | Energy: MB | threads | files | Water: MB | threads | files |")
     print("|---:" * 7 + "|")
@@ -66,7 +65,7 @@ def main() -> None:
         outcomes = set()
         for run in range(1, arguments.runs + 1):
             folder, connection = out / "coordinator", Connection(*endpoints)
-            coordinate([horizon], Period(), Settings(), folder, connection, lambda _: None)
+            coordinate(terms, Period(), Settings(), folder, connection, lambda _: None)
             result = read_stored(CoordinatorResult, folder / RESULT_FILE)
             outcomes.add((result.p_water_kw, result.history))
             if run == 1 or run % 10 == 0:

@@ -36,6 +36,7 @@ _REFUSALS = {
     pb.REFUSAL_CLOCK: "starts this day at another instant; upgrade tzdata on all three hosts",
     pb.REFUSAL_STORAGE: "cannot write its folder, or its record is damaged; see its log",
     pb.REFUSAL_VERSION: f"does not speak version {codec.VERSION} of the protocol",
+    pb.REFUSAL_CONTRACT: "refused the contract, as its operator has pinned other terms",
     pb.REFUSAL_HORIZON: "refused the horizon; see that operator's log",
     pb.REFUSAL_BAD_REQUEST: "refused a request; see that operator's log",
     pb.REFUSAL_RUN_CAP: "has answered as many rounds as its operator allows in one run",

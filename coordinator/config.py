@@ -1,13 +1,18 @@
 """The schema of `coordinator.toml`, which holds the public terms and nothing private."""
 
+import logging
 from datetime import date
 from pathlib import Path
 
 from pydantic import StrictInt
 
+from mwen_common.casefile.contract import StatedContract
 from mwen_common.casefile.schema import CaseFile, Section, load
-from mwen_common.errors import InputError
+from mwen_common.errors import InputError, LookAheadMissing
 from mwen_common.horizon import Horizon, Roll
+from mwen_common.protocol.billing import Contract
+
+log = logging.getLogger(__name__)
 
 
 class HorizonSection(Section):
@@ -19,6 +24,32 @@ class HorizonSection(Section):
 
 class CoordinatorFile(CaseFile):
     horizon: HorizonSection
+    contract: StatedContract | None = None
+
+
+class Contracts:
+    """The file's contract for one horizon after another. Each warning is logged once."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self._warned: set[str] = set()
+
+    def read(self, horizon: Horizon) -> Contract | None:
+        """Raises InputError."""
+        try:
+            loaded = load(CoordinatorFile, self._path, horizon)
+        except InputError as error:
+            if not horizon.calendar or horizon.days == 1:
+                raise
+            self.read(horizon.kept)
+            raise LookAheadMissing(
+                f"{self._path}: the tariff ends within the look-ahead"
+            ) from error
+        for warning in loaded.warnings:
+            if warning not in self._warned:
+                log.warning("%s", warning)
+        self._warned.update(loaded.warnings)
+        return loaded.case.contract.terms if loaded.case.contract else None
 
 
 def load_horizon(path: Path) -> Horizon:

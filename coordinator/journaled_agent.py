@@ -10,9 +10,11 @@ from coordinator.agent_client import AgentClient, OutOfStep, RequestRefused
 from coordinator.journal import Exchange, Journal
 from coordinator.traffic import PartyTraffic
 from mwen_common.horizon import Horizon
+from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.messages import UNKNOWN_TO_OLD_AGENTS, OutOfTime, Reply, Request, Status
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
+from mwen_common.wire.endpoint import Role
 
 MAX_REPLAYS = 5
 """For one request. An agent that dies of that request would otherwise be revived for ever."""
@@ -26,13 +28,26 @@ class Diverged(Exception):
     """The run does not go as its journal says that it went, so it cannot be continued."""
 
 
+class BillingUnknown(Diverged):
+    """An agent has refused the opening, as one does that is older than `Billing`."""
+
+    def __init__(self, role: Role) -> None:
+        super().__init__(f"{role} does not know the terms of billing")
+        self.role = role
+
+
 class JournaledAgent:
     """A Party that answers from the journal as far as that goes, and then calls the agent."""
 
     def __init__(
-        self, client: AgentClient, journal: Journal, horizon: Horizon, is_old: bool = False
+        self,
+        client: AgentClient,
+        journal: Journal,
+        horizon: Horizon,
+        billing: Billing | None = None,
+        is_old: bool = False,
     ) -> None:
-        self._is_old = is_old
+        self._billing, self._is_old = billing, is_old
         self._client, self._journal, self._horizon = client, journal, horizon
         self._history = journal.exchanges[client.role]
         self._asked = 0 if journal.decision is None else len(self._history)
@@ -98,8 +113,15 @@ class JournaledAgent:
         self._in_step = True
 
     def _open(self) -> None:
-        opening = codec.encode_opening(self._journal.run, self._horizon, self._is_old)
-        self._client.call("Open", opening.SerializeToString())
+        opening = codec.encode_opening(
+            self._journal.run, self._horizon, self._billing, self._is_old
+        )
+        try:
+            self._client.call("Open", opening.SerializeToString())
+        except RequestRefused:
+            if self._billing:
+                raise BillingUnknown(self._client.role) from None
+            raise
         self._round = 0
 
     def _send(self, request: bytes, deadline: float | None) -> bytes:

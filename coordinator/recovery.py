@@ -8,12 +8,13 @@ from queue import Empty, SimpleQueue
 
 from coordinator.agent_client import Connection
 from coordinator.journal import Journal
-from coordinator.journaled_agent import Diverged, JournaledAgent
+from coordinator.journaled_agent import BillingUnknown, Diverged, JournaledAgent
 from coordinator.negotiation import Outcome, Progress, Settings, negotiate, prepare
 from coordinator.traffic import Traffic
 from mwen_common.errors import MwenError, PeerError
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Assent
+from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.messages import Kind, Party, Reply, Request
 from mwen_common.wire.codec import VERSION
 from mwen_common.wire.endpoint import Role
@@ -33,6 +34,17 @@ class Run:
     """Of the agreement that is to come of it."""
     old_agents: frozenset[Role]
     """Those of the first release. They have no record, and publish where the others sign."""
+    billing: Billing | None
+
+    def without_billing(self, lacking: Role) -> "Run":
+        if self.billing and self.billing.contract:
+            log.warning(
+                "the contract does not apply to %s, which is settled at marginal prices: "
+                "%s's operator must upgrade mwen",
+                self.horizon.start,
+                lacking,
+            )
+        return replace(self, billing=None)
 
     @property
     def terms(self) -> str:
@@ -41,7 +53,8 @@ class Run:
         horizon, settings = self.horizon, self.settings
         options = settings.model_dump_json(exclude={"gap"} if settings.gap is None else None)
         daily = f", step {horizon.first_step} on, {horizon.calendar}" if horizon.calendar else ""
-        return f"protocol {VERSION}, {horizon}, {options}{daily}"
+        contract = f", {self.billing.contract}" if self.billing and self.billing.contract else ""
+        return f"protocol {VERSION}, {horizon}, {options}{daily}{contract}"
 
 
 @dataclass(frozen=True)
@@ -82,6 +95,8 @@ def _retry_on_divergence(
         except Diverged as error:
             cause = str(error)
             log.info("%s; starting afresh", cause)
+            if isinstance(error, BillingUnknown):
+                run = run.without_billing(error.role)
             _start_afresh(connection, journal, run.terms)
             run = replace(run, number=run.number + 1)  # one agent may have signed already
     raise PeerError(f"{cause}, even after {MAX_FRESH_STARTS} fresh starts")
@@ -105,7 +120,7 @@ class _Attempt:
     def __init__(self, connection: Connection, run: Run, journal: Journal) -> None:
         self._run, self._journal, self._clients = run, journal, connection.clients()
         self._energy, self._water = (
-            JournaledAgent(client, journal, run.horizon, client.role in run.old_agents)
+            JournaledAgent(client, journal, run.horizon, run.billing, client.role in run.old_agents)
             for client in self._clients
         )
         self._ends: SimpleQueue[Future[Ending] | Exception] = SimpleQueue()
@@ -138,7 +153,8 @@ class _Attempt:
             opening.result()
         energy, water = (_Watched(agent, self._ends.put) for agent in (self._energy, self._water))
         if self._journal.decision is None:
-            outcome = negotiate(energy, water, self._run.horizon, self._run.settings, report)
+            run = self._run
+            outcome = negotiate(energy, water, run.horizon, run.settings, report, run.billing)
             if self._energy.is_behind or self._water.is_behind:
                 raise Diverged("the negotiation ends sooner than before")
             self._journal.decide(outcome.model_dump_json())

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from coordinator.agent_client import Connection
+from coordinator.config import Contracts
 from coordinator.confirmation import Confirmer, NotConfirmed
 from coordinator.journal import Journal
 from coordinator.negotiation import Progress, Settings
@@ -21,6 +22,7 @@ from mwen_common.errors import InputError, LookAheadMissing, PeerError, StorageE
 from mwen_common.files import os_errors_explained
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Agreement
+from mwen_common.protocol.billing import Billing
 from mwen_common.record.agreement_record import open_record
 from mwen_common.record.health import Health
 from mwen_common.record.in_force import Entry, Mode, is_outdated, overlapping, overlay
@@ -31,14 +33,18 @@ log = logging.getLogger(__name__)
 
 
 def coordinate(
-    horizons: Sequence[Horizon],
+    file: Path,
     period: Period,
     settings: Settings,
     out: Path,
     connection: Connection,
     report: Callable[[Progress], None],
 ) -> bool:
-    """Whether all of `period.horizons` are agreed. Raises InputError or PeerError."""
+    """Whether the whole period is agreed, on the terms in this coordinator.toml.
+
+    Raises InputError or PeerError.
+    """
+    horizons = period.horizons(file)
     first = horizons[0]
     if trouble := Health(out).trouble():
         raise StorageError(trouble)
@@ -50,7 +56,8 @@ def coordinate(
         record = CoordinatorRecord(opened)
         unconfirmed = {entry.id for entry in record.entries() if not entry.is_confirmed}
         mode: Mode = "daily" if first.calendar else "single"
-        job = _Job(Confirmer.catch_up(connection, record, mode), journal, period, settings, report)
+        confirmer = Confirmer.catch_up(connection, record, mode)
+        job = _Job(confirmer, journal, Contracts(file), period, settings, report)
         if first.calendar:
             return job.daily(horizons)
         parts = overlapping(record.in_force(), first.first_instant, horizons[-1].kept.end_instant)
@@ -66,6 +73,7 @@ def coordinate(
 class _Job:
     confirmer: Confirmer
     journal: Journal
+    contracts: Contracts
     period: Period
     settings: Settings
     report: Callable[[Progress], None]
@@ -187,7 +195,10 @@ class _Job:
     def _negotiate(self, horizon: Horizon) -> Entry | None:
         """Up to both agents' assent."""
         confirmer = self.confirmer
-        run = Run(horizon, self.settings, confirmer.next_number(), confirmer.old_agents)
+        billing = Billing(self.contracts.read(horizon))
+        run = Run(horizon, self.settings, confirmer.next_number(), confirmer.old_agents, billing)
+        if run.old_agents:
+            run = run.without_billing(min(run.old_agents))
         ending = run_with_recovery(confirmer.connection, run, self.journal, self._dated(horizon))
         outcome, look_ahead = ending.outcome, self.period.look_ahead
         result = CoordinatorResult.of(horizon, outcome, ending.traffic, self.settings, look_ahead)
@@ -195,7 +206,7 @@ class _Job:
             self.record.views.show_failure(result)
             return None
         # Two old agents sign nothing, which leaves only the power as terms.
-        terms = Agreement.of(run.number, horizon, np.array(outcome.p_water_kw), *np.zeros((2, 0)))
+        terms = Agreement.of(run.number, horizon, np.array(outcome.p_water_kw))
         terms = next((assent.agreement for assent in ending.assents.values()), terms)
         return self.record.add(ending.run_id, terms, ending.assents, result, outcome.p_water_kw)
 

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from mwen_common.casefile.contract import PinnedContract
 from mwen_common.casefile.measurements import MeasuredEnergy, MeasuredPower
 from mwen_common.casefile.quantities import (
     Efficiency,
@@ -162,6 +163,7 @@ class Shedding(Section):
 class EnergyCase(CaseFile):
     load: SignedPowerSeries
     disclosure: Disclosure = "tariffs"
+    contract: PinnedContract | None = None
     grid: Grid | None = None
     renewable: tuple[Renewable, ...] = Field(default=(), max_length=MAX_UNITS)
     generator: tuple[Generator, ...] = Field(default=(), max_length=MAX_UNITS)

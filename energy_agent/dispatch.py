@@ -20,6 +20,8 @@ class Dispatch:
     cost: float
     price: Vector
     """The marginal cost of each step, with the same units running."""
+    peak_price: Vector
+    """The part of that which is due to a demand charge."""
     schedule: Schedule
     commitment: Commitment
 
@@ -34,10 +36,12 @@ def dispatch_within(model: EnergyModel, power: Vector, commitment: Commitment) -
         x = lp.minimise(model.cost)
     if x is None:
         return None
+    hours, peaks = model.horizon.step_hours, [lp.dual(name) for name in model.peak_limits]
     return Dispatch(
         problem.settle(x),
         float(model.cost.at(x).sum()),
-        tidy(lp.dual(BALANCE) / model.horizon.step_hours),
+        tidy(lp.dual(BALANCE) / hours),
+        tidy(-np.concatenate(peaks) / hours) if peaks else np.zeros_like(power),
         read_off(model.columns, x) | {"p_water_kw": power},
         commitment,
     )

@@ -33,6 +33,8 @@ class EnergyModel:
         self.cost = Linear.of(np.zeros(1))
         self.peaks: list[tuple[slice, Linear]] = []
         """Under a demand charge, the steps of each billing period, and its peak import."""
+        self.peak_limits: list[str] = []
+        """The constraints that hold each of those periods' imports below its peak."""
         self._limits = FlowLimits(case, horizon, most_water)
         self._levels = Levels(problem, horizon, "kWh", grace)
 
@@ -132,8 +134,9 @@ class EnergyModel:
         for period, times in groupby(self.horizon.times, lambda t: grid.billing_period(t.date())):
             steps = len(list(times))
             rise = self.problem.variable(size=1)
+            self.peak_limits.append(f"grid.peak.{period}")
             self.problem.require(
-                f"grid.peak.{period}",
+                self.peak_limits[-1],
                 bought[first : first + steps] <= peak + rise[np.zeros(steps, np.int32)],
             )
             self.pay(grid.demand_charge * rise)

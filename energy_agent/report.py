@@ -241,16 +241,26 @@ def _settlement(result: EnergyResult) -> Iterator[Html]:
         "Water's stand-alone plan at the agreed prices": result.stand_alone_bill,
         "The agreed plan at those prices": result.metered_bill,
         "Water pays the lesser": result.bill,
-        "Saving over operating apart": result.saving,
-        "Less water's gain": result.discount,
     }
+    if result.contract_gain is not None:
+        rows = {
+            "Water's stand-alone plan at the tariff": result.stand_alone_bill,
+            "Water pays": result.bill,
+        }
+    rows |= {"Saving over operating apart": result.saving, "Less water's gain": result.discount}
     yield table(
         ["Item", result.currency or "Amount"],
         ([label, money(amount)] for label, amount in rows.items()),
         ["The microgrid's gain", money(result.gain)],
     )
-    if (result.gain or 0) < 0:
+    if stored := round(result.stored_value or 0.0, 2):
+        yield remark(
+            f"The saving counts {money(stored, result.currency)} for the water and energy in "
+            "store, beside what operating apart would have left. Later days settle that."
+        )
+    if (result.gain or 0) < 0 and result.contract_gain is None:
         yield remark(
             "The prices are marginal costs. They leave out the cost of starting a unit and of "
-            "keeping it on, so water's gain can be more than the two save together."
+            "keeping it on, so water's gain can be more than the two save together. "
+            "A [contract] shares the saving so that both gain."
         )

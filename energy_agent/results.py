@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal, Self
 from pydantic import computed_field
 
 from mwen_common.record.results import AgentResult, Day, add_up
-from mwen_common.record.settlement import BILL_FIGURES, Bill
+from mwen_common.record.settlement import BILL_FIGURES, Bill, BilledDay, add_up_bills
 
 WIDE_GAP = 0.01
 """A plan that lies further above its bound, as a share of its cost, comes with advice."""
@@ -17,6 +17,8 @@ class EnergyFigures(Bill):
     cost: float | None = None
     separate_cost: float | None = None
     """The cost of serving water's stand-alone plan. Unknown if it cannot be served."""
+    stored_value: float | None = 0.0
+    """By how much the water and energy in store have gained in worth, beyond the baseline's."""
     lower_bound: float | None = None
     """No joint plan costs less. A rolling run has one for each day without look-ahead."""
     shed_kwh: float | None = None
@@ -30,7 +32,7 @@ class EnergyFigures(Bill):
         """What coordination saves the two together."""
         if self.cost is None or self.separate_cost is None:
             return None
-        return self.separate_cost - self.cost
+        return self.separate_cost - self.cost + (self.stored_value or 0.0)
 
     @computed_field  # type: ignore[prop-decorator]
     @property
@@ -41,10 +43,10 @@ class EnergyFigures(Bill):
         return round(self.saving - self.discount, 2) + 0.0
 
 
-FIGURES = (*BILL_FIGURES, "cost", "separate_cost", "shed_kwh", "curtailed_kwh")
+FIGURES = ("cost", "separate_cost", "stored_value", "shed_kwh", "curtailed_kwh")
 
 
-class EnergyDay(EnergyFigures, Day):
+class EnergyDay(EnergyFigures, BilledDay):
     admm_cost: float | None = None
     """Of the plan on which ADMM ended, whether or not that is the one published."""
 
@@ -52,7 +54,7 @@ class EnergyDay(EnergyFigures, Day):
         """A day that was taken over from the first release has only its bills by step, so its
         other figures are shared out evenly."""
         share = (steps.stop - steps.start) / self.steps
-        own = {k: amounts.get(k, v and share * v) for k, v in self if k in FIGURES}
+        own = {k: amounts.get(k, v and share * v) for k, v in self if k in BILL_FIGURES + FIGURES}
         items = {k: amounts.get(f"costs.{k}", share * v) for k, v in self.costs.items()}
         unknown = {"lower_bound": None, "admm_cost": None}
         return super().part(steps, own).model_copy(update=unknown | {"costs": items})
@@ -70,7 +72,8 @@ class EnergyResult(EnergyFigures, AgentResult):
         for day in days:
             items.update(day.costs)
         bound = days[0].lower_bound if len(days) == 1 else None
-        return add_up(days, *FIGURES) | {"costs": dict(items), "lower_bound": bound}
+        totals = add_up_bills(days) | add_up(days, *FIGURES)
+        return totals | {"costs": dict(items), "lower_bound": bound}
 
     @property
     def advice(self) -> str | None:

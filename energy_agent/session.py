@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -15,8 +16,9 @@ from energy_agent.planner import EnergyPlanner, OnProgress
 from energy_agent.pricing import marginal_prices
 from energy_agent.replay import replay
 from energy_agent.results import EnergyResult
-from energy_agent.tariff_rounds import TariffRounds
+from energy_agent.tariff_rounds import NO_GAP, TariffRounds
 from mwen_common.horizon import Horizon
+from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.block_tariff import Blocks
 from mwen_common.protocol.messages import (
     BadRequest,
@@ -69,6 +71,7 @@ class EnergySession(AgentSession):
         record: AgentRecord[EnergyResult],
         run_id: str,
         horizon: Horizon,
+        billing: Billing | None,
         on_progress: OnProgress = log_progress,
     ) -> None:
         super().__init__(
@@ -105,7 +108,7 @@ class EnergySession(AgentSession):
                 Kind.MARGIN: Handler(self._price, SOME, reveals_more=True),
             }
         )
-        self._output = EnergyOutput(case_file, record, run_id, horizon)
+        self._output = EnergyOutput(case_file, record, run_id, horizon, billing)
         self.disclosure, self._on_progress = self._output.site.case.disclosure, on_progress
         self._started: EnergyPlanner | None = None
         self._commitments: Commitments | None = None
@@ -167,7 +170,11 @@ class EnergySession(AgentSession):
             raise BadRequest("a proof is a price and two powers")
         if request.prices:
             self._planner.learn_proof(request.prices[0], *request.powers)
-        return Reply(self._planner.tighten_bound())
+        status = self._planner.tighten_bound()
+        # A rolling run has many days, so its later ones spare the rounds for the last 0.01%.
+        follows_on = self._output.billing and self._output.site.horizon.follows_on
+        is_settled = follows_on and status is not Status.CLOSED and self._planner.gap <= NO_GAP
+        return Reply(Status.SETTLED if is_settled else status)
 
     def _price(self, request: Request) -> Reply:
         planner = self._planner
@@ -209,12 +216,13 @@ class EnergySession(AgentSession):
     def _stand_alone(self, request: Request) -> Reply:
         (power,) = request.powers
         status, plan = self._planner.offer(power, afresh=True)
-        self._separate = Separate(power, self._output.site, plan.schedule if plan else None)
+        today = Separate(power, self._output.site, plan.schedule if plan else None)
+        self._separate = self._separate or today
         return _reply_to_offer(status, plan)
 
     def _baseline(self, request: Request) -> Reply:
-        (power,), site, today = request.powers, self._output.separate, ready(self._separate)
-        if site is not today.site or not np.array_equal(power, today.power):
+        (power,), site, today = request.powers, self._output.separate, self._separate
+        if not today or site is not today.site or not np.array_equal(power, today.power):
             plan = dispatch_afresh(site.model(power.max()), power, self.search)
             self._separate = Separate(power, site, plan.schedule if plan else None)
         return Reply()
@@ -250,10 +258,17 @@ class EnergySession(AgentSession):
         if not passes(replay(self._output.site, plan.schedule)):
             return Reply(Status.NOT_FOUND)
         bound = planner.lower_bound if np.isfinite(planner.lower_bound) else planner.relaxed_bound()
-        schedule = plan.schedule | {"p_water_kw": request.powers[0]}  # to the bit, as it is signed
-        if not self._output.propose(schedule, plan.price, separate, bound, self._admm_cost):
+        # To the bit, as it is signed.
+        plan = replace(plan, schedule=plan.schedule | {"p_water_kw": request.powers[0]})
+        if separate.site is self._output.site and (
+            best := planner.plans.get(separate.power.tobytes())
+        ):
+            # Dispatching the baseline's own power more cheaply is no saving from coordination.
+            separate = replace(separate, schedule=best.schedule)
+        if not (prices := self._output.propose(plan, separate, bound, self._admm_cost)):
             return Reply(Status.DECLINED)
-        return Reply(prices=(plan.price,))
+        status = Status.UNSERVED if self._output.drops(separate) else Status.OK
+        return Reply(status, prices=prices.vectors)
 
     def _fail(self, status: RunStatus) -> Reply:
         reasons: list[str] = next(filter(None, self._explanations()), [])

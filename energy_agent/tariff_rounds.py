@@ -19,7 +19,9 @@ from mwen_common.vectors import Vector
 APPRAISAL = Effort(gap=1e-6, nodes=300, overtime=1, settings=BRISK)
 NEAR = 1e-3
 """The default effort's patience. At n times this gap to the bound, it ends after n² rounds in
-a row without a cheaper plan. A gap, or a gain, of under a tenth of this counts as none."""
+a row without a cheaper plan."""
+NO_GAP = 1e-4
+"""A gap, or a gain, of under this share of the cost counts as none."""
 CEILING_FALL = 0.03
 """New blocks lose the tariffs so far, so they wait until the ceiling on imports has fallen by this
 share of water's greatest power."""
@@ -94,9 +96,9 @@ class TariffRounds:
         if (status := self._raise_bound(bound)) is not Status.OK:
             return status
         cost, gap = planner.best_cost, planner.gap
-        improved = cost < self._reviewed_cost - NEAR / 10 * abs(cost)
+        improved = cost < self._reviewed_cost - NO_GAP * abs(cost)
         self._reviewed_cost, self._idle_rounds = cost, 0 if improved else self._idle_rounds + 1
-        if gap <= NEAR / 10:
+        if gap <= NO_GAP:
             return Status.SETTLED
         if improved and self._has_ceiling_fallen():
             return Status.SWITCHED

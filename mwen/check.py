@@ -1,16 +1,19 @@
 """Reading a case without running it, and explaining what stands in the way of a plan."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+from coordinator.config import CoordinatorFile
 from coordinator.period import Period
 from mwen.folders import case_folder
-from mwen_common.casefile.schema import load, series_of
+from mwen_common.casefile.schema import Loaded, load, series_of
 from mwen_common.casefile.tomlfile import read_toml
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
+from mwen_common.units.currency import common_currency
 from mwen_common.vectors import Vector
 
 Operator = Literal["energy", "water"]
@@ -22,6 +25,8 @@ class Subject:
 
     horizon: Horizon
     files: dict[Operator, Path]
+    terms: Path
+    """coordinator.toml."""
     case: Path | None = None
 
     @staticmethod
@@ -32,14 +37,14 @@ class Subject:
             if path.suffix == ".toml":
                 raise InputError(f"{path}: there is no such file")
             case = case_folder(path)
-            (horizon,) = period.horizons(case / "coordinator" / "coordinator.toml")
+            (horizon,) = period.horizons(terms := case / "coordinator" / "coordinator.toml")
             energy, water = case / "energy" / "energy.toml", case / "water" / "water.toml"
-            return Subject(horizon, {"energy": energy, "water": water}, case)
+            return Subject(horizon, {"energy": energy, "water": water}, terms, case)
         if path.name == "coordinator.toml":
             raise InputError(f"{path}: check it with the case's folder, or give it as --horizon")
         if horizon_file is None:
             raise InputError(f"{path}: one operator's file needs --horizon coordinator.toml")
-        return Subject(period.horizons(horizon_file)[0], {_operator_of(path): path})
+        return Subject(period.horizons(horizon_file)[0], {_operator_of(path): path}, horizon_file)
 
     def covered(self) -> "Subject":
         """With the longest look-ahead that the files cover, as a run would shorten it."""
@@ -56,17 +61,31 @@ class Subject:
         from water_agent.case import WaterCase
 
         series, warnings, errors = dict[str, Vector](), list[str](), list[str]()
-        for operator, file in self.files.items():
+        schemas = {"energy": EnergyCase, "water": WaterCase, "coordinator": CoordinatorFile}
+        loaded: dict[str, Loaded[Any]] = {}
+        for party, file in (*self.files.items(), ("coordinator", self.terms)):
             try:
-                loaded = load(EnergyCase if operator == "energy" else WaterCase, file, self.horizon)
+                loaded[party] = load(schemas[party], file, self.horizon)
             except InputError as error:
                 errors.append(str(error))
             else:
-                series |= series_of(loaded.case)
-                warnings += loaded.warnings
-        if errors:
+                series |= series_of(loaded[party].case)
+                warnings += loaded[party].warnings
+        if errors := errors or [*self._disagreements(loaded)]:
             raise InputError("\n".join(errors))
         return series, warnings
+
+    def _disagreements(self, loaded: dict[str, Loaded[Any]]) -> Iterator[str]:
+        """Of the operators' files with the contract."""
+        contract, stated = loaded["coordinator"].case.contract, loaded["coordinator"].currency
+        for operator, file in self.files.items():
+            pinned, currency = loaded[operator].case.contract, loaded[operator].currency
+            if objection := pinned and pinned.objection(contract and contract.terms, self.horizon):
+                yield f"{file}: {objection}"
+            try:
+                common_currency(currency, stated)
+            except ValueError:
+                yield f"{self.terms}: contract.tariff: is in {stated}, but {file} is in {currency}"
 
     def obstacles(self) -> tuple[list[str], tuple[str, ...]]:
         """The limits that no plan can meet, and the warnings, now with those that take a solver."""

@@ -74,10 +74,11 @@ def lead(file: Path, out: Path, parent: Parent) -> None:
 
     _imports_are_done()
     options, period = parent.orders()
-    horizons, settings = period.horizons(file), Settings.of(**options)
+    period.horizons(file)  # so that a bad file is told of without waiting for the agents
+    settings = Settings.of(**options)
     addresses = parent.orders()
     connection = Connection(Endpoint(addresses["energy"]), Endpoint(addresses["water"]))
-    coordinate(horizons, period, settings, out, connection, partial(parent.tell, "progress"))
+    coordinate(file, period, settings, out, connection, partial(parent.tell, "progress"))
     parent.tell("done", None)
 
 

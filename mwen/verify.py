@@ -14,7 +14,7 @@ from mwen_common.files import AGREEMENT_FILE
 from mwen_common.record.agreement_record import AgreementRecord, Signature, SignedAgreement
 from mwen_common.record.in_force import Entry
 from mwen_common.record.results import read_stored
-from mwen_common.record.settlement import Bill, Statement, sums
+from mwen_common.record.settlement import Bill, Statement
 from mwen_common.record.tables import from_csv
 from mwen_common.wire import certs
 from mwen_common.wire.endpoint import ROLES, Role
@@ -85,14 +85,11 @@ def _mismatches(record: AgreementRecord, entry: Entry, signed: SignedAgreement) 
     terms, expected = signed.terms, Entry.of(signed.terms, "", None)
     if any(getattr(entry, key) != getattr(expected, key) for key in ("number", "start", "end")):
         yield "the record has it under another number or period"
-    power, price, alone = map(
-        np.array, (terms.p_water_kw, terms.price_per_kwh, terms.stand_alone_kw)
-    )
-    columns = {"p_water_kw": power}
-    if price.size and record.find(entry, "statement"):
-        statement = Statement(price, power, alone, terms.step_minutes / 60)
+    columns = {"p_water_kw": np.array(terms.p_water_kw)}
+    if terms.price_per_kwh and record.find(entry, "statement"):
+        statement = Statement.of(terms)
         columns = statement.columns | statement.amounts
-        if record.read(entry, "day", Bill) != Bill(**sums(statement.amounts)):
+        if record.read(entry, "day", Bill) != statement.bill:
             yield "its bill is not that of its terms"
     for name in "schedule", "statement", "amounts":
         table = from_csv(text) if (text := record.find(entry, name)) else {}

@@ -32,3 +32,7 @@ class PeerError(MwenError):
 
 
 NO_PLAN_EXIT_CODE = 3
+
+
+class ContractRefused(InputError):
+    """The coordinator's contract is not the one that an operator has pinned."""

@@ -83,6 +83,11 @@ class Horizon:
         return bool(self.roll or self.calendar)
 
     @property
+    def follows_on(self) -> bool:
+        """Whether it is a later day of a rolling run."""
+        return self.roll is not None and self.start > self.roll.start
+
+    @property
     def step_seconds(self) -> int:
         return 60 * self.step_minutes
 

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from mwen_common.casefile.contract import PinnedContract
 from mwen_common.casefile.measurements import MeasuredVolume
 from mwen_common.casefile.quantities import (
     LARGEST,
@@ -136,6 +137,7 @@ class Tank(Pumped, Vessel):
 class WaterCase(CaseFile):
     demand: FlowSeries
     disclosure: Disclosure = "tariffs"
+    contract: PinnedContract | None = None
     wastewater: Wastewater | None = None
     treatment: tuple[Treatment, ...] = Field(default=(), max_length=MAX_UNITS)
     tank: tuple[Tank, ...] = Field(default=(), max_length=MAX_UNITS)

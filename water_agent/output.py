@@ -4,14 +4,15 @@ from functools import partial
 from pathlib import Path
 
 from mwen_common.horizon import Horizon
+from mwen_common.protocol.billing import Billing
+from mwen_common.protocol.messages import BadRequest
 from mwen_common.protocol.session import as_power
 from mwen_common.record.agent_output import AgentOutput, Proposal
 from mwen_common.record.agent_record import AgentRecord
 from mwen_common.record.results import RunStatus
 from mwen_common.record.schedule import Schedule
-from mwen_common.record.settlement import Statement, sums
+from mwen_common.record.settlement import Prices, sums
 from mwen_common.record.views import Views
-from mwen_common.vectors import Vector
 from water_agent.results import WaterDay, WaterResult
 from water_agent.site import Waterworks
 
@@ -22,26 +23,45 @@ def views_in(folder: Path) -> Views[WaterResult]:
 
 class WaterOutput(AgentOutput[WaterResult, Waterworks]):
     def __init__(
-        self, case_file: Path, record: AgentRecord[WaterResult], run_id: str, horizon: Horizon
+        self,
+        case_file: Path,
+        record: AgentRecord[WaterResult],
+        run_id: str,
+        horizon: Horizon,
+        billing: Billing | None,
     ) -> None:
-        super().__init__(record, partial(Waterworks.read_both, case_file), run_id, horizon)
+        read_sites = partial(Waterworks.read_both, by_name=bool(billing and billing.contract))
+        super().__init__(record, read_sites, case_file, run_id, horizon, billing)
 
-    def propose(self, agreed: Schedule, price: Vector, alone: Schedule, site: Waterworks) -> bool:
-        """Whether the operator approves. `alone` is the stand-alone schedule, for `site`."""
-        steps, hours = self._horizon.kept.steps, self._horizon.step_hours
-        power, power_alone = (
-            as_power(schedule["p_water_kw"][:steps]) for schedule in (agreed, alone)
-        )
-        statement = Statement(price[:steps], power, power_alone, hours)
+    def propose(
+        self, agreed: Schedule, prices: Prices, alone: Schedule | None, site: Waterworks
+    ) -> bool:
+        """Whether the operator approves. `alone` is the baseline of `site`, if that counts."""
+        self._check(prices, is_dropped=alone is None)
+        powers = (as_power(schedule["p_water_kw"]) for schedule in (agreed, alone or agreed))
+        statement, hours = self._statement(prices, *powers), self._horizon.step_hours
         amounts = statement.amounts | {
             "energy_kwh": hours * statement.agreed,
             "stand_alone_kwh": hours * statement.stand_alone,
         }
-        day = WaterDay(start=self._horizon.start, steps=steps, **sums(amounts))
+        day = WaterDay(
+            start=self._horizon.start,
+            steps=len(statement.agreed),
+            baseline_served=alone is not None,
+            **dict(statement.bill) | sums(amounts),
+        )
         tanks = self.site.case.tank
         reserves = {f"{t.name}_reserve_m3": t.reserve for t in tanks if t.reserve is not None}
         start = self._start_of(site)
         return self._propose(Proposal(agreed | reserves, statement, day, amounts, start, alone))
+
+    def _check(self, prices: Prices, is_dropped: bool) -> None:
+        """As much as water can: the saving is energy's word."""
+        if not self.contract:
+            return
+        is_tariff = [tuple(vector) == self.contract.tariff for vector in prices.vectors]
+        if is_tariff[1:2] != [True] or (is_dropped and is_tariff != [True, True]):
+            raise BadRequest("the settlement prices depart from the contract's tariff")
 
     def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> WaterResult:
         return WaterResult(

@@ -13,18 +13,8 @@ from mwen_common.solver.problem import Mask, Problem
 from mwen_common.vectors import Vector
 from water_agent.model import WaterModel
 
-STAND_ALONE_EFFORT = Effort(gap=2e-4, nodes=20)
-ANY_PLAN_EFFORT = Effort(gap=1.0, nodes=10_000, overtime=1)
 PRICE_EFFORT = Effort(gap=PROVEN_GAPS[Status.WITHIN_30_PPM], nodes=20)
 TARIFF_EFFORT = Effort(gap=2e-4, nodes=10)
-
-
-def stand_alone(model: WaterModel, search: Search) -> Solution:
-    """Eq. 13: the plan of least energy."""
-    found = search.minimise(model.problem, model.p_water, STAND_ALONE_EFFORT)
-    if found.x is None and not found.proven:
-        return search.minimise(model.problem, model.p_water, ANY_PLAN_EFFORT)
-    return found
 
 
 def cheapest_plan(

@@ -23,7 +23,7 @@ from mwen_common.report.page import (
 )
 from mwen_common.report.plan import Plan
 from mwen_common.report.runs import spells
-from mwen_common.report.words import money, quantity, short_date
+from mwen_common.report.words import count, money, quantity, short_date
 from water_agent.results import WaterFigures, WaterResult
 
 AUDIENCE = "This page holds the water utility's private data, and of the microgrid's only prices."
@@ -72,10 +72,17 @@ def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
 def _answer(result: WaterResult) -> Html:
     days = result.day_count
     what = f"The {days} days agreed use" if days > 1 else "The agreed plan uses"
-    difference = f"{money(result.gain)} less than" if result.gain else "what"
+    gain, prices = (
+        result.gain or 0.0,
+        "the same prices" if result.contract_gain is None else "the tariff",
+    )
+    difference = f"{money(abs(gain))} {'less' if gain > 0 else 'more'} than" if gain else "what"
+    detail = f"That is {difference} the stand-alone plan would cost at {prices}."
+    if not any(day.baseline_served for day in result.days):
+        detail = "The microgrid could not have served the stand-alone plan, so it sets no limit."
     return answer(
         f"{what} {quantity(result.energy_kwh, 'kWh')}, and the bill is {money(result.bill)}.",
-        f"That is {difference} the stand-alone plan would cost at the same prices.",
+        detail,
     )
 
 
@@ -129,12 +136,21 @@ def _bill(result: WaterResult) -> Iterator[Html]:
         ["Stand-alone plan", quantity(result.stand_alone_kwh), money(result.stand_alone_bill)],
         ["Agreed plan", quantity(result.energy_kwh), money(result.metered_bill)],
     ]
-    total = ["To pay: the lesser", "", money(result.bill)]
-    yield table(["At the agreed prices", "Energy, kWh", "Amount"], rows, total)
-    yield remark(
-        "The stand-alone plan is the one that uses least energy. statement.csv has every step, "
-        "and the microgrid holds the same file."
-    )
+    head, total = "At the agreed prices", "To pay: the lesser"
+    rule = "The stand-alone plan is the one that uses least energy."
+    if result.contract_gain is not None:
+        head, total = "Under the contract", "To pay"
+        rule = (
+            "The stand-alone plan is the cheapest under the tariff. Water pays for that, less its "
+            "share of the saving."
+        )
+    yield table([head, "Energy, kWh", "Amount"], rows, [total, "", money(result.bill)])
+    yield remark(f"{rule} statement.csv has every step, and the microgrid holds the same file.")
+    if dropped := {day.start for day in result.days if not day.baseline_served}:
+        yield remark(
+            f"On {count(len(dropped), 'day')} the microgrid could not have served the stand-alone "
+            "plan, and the agreed plan is shown in its place."
+        )
 
 
 def _by_day(result: WaterResult) -> Html:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Literal
 from pydantic import computed_field
 
 from mwen_common.record.results import AgentResult, Day, add_up
-from mwen_common.record.settlement import BILL_FIGURES, Bill
+from mwen_common.record.settlement import Bill, BilledDay, add_up_bills
 
 
 class WaterFigures(Bill):
@@ -20,10 +20,10 @@ class WaterFigures(Bill):
         return self.discount
 
 
-FIGURES = (*BILL_FIGURES, "energy_kwh", "stand_alone_kwh")
+FIGURES = ("energy_kwh", "stand_alone_kwh")
 
 
-class WaterDay(WaterFigures, Day):
+class WaterDay(WaterFigures, BilledDay):
     pass
 
 
@@ -34,4 +34,4 @@ class WaterResult(WaterFigures, AgentResult):
     days: tuple[WaterDay, ...] = ()
 
     def _totals(self, days: Sequence[WaterDay]) -> dict[str, Any]:
-        return add_up(days, *FIGURES)
+        return add_up_bills(days) | add_up(days, *FIGURES)

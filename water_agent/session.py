@@ -1,11 +1,11 @@
 """The water agent's part in one run. Nothing but P_water and a status ever leaves it."""
 
 import logging
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
 from mwen_common.horizon import Horizon
+from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.block_tariff import Blocks, Tariffs
 from mwen_common.protocol.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
 from mwen_common.protocol.session import (
@@ -27,18 +27,18 @@ from mwen_common.protocol.tariff import Tariff
 from mwen_common.record.agent_record import AgentRecord, Operator
 from mwen_common.record.results import RunStatus
 from mwen_common.record.schedule import Schedule, read_off
+from mwen_common.record.settlement import Prices
 from mwen_common.solver.explain import explain
 from mwen_common.solver.lp import Relaxation
-from mwen_common.solver.milp import Search
 from mwen_common.solver.proximal import Proximal
 from mwen_common.vectors import Vector
+from water_agent.baseline import Baseline
 from water_agent.model import WaterModel
 from water_agent.output import WaterOutput, views_in
-from water_agent.planner import Pattern, cheapest_plan, stand_alone
+from water_agent.planner import Pattern, cheapest_plan
 from water_agent.ranges import PowerRanges
 from water_agent.replay import replay
 from water_agent.results import WaterResult
-from water_agent.site import Waterworks
 from water_agent.tariff_search import TariffSearch
 
 log = logging.getLogger(__name__)
@@ -53,12 +53,18 @@ def service(
 
 class WaterSession(AgentSession):
     def __init__(
-        self, case_file: Path, record: AgentRecord[WaterResult], run_id: str, horizon: Horizon
+        self,
+        case_file: Path,
+        record: AgentRecord[WaterResult],
+        run_id: str,
+        horizon: Horizon,
+        billing: Billing | None,
     ) -> None:
         super().__init__(
             {
                 Kind.STAND_ALONE: Handler(self._stand_alone),
-                Kind.BASELINE: Handler(self._baseline),
+                Kind.BASELINE: Handler(self._separate),
+                Kind.DROP_BASELINE: Handler(self._drop_baseline),
                 Kind.QUOTE: Handler(self._quote, prices=SOME),
                 Kind.PLAN: Handler(self._plan, ANY, SOME),
                 Kind.ADJUST: Handler(self._adjust, prices=SOME),
@@ -74,7 +80,7 @@ class WaterSession(AgentSession):
                 Kind.REVIEW: Handler(self._review),
                 Kind.RESUME: Handler(self._resume, ONE),
                 **dict.fromkeys(STEPS, Handler(self._step, ONE, ONE)),
-                Kind.PREPARE: Handler(self._prepare, ONE, ONE),
+                Kind.PREPARE: Handler(self._prepare, ONE, range(1, 4)),
                 Kind.SIGN: Handler(lambda request: self._output.sign(request.number)),
                 Kind.PUBLISH: Handler(lambda _: self._output.publish()),
                 Kind.END_INFEASIBLE: Handler(lambda _: self._fail("infeasible")),
@@ -83,39 +89,47 @@ class WaterSession(AgentSession):
                 Kind.SURCHARGE: Handler(self._surcharge, SOME, SOME, reveals_more=True),
             }
         )
-        self._output = WaterOutput(case_file, record, run_id, horizon)
+        self._output = WaterOutput(case_file, record, run_id, horizon, billing)
         self.disclosure = self._output.site.case.disclosure
         self._model = self._output.site.model()
         self._relaxed = Relaxation(self._model.problem)
         self._proximal = Proximal(self._model.problem, self.search)
-        # Every run asks for these, and they depend on no price, so they are solved on the side.
-        aside, separate = ThreadPoolExecutor(1), self._output.separate
-        self._least_energy = aside.submit(stand_alone, self._model, Search())
-        self._apart = None if separate is self._output.site else aside.submit(_plan_apart, separate)
-        aside.shutdown(wait=False)
+        site, separate, contract = self._output.site, self._output.separate, self._output.contract
+        self._today = self._apart = Baseline(site, contract, self._model)
+        if separate is not site:
+            self._apart = Baseline(separate, contract)
+        if not (billing and horizon.follows_on):  # or else it is seldom asked for
+            self._today.start()
         self._searches: list[TariffSearch] = []
         self._work = 0.0
         self._plans: dict[bytes, Vector] = {}
         self._surcharges: list[tuple[Vector, Vector]] = []
         self._pattern: Pattern | None = None
-        self._alone: tuple[Schedule, Waterworks] | None = None
+        self._baseline: Baseline | None = None
+        """The one that the bill is measured against."""
+        self._is_dropped = False
 
     def stop_background(self) -> None:
         for search in [*self._searches]:
             search.stop()
 
     def _stand_alone(self, _: Request) -> Reply:
-        found = self._least_energy.result()
+        found = self._today.found
         if found.x is None:
             return Reply(Status.INFEASIBLE if found.proven else Status.NOT_FOUND)
-        self._alone = self._alone or (_schedule(self._model, found.x), self._output.site)
+        self._baseline = self._baseline or self._today
         return self._propose(found.x)
 
-    def _baseline(self, _: Request) -> Reply:
+    def _separate(self, _: Request) -> Reply:
         """If separate operation has no plan today, it starts again from the real state."""
-        if self._apart and (schedule := self._apart.result()):
-            self._alone = schedule, self._output.separate
-        return Reply(powers=(as_power(ready(self._alone)[0]["p_water_kw"]),))
+        self._baseline = self._today if self._apart.found.x is None else self._apart
+        x = ready(self._baseline.found.x)
+        return Reply(powers=(as_power(self._baseline.model.p_water.at(x)),))
+
+    def _drop_baseline(self, _: Request) -> Reply:
+        ready(self._output.billing)
+        self._is_dropped = True
+        return Reply()
 
     def _quote(self, request: Request) -> Reply:
         """The cheapest power if units could be partly on. No real plan is cheaper."""
@@ -144,6 +158,7 @@ class WaterSession(AgentSession):
         if found.x is None:
             return Reply(status)
         self._pattern = Pattern(self._model, found.x, found.integral)
+        self._apart.start()  # it is needed last, and until now would have slowed every answer
         return self._propose(self._pattern.x, status)
 
     def _adjust(self, request: Request) -> Reply:
@@ -208,11 +223,12 @@ class WaterSession(AgentSession):
         return Reply(powers=reply.powers) if reply.powers else reply
 
     def _prepare(self, request: Request) -> Reply:
-        alone = ready(self._alone)
+        baseline = ready(self._baseline)
+        alone = None if self._is_dropped else _schedule(baseline.model, ready(baseline.found.x))
         schedule = _schedule(self._model, self._proposed(request.powers[0]))
         if not passes(replay(self._output.site, schedule)):
             return Reply(Status.NOT_FOUND)
-        is_approved = self._output.propose(schedule, request.prices[0], *alone)
+        is_approved = self._output.propose(schedule, Prices(*request.prices), alone, baseline.site)
         return Reply(Status.OK if is_approved else Status.DECLINED)
 
     def _fail(self, status: RunStatus) -> Reply:
@@ -231,12 +247,6 @@ class WaterSession(AgentSession):
 
     def _proposed(self, power: Vector) -> Vector:
         return ready(self._plans.get(power.tobytes()))
-
-
-def _plan_apart(site: Waterworks) -> Schedule | None:
-    model = site.model()
-    x = stand_alone(model, Search()).x
-    return None if x is None else _schedule(model, x)
 
 
 def _schedule(model: WaterModel, x: Vector) -> Schedule:

@@ -35,12 +35,18 @@ class Waterworks:
         return Waterworks.read_both(path, Past(horizon))[0]
 
     @staticmethod
-    def read_both(path: Path, past: Past) -> tuple["Waterworks", "Waterworks"]:
-        """As it stands, and as it would had the parties run apart all along."""
+    def read_both(
+        path: Path, past: Past, by_name: bool = False
+    ) -> tuple["Waterworks", "Waterworks"]:
+        """As it stands, and as it would had the parties run apart all along.
+
+        `by_name` sorts the units, so that their order in the file cannot sway a search.
+        """
         loaded = load(WaterCase, path, past.horizon)
-        start = Start(past, loaded.case.units)
+        case = _by_name(loaded.case) if by_name else loaded.case
+        start = Start(past, case.units)
         warnings = (*loaded.warnings, *(f"{path.name}: {line}" for line in start.warnings))
-        site = Waterworks(loaded.case, past.horizon, 1, warnings, carried := start.carried())
+        site = Waterworks(case, past.horizon, 1, warnings, carried := start.carried())
         real = site._from(carried.coordinated, path)
         is_same = carried.separate == carried.coordinated
         return real, real if is_same else site._from(carried.separate, path)
@@ -60,6 +66,13 @@ class Waterworks:
 
     def model(self) -> WaterModel:
         return WaterModel(Problem(self.horizon.steps), self.case, self.horizon, self.grace)
+
+
+def _by_name(case: WaterCase) -> WaterCase:
+    lists = {"treatment": case.treatment, "tank": case.tank}
+    return case.model_copy(
+        update={key: tuple(sorted(units, key=lambda u: u.name)) for key, units in lists.items()}
+    )
 
 
 def _resumed(case: WaterCase, state: State) -> WaterCase:

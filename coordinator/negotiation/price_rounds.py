@@ -48,7 +48,10 @@ def find_start(negotiation: Negotiation) -> None:
     negotiation.begin("price rounds")
     uncommitted = require_servable(negotiation)
     with suppress(NoPlanFound):
-        if _plan_at_one_price(negotiation) or negotiation.is_within_gap():
+        if _plan_at_one_price(negotiation):
+            return
+        offer_stand_alone(negotiation)
+        if negotiation.is_within_gap():
             return
     offer_stand_alone(negotiation)
     if all(peer.ask(Kind.CONSENT).status is Status.OK for peer in (energy, water)):
@@ -66,10 +69,11 @@ def _plan_at_one_price(negotiation: Negotiation) -> bool:
     price = relax(negotiation).price
     negotiation.watch_clock(True)
     answer = water.ask(Kind.PLAN, prices=(price,))
-    offer_stand_alone(negotiation)
+    if negotiation.needs_stand_alone:
+        offer_stand_alone(negotiation)
     (plan,) = water.expect(answer, powers=1).powers
     polish(negotiation, plan)
     if answer.status not in PROVEN_GAPS:
-        return energy.ask(Kind.BOUND).status is Status.CLOSED
+        return negotiation.is_bound_met()
     least = less_gap(plan, price, answer.status)
-    return energy.ask(Kind.BOUND, (plan, least), (price,)).status is Status.CLOSED
+    return negotiation.is_bound_met((plan, least), (price,))

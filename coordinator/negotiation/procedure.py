@@ -22,6 +22,7 @@ from coordinator.negotiation.state import (
 )
 from coordinator.negotiation.terms import Outcome, Progress, Settings, StopReason
 from mwen_common.horizon import Horizon
+from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.messages import Kind, OutOfTime, Party, Status
 
 FAILURES = {"infeasible": Kind.END_INFEASIBLE, "no_agreement": Kind.END_NO_AGREEMENT}
@@ -33,9 +34,11 @@ def negotiate(
     horizon: Horizon,
     settings: Settings,
     report: Callable[[Progress], None],
+    billing: Billing | None = None,
 ) -> Outcome:
     """Find the cheapest plan that both sides can run. Nothing is published yet."""
     negotiation = Negotiation(energy, water, horizon, settings, report)
+    negotiation.needs_stand_alone = not (billing and horizon.follows_on)
     admm: Admm | None = None
     reason: StopReason
     try:
@@ -104,7 +107,10 @@ def _both_prepare(energy: Peer, water: Peer, p_water: tuple[float, ...]) -> Stat
     try:
         if (reply := energy.ask(Kind.PREPARE, power)).status is Status.DECLINED:
             return reply.status
-        return water.ask(Kind.PREPARE, power, energy.expect(reply, prices=1).prices).status
+        if reply.status is Status.UNSERVED:
+            water.ask(Kind.DROP_BASELINE)
+        prices = energy.expect(reply, prices=len(reply.prices) or 1).prices
+        return water.ask(Kind.PREPARE, power, prices).status
     except NoPlan:
         return Status.NOT_FOUND
 
@@ -116,9 +122,10 @@ def _without_plan(outcome: Outcome, reason: StopReason) -> Outcome:
 
 def _next_best(energy: Peer, water: Peer, outcome: Outcome) -> Outcome:
     """In place of a plan that has failed a replay. Only energy knows which plan that is."""
+    if alone := water.ask(Kind.STAND_ALONE).powers:  # the search may have done without it
+        energy.ask(Kind.STAND_ALONE, alone)
     others = energy.ask(Kind.WITHDRAW, (np.array(outcome.p_water_kw),)).powers
     if not others or tuple(others[0]) == outcome.p_water_kw:
         return _without_plan(outcome, "replay_failed")
-    is_alone = np.array_equal(water.ask(Kind.STAND_ALONE).powers, others)
-    source = "stand_alone" if is_alone else "price_rounds"
+    source = "stand_alone" if np.array_equal(alone, others) else "price_rounds"
     return outcome.model_copy(update={"p_water_kw": tuple(others[0].tolist()), "source": source})

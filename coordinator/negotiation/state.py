@@ -87,6 +87,9 @@ class Negotiation:
         self._gap = settings.gap
         self.best: Plan | None = None
         self.stand_alone_asked = False
+        self.needs_stand_alone = True
+        """Even if a plan is proved optimal. A later day of a rolling run does not: its bill is
+        measured against separate operation, which starts from another state."""
         self.history: list[Point] = []
         self.phase = ""
 
@@ -96,6 +99,14 @@ class Negotiation:
 
     def watch_clock(self, watching: bool) -> None:
         self.energy.deadline = self.water.deadline = self._deadline if watching else None
+
+    def is_bound_met(
+        self, powers: tuple[Vector, ...] = (), prices: tuple[Vector, ...] = ()
+    ) -> bool:
+        """Once energy has tightened it. Without a time limit, very nearly may do."""
+        status = self.energy.ask(Kind.BOUND, powers, prices).status
+        is_settled = status is Status.SETTLED and self.settings.time_limit is None
+        return status is Status.CLOSED or is_settled
 
     def is_within_gap(self) -> bool:
         """Whether energy has proved the best plan as close to the optimum as `--gap` asks."""

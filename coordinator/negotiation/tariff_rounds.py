@@ -38,7 +38,7 @@ def _run(negotiation: Negotiation, price: Vector) -> None:
     can_vary = not np.array_equal(ranges.powers[::2], ranges.powers[1::2])
     if can_vary:
         probe(negotiation, price)
-        if energy.ask(Kind.BOUND).status is Status.CLOSED or negotiation.is_within_gap():
+        if negotiation.is_bound_met() or negotiation.is_within_gap():
             return
 
     overall = Benders.open(negotiation, can_vary)

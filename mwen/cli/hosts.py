@@ -220,7 +220,7 @@ def coordinate(
 
     def plan(period: Period) -> bool:
         agents, report = connection(), output.ProgressLog(log.info)
-        is_agreed = run.coordinate(period.horizons(file), period, settings, folder, agents, report)
+        is_agreed = run.coordinate(file, period, settings, folder, agents, report)
         log.info("%s; see %s", "a plan is agreed" if is_agreed else "no plan", folder)
         if is_agreed and not read_stored(PartyResult, folder / RESULT_FILE).signed:
             log.warning("it is unsigned, as the operators have not exchanged certificates")

@@ -44,6 +44,7 @@ class Start:
                         "so unless it is measured it starts at its initial_level"
                     )
                 self._measure_level(unit)
+                self._confine_apart(unit)
             if isinstance(unit, Switched):
                 self._measure_on(unit)
 
@@ -89,9 +90,18 @@ class Start:
         level = min(max(level, 0.0), max(reading.value, store.capacity))
         real, apart = self._real[name], self._apart[name]
         moved = level + (apart.initial_level or 0.0) - (real.initial_level or 0.0)
-        moved = min(max(moved, min(level, store.min_level)), max(level, store.capacity))
         self._real[name] = real.model_copy(update={"initial_level": level})
         self._apart[name] = apart.model_copy(update={"initial_level": moved})
+
+    def _confine_apart(self, store: Storing) -> None:
+        """The level of separate operation is no further outside its limits than the real one."""
+        real, apart = (
+            state[store.name].initial_level or 0.0 for state in (self._real, self._apart)
+        )
+        level = min(max(apart, min(real, store.min_level)), max(real, store.capacity))
+        self._apart[store.name] = self._apart[store.name].model_copy(
+            update={"initial_level": level}
+        )
 
     def _measure_on(self, unit: Switched) -> None:
         """A unit stays as it was found, until a plan switches it."""

@@ -5,9 +5,15 @@ import json
 from dataclasses import dataclass
 from datetime import UTC
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict
+from pydantic import (
+    AwareDatetime,
+    BaseModel,
+    ConfigDict,
+    SerializerFunctionWrapHandler,
+    model_serializer,
+)
 
 from mwen_common.clock import local
 from mwen_common.horizon import Horizon
@@ -16,6 +22,7 @@ from mwen_common.vectors import Vector
 MAX_NUMBER = 2**53
 MAX_LISTED = 32
 """The most agreements in one reply."""
+_OPTIONAL = ("stand_alone_price_per_kwh", "standing_charge_per_hour", "water_share")
 
 Standing = Literal["unconfirmed", "unsigned", "signed"]
 """An agreement on one host: it has assented and awaits the other's word; or it is confirmed,
@@ -35,22 +42,32 @@ class Agreement(BaseModel):
     price_per_kwh: tuple[float, ...] = ()
     """This and the next are empty in one that was taken over from the first release."""
     stand_alone_kw: tuple[float, ...] = ()
-    settlement: Literal["lesser_bill"] = "lesser_bill"
-    """Water pays for the plan or for the stand-alone plan at these prices, whichever is less."""
+    settlement: Literal["lesser_bill", "shared_saving"] = "lesser_bill"
+    """Water pays for the plan or for the stand-alone plan, whichever is less. Under a contract it
+    pays for the plan, whose prices then hold its share of the saving."""
+    stand_alone_price_per_kwh: tuple[float, ...] = ()
+    """Unless it is `price_per_kwh`. Under a contract, the tariff."""
+    standing_charge_per_hour: tuple[float, ...] = ()
+    """Only if the plan draws no power on which to put a price."""
+    water_share: float | None = None
 
     @classmethod
-    def of(cls, number: int, horizon: Horizon, power: Vector, price: Vector, alone: Vector) -> Self:
-        """The look-ahead is no part of it."""
-        kept = slice(horizon.kept.steps)
+    def of(cls, number: int, horizon: Horizon, power: Vector, **bill: Any) -> Self:
+        """The look-ahead is no part of it. `bill` has the fields that follow the power."""
         return cls(
             number=number,
             start=local(horizon.first_instant, UTC),
             timezone=horizon.timezone,
             step_minutes=horizon.step_minutes,
-            p_water_kw=power[kept].tolist(),
-            price_per_kwh=price[kept].tolist(),
-            stand_alone_kw=alone[kept].tolist(),
+            p_water_kw=power[: horizon.kept.steps].tolist(),
+            **bill,
         )
+
+    @model_serializer(mode="wrap")
+    def _without_unused(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        """So that a new field changes the id of no agreement that does without it."""
+        terms = handler(self).items()
+        return {k: v for k, v in terms if k not in _OPTIONAL or getattr(self, k) not in ((), None)}
 
     @property
     def first_instant(self) -> int:

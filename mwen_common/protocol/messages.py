@@ -9,6 +9,7 @@ import numpy as np
 
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Assent
+from mwen_common.protocol.billing import Billing
 from mwen_common.vectors import Vector
 
 MAX_VECTORS = 64
@@ -61,13 +62,14 @@ class Kind(Enum):
     GAP = auto()
     WITHDRAW = auto()
     SIGN = auto()
+    DROP_BASELINE = auto()
 
 
 ENDINGS = frozenset({Kind.SIGN, Kind.PUBLISH, Kind.END_INFEASIBLE, Kind.END_NO_AGREEMENT})
 """The requests after which a run is over."""
 UNKNOWN_TO_OLD_AGENTS = frozenset({Kind.CONSENT, Kind.GAP, Kind.WITHDRAW})
 """An agent of the first release refuses these, which counts as declining them. It is sent none of
-the other requests that it lacks, since they follow `CONSENT` or need a record."""
+the other requests that it lacks, since they follow `CONSENT`, or need a record or `Billing`."""
 
 
 class Status(Enum):
@@ -166,7 +168,7 @@ class Session(Protocol):
         """From another thread: make the `answer` that is under way end soon."""
 
 
-OpenSession = Callable[[str, Horizon], Session]
+OpenSession = Callable[[str, Horizon, Billing | None], Session]
 """Starts a run, given its id, from the agent's files as they are now. Raises InputError."""
 
 

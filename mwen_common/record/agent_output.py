@@ -3,11 +3,14 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
-from mwen_common.errors import InputError, LookAheadMissing, StorageError
+from mwen_common.casefile.contract import PinnedContract
+from mwen_common.errors import ContractRefused, InputError, LookAheadMissing, StorageError
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Agreement
+from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.messages import BadRequest, Reply
 from mwen_common.record.agent_record import AgentRecord
 from mwen_common.record.agreement_record import open_record
@@ -16,12 +19,21 @@ from mwen_common.record.migration import Document
 from mwen_common.record.past import Past
 from mwen_common.record.results import AgentResult, Day, RunStatus, status_after
 from mwen_common.record.schedule import Schedule
-from mwen_common.record.settlement import Statement
+from mwen_common.record.settlement import Prices, Statement
 from mwen_common.record.state import Carried
 from mwen_common.record.tables import to_csv
+from mwen_common.vectors import Vector
+
+
+class Case(Protocol):
+    @property
+    def contract(self) -> PinnedContract | None: ...
 
 
 class Site(Protocol):
+    @property
+    def case(self) -> Case: ...
+
     @property
     def start(self) -> Carried:
         """The plant's state as the horizon starts, for real and had the parties run apart."""
@@ -43,6 +55,8 @@ class Proposal:
     start: Carried
     separate_schedule: Schedule | None
     billing_day: int = 1
+    account: Schedule | None = None
+    """Running balances, on which the next agreement's settlement builds."""
 
 
 class AgentOutput(ABC, Generic[R, S]):
@@ -51,23 +65,30 @@ class AgentOutput(ABC, Generic[R, S]):
     def __init__(
         self,
         record: AgentRecord[R],
-        read_sites: Callable[[Past], tuple[S, S]],
+        read_sites: Callable[[Path, Past], tuple[S, S]],
+        case_file: Path,
         run_id: str,
         horizon: Horizon,
+        billing: Billing | None,
     ) -> None:
         self._record, self._run_id, self._horizon = record, run_id, horizon
+        self.billing, self.contract = billing, billing.contract if billing else None
         self._proposal: Proposal | None = None
         if trouble := record.trouble():
             raise StorageError(trouble)
         with open_record(record.folder) as opened:
             try:
-                self.site, self.separate = read_sites(Past(horizon, opened))
+                self.site, self.separate = read_sites(case_file, past := Past(horizon, opened))
                 """The site, and the same as it would stand had the parties run apart all along."""
             except InputError as error:
                 if not horizon.calendar or horizon.days == 1:
                     raise
-                read_sites(Past(horizon.kept, opened))
+                read_sites(case_file, Past(horizon.kept, opened))
                 raise LookAheadMissing(error) from None
+            self._balances = past.balances()
+        pinned = self.site.case.contract
+        if objection := pinned and pinned.objection(self.contract, horizon):
+            raise ContractRefused(f"{case_file}: {objection}")
 
     def sign(self, number: int) -> Reply:
         agreement = self._agreement(number)
@@ -92,8 +113,13 @@ class AgentOutput(ABC, Generic[R, S]):
         return self._proposal is not None
 
     def _agreement(self, number: int) -> Agreement:
-        terms = self._approved.statement
-        return Agreement.of(number, self._horizon, terms.agreed, terms.price, terms.stand_alone)
+        return self._approved.statement.agreement(number, self._horizon)
+
+    def _statement(self, prices: Prices, agreed: Vector, stand_alone: Vector) -> Statement:
+        """Of the steps that are kept."""
+        steps, hours = self._horizon.kept.steps, self._horizon.step_hours
+        share = self.contract.water_share if self.contract else None
+        return Statement(prices.head(steps), agreed[:steps], stand_alone[:steps], hours, share)
 
     def _documents(self) -> dict[Document, str]:
         plan, horizon = self._approved, self._horizon
@@ -111,6 +137,8 @@ class AgentOutput(ABC, Generic[R, S]):
         }
         if apart:
             documents["separate_schedule"] = to_csv(apart, times)
+        if plan.account:
+            documents["account"] = to_csv(plan.account, times)
         if later := horizon.times[len(times) :]:
             look_ahead = {name: values[len(times) :] for name, values in plan.schedule.items()}
             documents["look_ahead"] = to_csv(look_ahead, later)

@@ -33,6 +33,7 @@ Document = Literal[
     "statement",
     "amounts",
     "separate_schedule",
+    "account",
     "start",
     "end",
 ]

@@ -60,6 +60,12 @@ class Past:
         states = {key: getattr(carried, key).later(*changes) for key in ("coordinated", "separate")}
         return carried.model_copy(update=states)
 
+    def balances(self) -> dict[str, float]:
+        """Of the account that is kept with each agreement, as the horizon starts."""
+        if not (self.last and (text := self._opened.find(self.last.entry, "account"))):
+            return {}
+        return {name: float(v[self.last.steps][-1]) for name, v in from_csv(text).items()}
+
     def level_change(self, name: str, since: float) -> float:
         """From that instant to the horizon's start, forward or back, by the plans in force."""
         change = 0.0

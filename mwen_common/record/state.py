@@ -74,10 +74,26 @@ class Carried(Stored):
         hours: float,
         billing_day: int,
     ) -> "Carried":
-        """Where separate operation has no schedule, it goes on from the real state."""
+        """Where separate operation has no schedule, it follows the agreed one. It keeps its own
+        peak, and what it had in store beyond the real levels, or those would be counted twice."""
         real = self.coordinated.after(agreed, times, hours, billing_day)
-        separate = self.separate.after(apart, times, hours, billing_day) if apart else real
+        separate = self.separate.after(apart or agreed, times, hours, billing_day)
+        if not apart:
+            units = {name: self._with_own_level(name, unit) for name, unit in real.units.items()}
+            separate = State(units=units, peak_so_far=separate.peak_so_far)
         return self.model_copy(update={"coordinated": real, "separate": separate})
+
+    def _with_own_level(self, name: str, real: UnitState) -> UnitState:
+        """It may lie outside the store's limits, which only the case file knows."""
+        before, apart = (s.units.get(name, real) for s in (self.coordinated, self.separate))
+        if (
+            real.initial_level is None
+            or before.initial_level is None
+            or apart.initial_level is None
+        ):
+            return real
+        more = apart.initial_level - before.initial_level
+        return real.model_copy(update={"initial_level": real.initial_level + more})
 
 
 def billing_period(day: date, billing_day: int) -> int:

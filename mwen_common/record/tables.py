@@ -2,13 +2,15 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 
 import numpy as np
 
 from mwen_common.record.schedule import Schedule
 from mwen_common.vectors import tidy
+
+Row = dict[str, str]
 
 _FORMULA = tuple("=+-@")
 """A spreadsheet would run a name that starts so. Such a name gets an apostrophe in front."""
@@ -40,9 +42,11 @@ def rows_of(text: str, steps: slice) -> str:
     return "".join([header, *rows[steps]])
 
 
-def joined(headed: Iterable[str], tables: Iterable[str]) -> Iterator[str]:
+def joined(
+    headed: Iterable[str], tables: Iterable[str], defaults: Callable[[Row], Row] = lambda _: {}
+) -> Iterator[str]:
     """One table after another, piece by piece. They get all the columns of `headed`,
-    and one that a table lacks is left blank."""
+    and one that a table lacks is left blank, unless `defaults` has it for that row."""
     headers = dict.fromkeys(text.partition("\n")[0] for text in headed)
     names = list(dict.fromkeys(name for header in csv.reader(headers) for name in header))
     yield (whole := _text([names]))
@@ -50,7 +54,7 @@ def joined(headed: Iterable[str], tables: Iterable[str]) -> Iterator[str]:
         if text.startswith(whole):
             yield text.removeprefix(whole)
         else:
-            rows = csv.DictReader(io.StringIO(text))
+            rows = (defaults(row) | row for row in csv.DictReader(io.StringIO(text)))
             yield _text([row.get(name, "") for name in names] for row in rows)
 
 

@@ -5,7 +5,6 @@ import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from itertools import islice
 from pathlib import Path
 from typing import Generic, TypeVar
 
@@ -26,11 +25,14 @@ from mwen_common.record.agreement_record import AgreementRecord, open_record
 from mwen_common.record.in_force import Entry, Part, overlay, unbroken
 from mwen_common.record.migration import Document
 from mwen_common.record.results import AgentResult, Day, PartyResult, read_stored, to_json
-from mwen_common.record.settlement import sums
+from mwen_common.record.settlement import sums, unstated_prices
 from mwen_common.record.tables import from_csv, joined, rows_of
 
 TABLES: dict[str, Document] = {SCHEDULE_FILE: "schedule", STATEMENT_FILE: "statement"}
+ROLL_DAYS_PER_WRITING = 20
+"""The files hold every day, so beyond this many a rolling run does not write them for each."""
 
+D = TypeVar("D", bound=Day)
 R = TypeVar("R", bound=PartyResult)
 log = logging.getLogger(__name__)
 
@@ -50,8 +52,18 @@ def table_of(record: AgreementRecord, parts: Sequence[Part], name: Document) -> 
             text = record.text(part.entry, name)
             yield text if part.is_whole else rows_of(text, part.steps)
 
-    # Every statement has the same columns.
-    return joined(islice(tables(), 1 if name == "statement" else None), tables())
+    if name == "statement":
+        return joined(tables(), tables(), unstated_prices)
+    return joined(tables(), tables())
+
+
+def day_of(record: AgreementRecord, part: Part, kind: type[D]) -> D:
+    """The figures of the steps that an agreement has in force."""
+    day = record.read(part.entry, "day", kind)
+    if part.is_whole:
+        return day
+    amounts = from_csv(text) if (text := record.find(part.entry, "amounts")) else {}
+    return day.part(part.steps, sums({k: v[part.steps] for k, v in amounts.items()}))
 
 
 class Views(Generic[R]):
@@ -61,11 +73,14 @@ class Views(Generic[R]):
         self.folder, self._kind, self._write_report = folder, kind, write_report
         self._tables = TABLES if issubclass(kind, AgentResult) else {}
 
-    def show(self) -> None:
+    def show(self, may_wait: bool = True) -> None:
         """After an agreement has come into force."""
         with self._writing() as record:
             confirmed = record.confirmed()
-            parts, latest = shown_parts(confirmed), confirmed[-1]
+            result = record.read(latest := confirmed[-1], "result", self._kind)
+            if may_wait and _can_wait(result):
+                return
+            parts = shown_parts(confirmed)
             for file, name in self._tables.items():
                 write_atomically(self.folder / file, table_of(record, parts, name))
             last = parts[-1]
@@ -74,7 +89,6 @@ class Views(Generic[R]):
             else:
                 (self.folder / LOOK_AHEAD_FILE).unlink(missing_ok=True)
             write_atomically(self.folder / AGREEMENT_FILE, to_json(record.signed(latest)))
-            result = record.read(latest, "result", self._kind)
             self._write(self._in_force(record, result, confirmed, parts))
 
     def show_failure(self, result: R) -> None:
@@ -101,7 +115,7 @@ class Views(Generic[R]):
             log.warning("%s; writing it again from the record", error)
             shown = None
         if shown != confirmed[-1].id or not all((self.folder / f).exists() for f in self._tables):
-            self.show()
+            self.show(may_wait=False)
 
     def _write(self, result: R) -> None:
         with suppress(OSError):
@@ -135,10 +149,7 @@ class Views(Generic[R]):
         return result.with_days([self._day(record, part, result.horizon) for part in parts])
 
     def _day(self, record: AgreementRecord, part: Part, horizon: Horizon) -> Day:
-        day, start = record.read(part.entry, "day", self._kind.DAY), local(part.start, horizon.zone)
-        if not part.is_whole:
-            amounts = from_csv(text) if (text := record.find(part.entry, "amounts")) else {}
-            day = day.part(part.steps, sums({k: v[part.steps] for k, v in amounts.items()}))
+        day, start = day_of(record, part, self._kind.DAY), local(part.start, horizon.zone)
         update: dict[str, object] = {} if day.start == start.date() else {"start": start.date()}
         if part.start != midnight(start.date(), horizon.zone):
             update["time"] = start
@@ -157,6 +168,13 @@ class Views(Generic[R]):
                     yield record
             finally:
                 os.close(lock)
+
+
+def _can_wait(result: PartyResult) -> bool:
+    if result.status != "unfinished" or not (roll := result.horizon.roll):
+        return False
+    days = 1 + (result.horizon.start - roll.start).days
+    return days > ROLL_DAYS_PER_WRITING and days % ROLL_DAYS_PER_WRITING != 0
 
 
 def reporting(write: Callable[[], None]) -> None:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date
 from enum import Enum
+from itertools import chain
 from typing import Literal, TypeVar
 
 import numpy as np
@@ -11,6 +12,7 @@ from google.protobuf.message import DecodeError, Message
 from mwen_common.clock import iana_zone, local
 from mwen_common.horizon import MAX_DAYS, MAX_STEPS, Horizon, Roll
 from mwen_common.protocol.agreement import MAX_NUMBER, Agreement, Assent, Standing
+from mwen_common.protocol.billing import Billing, Contract
 from mwen_common.protocol.messages import MAX_PRICE, MAX_VECTORS, Kind, Reply, Request, Status
 from mwen_common.vectors import Vector
 from mwen_common.wire import mwen_pb2 as pb
@@ -65,7 +67,9 @@ def parse(kind: type[M], data: bytes) -> M:
     return message
 
 
-def encode_opening(run: bytes, horizon: Horizon, to_old_agent: bool = False) -> pb.Opening:
+def encode_opening(
+    run: bytes, horizon: Horizon, billing: Billing | None = None, to_old_agent: bool = False
+) -> pb.Opening:
     terms = pb.Horizon(
         start=horizon.start.isoformat(),
         timezone=horizon.timezone,
@@ -77,7 +81,13 @@ def encode_opening(run: bytes, horizon: Horizon, to_old_agent: bool = False) -> 
         unasked=horizon.unasked,
     )
     instant = None if to_old_agent else horizon.first_instant
-    return pb.Opening(run=run, version=VERSION, horizon=terms, first_instant=instant)
+    return pb.Opening(
+        run=run,
+        version=VERSION,
+        horizon=terms,
+        first_instant=instant,
+        billing=_encode_billing(billing) if billing else None,
+    )
 
 
 def decode_opening(opening: pb.Opening) -> Horizon:
@@ -105,6 +115,18 @@ def decode_opening(opening: pb.Opening) -> Horizon:
             "ours; upgrade the tzdata package on all three hosts",
         )
     return horizon
+
+
+def decode_billing(opening: pb.Opening, steps: int) -> Billing | None:
+    if not opening.HasField("billing"):
+        return None
+    terms = opening.billing
+    if not 0 <= terms.water_share <= terms.HasField("tariff"):
+        raise Malformed("water's share is not between 0 and 1, or comes without a tariff")
+    if not terms.HasField("tariff"):
+        return Billing()
+    (tariff,) = _decode_vectors([terms.tariff], "price", steps, MAX_PRICE)
+    return Billing(Contract(tuple(tariff.tolist()), terms.water_share))
 
 
 def encode_request(request: Request) -> pb.Request:
@@ -163,6 +185,12 @@ def _member(members: type[E], number: int) -> E:
         raise Malformed(f"{number} is no {title.lower()}") from None
 
 
+def _encode_billing(billing: Billing) -> pb.Billing:
+    if (contract := billing.contract) is None:
+        return pb.Billing()
+    return pb.Billing(tariff=pb.Vector(values=contract.tariff), water_share=contract.water_share)
+
+
 def _encode_days(days: Roll | None) -> pb.Roll | None:
     if days is None:
         return None
@@ -185,21 +213,31 @@ def _encode_assent(assent: Assent) -> pb.Assent:
         stand_alone=pb.Vector(values=terms.stand_alone_kw),
         standing=f"STANDING_{assent.standing.upper()}",
         signature=assent.signature,
+        stand_alone_price=_unless_empty(terms.stand_alone_price_per_kwh),
+        standing_charge=_unless_empty(terms.standing_charge_per_hour),
+        water_share=terms.water_share,
     )
+
+
+def _unless_empty(values: Sequence[float]) -> pb.Vector | None:
+    return pb.Vector(values=values) if values else None
 
 
 def _decode_assent(assent: pb.Assent) -> Assent:
     steps, billed = len(assent.power.values), (assent.price.values, assent.stand_alone.values)
+    further = assent.stand_alone_price.values, assent.standing_charge.values
     is_sound = (
         0 < assent.number <= MAX_NUMBER
         and 0 < steps <= MAX_STEPS
         and {len(values) for values in billed} in ({0}, {steps})
+        and {len(values) for values in further} <= {0, steps}
+        and 0 <= assent.water_share <= 1
         and 0 < steps * assent.step_minutes <= MAX_DAYS * 1500
         and abs(assent.first_instant) < 10**10
         and iana_zone(assent.timezone)
         and assent.standing in range(len(STANDINGS))
         and len(assent.signature) <= MAX_SIGNATURE_BYTES
-        and np.isfinite([*assent.power.values, *billed[0], *billed[1]]).all()
+        and np.isfinite([*chain(assent.power.values, *billed, *further)]).all()
     )
     if not is_sound:
         raise Malformed("an assent's terms are beyond the limits")
@@ -211,6 +249,10 @@ def _decode_assent(assent: pb.Assent) -> Assent:
         p_water_kw=tuple(assent.power.values),
         price_per_kwh=tuple(billed[0]),
         stand_alone_kw=tuple(billed[1]),
+        settlement="shared_saving" if assent.HasField("water_share") else "lesser_bill",
+        stand_alone_price_per_kwh=tuple(further[0]),
+        standing_charge_per_hour=tuple(further[1]),
+        water_share=assent.water_share if assent.HasField("water_share") else None,
     )
     return Assent(terms, STANDINGS[assent.standing], assent.signature)
 

@@ -55,6 +55,7 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_GAP: _ClassVar[Kind]
     KIND_WITHDRAW: _ClassVar[Kind]
     KIND_SIGN: _ClassVar[Kind]
+    KIND_DROP_BASELINE: _ClassVar[Kind]
 
 class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -100,6 +101,7 @@ class Refusal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REFUSAL_LOOK_AHEAD: _ClassVar[Refusal]
     REFUSAL_CLOCK: _ClassVar[Refusal]
     REFUSAL_STORAGE: _ClassVar[Refusal]
+    REFUSAL_CONTRACT: _ClassVar[Refusal]
 STANDING_UNCONFIRMED: Standing
 STANDING_UNSIGNED: Standing
 STANDING_SIGNED: Standing
@@ -143,6 +145,7 @@ KIND_REVIEW: Kind
 KIND_GAP: Kind
 KIND_WITHDRAW: Kind
 KIND_SIGN: Kind
+KIND_DROP_BASELINE: Kind
 STATUS_UNSPECIFIED: Status
 STATUS_OK: Status
 STATUS_NOT_FOUND: Status
@@ -182,18 +185,29 @@ REFUSAL_FAILED: Refusal
 REFUSAL_LOOK_AHEAD: Refusal
 REFUSAL_CLOCK: Refusal
 REFUSAL_STORAGE: Refusal
+REFUSAL_CONTRACT: Refusal
 
 class Opening(_message.Message):
-    __slots__ = ("run", "version", "horizon", "first_instant")
+    __slots__ = ("run", "version", "horizon", "first_instant", "billing")
     RUN_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     HORIZON_FIELD_NUMBER: _ClassVar[int]
     FIRST_INSTANT_FIELD_NUMBER: _ClassVar[int]
+    BILLING_FIELD_NUMBER: _ClassVar[int]
     run: bytes
     version: int
     horizon: Horizon
     first_instant: int
-    def __init__(self, run: _Optional[bytes] = ..., version: _Optional[int] = ..., horizon: _Optional[_Union[Horizon, _Mapping]] = ..., first_instant: _Optional[int] = ...) -> None: ...
+    billing: Billing
+    def __init__(self, run: _Optional[bytes] = ..., version: _Optional[int] = ..., horizon: _Optional[_Union[Horizon, _Mapping]] = ..., first_instant: _Optional[int] = ..., billing: _Optional[_Union[Billing, _Mapping]] = ...) -> None: ...
+
+class Billing(_message.Message):
+    __slots__ = ("tariff", "water_share")
+    TARIFF_FIELD_NUMBER: _ClassVar[int]
+    WATER_SHARE_FIELD_NUMBER: _ClassVar[int]
+    tariff: Vector
+    water_share: float
+    def __init__(self, tariff: _Optional[_Union[Vector, _Mapping]] = ..., water_share: _Optional[float] = ...) -> None: ...
 
 class Request(_message.Message):
     __slots__ = ("run", "round", "kind", "powers", "prices", "rho", "number")
@@ -254,7 +268,7 @@ class Reply(_message.Message):
     def __init__(self, refusal: _Optional[_Union[Refusal, str]] = ..., status: _Optional[_Union[Status, str]] = ..., powers: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., prices: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., assents: _Optional[_Iterable[_Union[Assent, _Mapping]]] = ...) -> None: ...
 
 class Assent(_message.Message):
-    __slots__ = ("number", "first_instant", "timezone", "step_minutes", "power", "price", "stand_alone", "standing", "signature")
+    __slots__ = ("number", "first_instant", "timezone", "step_minutes", "power", "price", "stand_alone", "standing", "signature", "stand_alone_price", "standing_charge", "water_share")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     FIRST_INSTANT_FIELD_NUMBER: _ClassVar[int]
     TIMEZONE_FIELD_NUMBER: _ClassVar[int]
@@ -264,6 +278,9 @@ class Assent(_message.Message):
     STAND_ALONE_FIELD_NUMBER: _ClassVar[int]
     STANDING_FIELD_NUMBER: _ClassVar[int]
     SIGNATURE_FIELD_NUMBER: _ClassVar[int]
+    STAND_ALONE_PRICE_FIELD_NUMBER: _ClassVar[int]
+    STANDING_CHARGE_FIELD_NUMBER: _ClassVar[int]
+    WATER_SHARE_FIELD_NUMBER: _ClassVar[int]
     number: int
     first_instant: int
     timezone: str
@@ -273,7 +290,10 @@ class Assent(_message.Message):
     stand_alone: Vector
     standing: Standing
     signature: bytes
-    def __init__(self, number: _Optional[int] = ..., first_instant: _Optional[int] = ..., timezone: _Optional[str] = ..., step_minutes: _Optional[int] = ..., power: _Optional[_Union[Vector, _Mapping]] = ..., price: _Optional[_Union[Vector, _Mapping]] = ..., stand_alone: _Optional[_Union[Vector, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ..., signature: _Optional[bytes] = ...) -> None: ...
+    stand_alone_price: Vector
+    standing_charge: Vector
+    water_share: float
+    def __init__(self, number: _Optional[int] = ..., first_instant: _Optional[int] = ..., timezone: _Optional[str] = ..., step_minutes: _Optional[int] = ..., power: _Optional[_Union[Vector, _Mapping]] = ..., price: _Optional[_Union[Vector, _Mapping]] = ..., stand_alone: _Optional[_Union[Vector, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ..., signature: _Optional[bytes] = ..., stand_alone_price: _Optional[_Union[Vector, _Mapping]] = ..., standing_charge: _Optional[_Union[Vector, _Mapping]] = ..., water_share: _Optional[float] = ...) -> None: ...
 
 class Vector(_message.Message):
     __slots__ = ("values",)

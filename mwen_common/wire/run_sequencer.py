@@ -9,6 +9,7 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
 from mwen_common.horizon import Horizon
+from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.messages import Kind, OpenSession, Reply, Request, Session, Status
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 class _Run:
     id: bytes
     horizon: Horizon
+    billing: Billing | None
     has_old_coordinator: bool
     session: Session | None = None
     last: pb.Request = field(default_factory=pb.Request)
@@ -43,9 +45,9 @@ class RunSequencer:
         self._job: Future[pb.Reply] = self._worker.submit(pb.Reply)
 
     def open(self, opening: pb.Opening) -> Future[pb.Reply]:
-        run = _Run(
-            opening.run, codec.decode_opening(opening), not opening.HasField("first_instant")
-        )
+        horizon = codec.decode_opening(opening)
+        billing = codec.decode_billing(opening, horizon.steps)
+        run = _Run(opening.run, horizon, billing, not opening.HasField("first_instant"))
         with self._lock:
             old = self._run
             if old and old.id != run.id and time.monotonic() - self._heard < LEASE_SECONDS:
@@ -117,7 +119,7 @@ class RunSequencer:
         horizon = run.horizon
         log.info("run %s opens: %d steps from %s", run.id.hex(), horizon.steps, horizon.start)
         gc.collect()  # the last run's models: Python cannot see how much a solver holds
-        run.session = self._open_session(run.id.hex(), horizon)
+        run.session = self._open_session(run.id.hex(), horizon, run.billing)
         return pb.Reply()
 
 

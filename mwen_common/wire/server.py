@@ -8,7 +8,7 @@ from functools import partial
 
 import grpc
 
-from mwen_common.errors import InputError, LookAheadMissing, StorageError
+from mwen_common.errors import ContractRefused, InputError, LookAheadMissing, StorageError
 from mwen_common.protocol.agreement import MAX_NUMBER
 from mwen_common.protocol.messages import BadRequest, Keeper, OpenSession, Reply
 from mwen_common.wire import codec, transport
@@ -20,6 +20,10 @@ from mwen_common.wire.endpoint import Endpoint, Role
 from mwen_common.wire.run_sequencer import RunSequencer
 
 STOP_SECONDS = 2.0
+_INPUT_REFUSALS: dict[type[InputError], pb.Refusal] = {
+    StorageError: pb.REFUSAL_STORAGE,
+    ContractRefused: pb.REFUSAL_CONTRACT,
+}
 
 log = logging.getLogger(__name__)
 
@@ -92,8 +96,7 @@ class Agent:
             return pb.Reply(refusal=pb.REFUSAL_LOOK_AHEAD)
         except InputError as error:
             self._on_bad_input(error)
-            is_storage = isinstance(error, StorageError)
-            return pb.Reply(refusal=pb.REFUSAL_STORAGE if is_storage else pb.REFUSAL_BAD_INPUT)
+            return pb.Reply(refusal=_INPUT_REFUSALS.get(type(error), pb.REFUSAL_BAD_INPUT))
         except Exception:
             log.exception("%s failed", call)
             return pb.Reply(refusal=pb.REFUSAL_FAILED)

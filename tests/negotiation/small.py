@@ -29,8 +29,8 @@ WATER = {
 }
 
 
-def small_case(folder, energy=TIED, water=WATER, **horizon):
-    return write_case(folder / "case", energy, water, HORIZON | horizon)
+def small_case(folder, energy=TIED, water=WATER, contract=None, **horizon):
+    return write_case(folder / "case", energy, water, HORIZON | horizon, contract)
 
 
 def rescaled(table, money=1.0, size=1.0):

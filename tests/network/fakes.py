@@ -32,7 +32,7 @@ class Adder:
         self.interrupted = False
         self.may_finish.set()
 
-    def open(self, run, horizon):
+    def open(self, run, horizon, billing):
         self.opened.append((run, horizon))
         self.total = np.full(horizon.steps, self.start)
         return self

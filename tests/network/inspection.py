@@ -29,7 +29,8 @@ HEADERS = {
     "grpc-message": "",
 }
 FIELDS = {
-    "Opening": {"run", "version", "horizon", "first_instant"},
+    "Opening": {"run", "version", "horizon", "first_instant", "billing"},
+    "Billing": {"tariff", "water_share"},
     "Horizon": {"start", "timezone", "days", "step_minutes", "roll", "calendar", "first_step"}
     | {"unasked"},
     "Roll": {"start", "days", "spare_days"},
@@ -40,7 +41,7 @@ FIELDS = {
     "Confirmation": {"agreement", "signature"},
     "Reply": {"refusal", "status", "powers", "prices", "assents"},
     "Assent": {"number", "first_instant", "timezone", "step_minutes", "standing", "signature"}
-    | {"power", "price", "stand_alone"},
+    | {"power", "price", "stand_alone", "stand_alone_price", "standing_charge", "water_share"},
     "Vector": {"values"},
 }
 ARGUMENTS = {"Open": pb.Opening, "Ask": pb.Request, "Close": pb.Closing}

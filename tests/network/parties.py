@@ -68,16 +68,17 @@ start = "2021-08-25"
 timezone = "America/Chicago"
 step_minutes = 360
 """
+CONTRACT = "[contract]\ntariff = 0.2\nwater_share = 0.4\n"
 STEPS = 4
 
 
-def write_case(folder, *, load=30, limit=36, demand=2, days=1):
+def write_case(folder, *, load=30, limit=36, demand=2, days=1, contract=""):
     """Four steps a day, with names that occur nowhere but in the private files."""
     files = {
         "energy/energy.toml": ENERGY.format(load=load, limit=limit),
         "energy/bassoon.csv": "bassoon\n" + "0.03\n0.08\n0.31\n0.12\n" * days,
         "water/water.toml": WATER.format(demand=demand),
-        "coordinator/coordinator.toml": COORDINATOR,
+        "coordinator/coordinator.toml": COORDINATOR + contract,
     }
     for name, text in files.items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)

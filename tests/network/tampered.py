@@ -6,6 +6,7 @@ from importlib import import_module
 
 from mwen.cli import main
 from mwen_common.wire import mwen_pb2 as pb
+from mwen_common.wire.codec import Malformed
 from mwen_common.wire.server import Agent
 
 
@@ -17,8 +18,8 @@ def tamper_with_answers(before):
     def tampered(file, out, operator):
         sessions, record = service(file, out, operator)
 
-        def open_session(run, horizon):
-            session = sessions(run, horizon)
+        def open_session(*terms):
+            session = sessions(*terms)
             answer = session.answer
             session.answer = lambda request: before(file.read_text()) or answer(request)
             return session
@@ -47,6 +48,11 @@ def stall(_):
     time.sleep(120)
 
 
+def refuse_billing(opening, steps):
+    if opening.HasField("billing"):
+        raise Malformed("the Opening holds more than its fields")
+
+
 def add_vector(reply, values):
     return reply + pb.Reply(prices=[pb.Vector(values=values)]).SerializeToString()
 
@@ -71,6 +77,8 @@ if __name__ == "__main__":
         import_module("coordinator.recovery").RENEWAL_SECONDS = 0.02
     elif how == "short lease":
         import_module("mwen_common.wire.run_sequencer").LEASE_SECONDS = 1.0
+    elif how == "know no billing":
+        import_module("mwen_common.wire.codec").decode_billing = refuse_billing
     elif how == "fail one replay":
         session, faults = import_module(f"{sys.argv[1]}_agent.session"), [["quetzal overflows"]]
         replay = session.replay

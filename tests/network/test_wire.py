@@ -9,7 +9,7 @@ import pytest
 from mwen_common.protocol.messages import Kind
 from mwen_common.wire import mwen_pb2 as pb
 from tests.network.inspection import FIELDS, Leak, inspect
-from tests.network.parties import MWEN, PLANTED, STEPS, mwen, slow, tampered, write_case
+from tests.network.parties import CONTRACT, MWEN, PLANTED, STEPS, mwen, slow, tampered, write_case
 from tests.network.relays import Tap
 
 TIGHT = {"load": [56, 56, 30, 56], "demand": 1}
@@ -19,6 +19,7 @@ RUNS = [
     # what the case is, the coordinator's options, its exit code
     ({}, [], 0),
     (TIGHT, ["--gap", 0], 0),
+    ({"contract": CONTRACT}, [], 0),
     ({"days": 2}, ["--cold-start", "--max-iterations", 5, "--roll", 2, "--look-ahead", 1], 0),
     ({}, ["--cold-start", "--max-iterations", 2, "--exact-steps"], 0),
     ({}, ["--from", "2021-08-25T06:00", "--replan"], 0),

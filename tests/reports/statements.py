@@ -5,9 +5,27 @@ import json
 from decimal import Decimal
 from itertools import islice
 
+import pytest
+
 CENT = Decimal("0.01")
 ROW_ERROR = Decimal("1e-5")
 """A statement's numbers are rounded to nine decimals."""
+
+
+def _agreed(row):
+    return row["price_per_kwh"] * row["p_water_kw"] + row.get("standing_charge_per_hour", 0)
+
+
+def _alone(row):
+    return row.get("stand_alone_price_per_kwh", row["price_per_kwh"]) * row["stand_alone_kw"]
+
+
+def assert_gains_are_shares(result, water_share):
+    saving = result.energy.saving
+    assert result.water.gain == pytest.approx(water_share * saving, abs=0.00501)
+    assert result.energy.gain == pytest.approx((1 - water_share) * saving, abs=0.01001)
+    assert min(result.water.gain, result.energy.gain) >= 0
+    assert_statements_agree(result.out)
 
 
 def assert_statements_agree(out):
@@ -21,7 +39,10 @@ def assert_statements_agree(out):
     )
     for figure in "bill", "metered_bill", "stand_alone_bill":
         assert energy[figure] == water[figure] == water[figure].quantize(CENT)
-    assert water["bill"] == min(water["metered_bill"], water["stand_alone_bill"])
+    if water["contract_gain"] is None:
+        assert water["bill"] == min(water["metered_bill"], water["stand_alone_bill"])
+    else:
+        assert water["bill"] == water["metered_bill"]
     assert water["gain"] == water["stand_alone_bill"] - water["bill"]
 
     rows = [
@@ -32,11 +53,11 @@ def assert_statements_agree(out):
         assert abs(row["p_water_kw"] - agreed) <= ROW_ERROR
 
     hours = Decimal(water["horizon"]["step_minutes"]) / 60
-    for figure, power, amount in (
-        ("metered_bill", "p_water_kw", "amount"),
-        ("stand_alone_bill", "stand_alone_kw", "stand_alone_amount"),
+    for figure, amount, per_hour in (
+        ("metered_bill", "amount", _agreed),
+        ("stand_alone_bill", "stand_alone_amount", _alone),
     ):
-        amounts = [hours * row["price_per_kwh"] * row[power] for row in rows]
+        amounts = [hours * per_hour(row) for row in rows]
         assert all(abs(a - row[amount]) <= ROW_ERROR for a, row in zip(amounts, rows, strict=True))
         remaining = iter(amounts)
         for day in water["days"]:

@@ -8,7 +8,7 @@ import pytest
 
 import mwen
 from energy_agent.results import EnergyFigures
-from mwen_common.record.settlement import Bill, Statement, sums
+from mwen_common.record.settlement import Bill, BilledDay, Prices, Statement, add_up_bills
 from tests.reports import cases
 from tests.reports.statements import assert_statements_agree
 from tests.shared import ROOT
@@ -16,11 +16,8 @@ from tests.shared import ROOT
 
 def test_each_plan_is_priced_step_by_step():
     price, agreed, alone = np.array([[0.1, -0.2, 0.333], [40, 80, 10], [20, 20, 90]])
-    statement = Statement(price, agreed, alone, step_hours=0.25)
-    assert dict(Bill(**sums(statement.amounts))) == {
-        "metered_bill": -2.17,
-        "stand_alone_bill": 6.99,
-    }
+    statement = Statement(Prices(price), agreed, alone, step_hours=0.25)
+    assert statement.bill == Bill(metered_bill=-2.17, stand_alone_bill=6.99)
 
 
 @pytest.mark.parametrize(
@@ -30,6 +27,13 @@ def test_each_plan_is_priced_step_by_step():
 def test_water_never_pays_more_than_for_its_stand_alone_plan(metered, alone, bill, discount):
     settled = Bill(metered_bill=metered, stand_alone_bill=alone)
     assert (settled.bill, settled.discount) == (bill, discount)
+
+
+def test_days_under_a_contract_are_not_set_against_the_others():
+    dear = BilledDay(start="2025-06-01", steps=1, metered_bill=30, stand_alone_bill=20)
+    for gain, bill in (4, 66), (-4, 74):
+        shared = {"metered_bill": 50 - gain, "stand_alone_bill": 50, "contract_gain": gain}
+        assert Bill(**add_up_bills([dear, dear.model_copy(update=shared)])).bill == bill
 
 
 def test_energy_keeps_what_is_left_of_the_saving_even_if_that_is_a_loss():

@@ -4,8 +4,9 @@ import json
 
 import pytest
 
+from benchmarks.measure import with_contract
 from mwen.results import RunResult
-from tests.reports.statements import assert_statements_agree
+from tests.reports.statements import assert_gains_are_shares
 from tests.shared import REFERENCE_CASES, SHARED, needs_shared
 from tests.system.arithmetic import replay_published
 from tests.system.command import mwen
@@ -17,6 +18,17 @@ FEASIBLE = [name for name, case in EXPECTED.items() if case["optimum"] is not No
 LONG = {"paper-3", "weak-tie-line", "negative-prices", "sunny-island", "week", "three-of-each"}
 PROVEN = 1e-6
 """The optima are proven to this share, and then rounded to four places."""
+
+
+def run_under_contract(case, out):
+    """Energy's result, once the gains are checked."""
+    mwen("run", with_contract(case, 0.12, 0.4, out / "case"), "--out", out)
+    result = RunResult.read(out)
+    if result.energy.days[0].baseline_served:
+        assert_gains_are_shares(result, 0.4)
+    else:
+        assert result.water.bill == pytest.approx(0.12 * result.water.energy_kwh, abs=0.00501)
+    return result.energy
 
 
 def mostly_slow(names, quick):
@@ -33,15 +45,16 @@ def test_central_matches_the_optimum(tmp_path, name):
 
 @pytest.mark.parametrize("name", mostly_slow(FEASIBLE, set(FEASIBLE) - LONG))
 def test_a_run_reaches_the_optimum_and_bounds_it(tmp_path, name):
-    mwen("run", REFERENCE_CASES / name, "--out", tmp_path)
-    energy, optimum = RunResult.read(tmp_path).energy, EXPECTED[name]["optimum"]
+    energy, optimum = (
+        run_under_contract(REFERENCE_CASES / name, tmp_path),
+        EXPECTED[name]["optimum"],
+    )
     size, is_hard = abs(optimum), EXPECTED[name]["class"] == "hard"
     allowed = 5e-4 * size if is_hard else max(1e-5 * size, 0.01)
     assert -PROVEN * size - 5e-5 <= energy.cost - optimum <= allowed
     assert -(5e-3 if is_hard else 1e-3) * size <= energy.lower_bound - optimum <= 5e-5
     assert energy.separate_cost is None or energy.cost <= energy.separate_cost
     replay_published(REFERENCE_CASES / name, tmp_path)
-    assert_statements_agree(tmp_path)
 
 
 @pytest.mark.slow

@@ -12,8 +12,11 @@ import pytest
 import tomli_w
 
 import mwen
-from benchmarks.year import year_case
+from benchmarks.year_sites import suburb
+from mwen.index import rebuild_reports
+from mwen.results import RunResult
 from mwen_common.record.agreement_record import open_record
+from tests.daily.site import write_site
 from tests.negotiation.small import BATTERY, TIED, WATER, small_case
 from tests.reports.statements import assert_statements_agree
 from tests.shared import needs_shared
@@ -176,7 +179,7 @@ def test_lost_state_is_an_error_and_never_a_fresh_start(tmp_path, damage, messag
 
 @needs_shared
 def test_three_days_from_the_publishers_files_through_a_clock_change(tmp_path):
-    result = mwen.run(year_case(tmp_path / "case", "2021-03-13", 3), tmp_path / "out", roll=3)
+    result = mwen.run(suburb(tmp_path / "case", date(2021, 3, 13), 3), tmp_path / "out", roll=3)
     assert [day.steps for day in result.energy.days] == [24, 23, 24]
     energy, water = schedule(result, "energy"), schedule(result, "water")
     stored = 0.92 * energy["battery_charge_kw"] - energy["battery_discharge_kw"] / 0.95
@@ -208,3 +211,14 @@ def test_a_mistyped_option_costs_no_results(tmp_path, mistake):
     with pytest.raises(mwen.InputError):
         mwen.run(three_days(tmp_path), tmp_path / "out", **mistake)
     assert earlier.exists()
+
+
+@pytest.mark.slow
+def test_a_long_run_that_stops_between_two_writings_loses_no_day(tmp_path):
+    case, out = write_site(tmp_path / "case", days=23, step=60), tmp_path / "out"
+    with pytest.raises(mwen.InputError, match="import_price"):
+        mwen.run(case, out, roll=30)
+    assert len(RunResult.read(out).water.days) == 20
+    rebuild_reports(out)
+    result = RunResult.read(out)
+    assert len(result.water.days) == len(result.energy.days) == len(result.coordinator.days) == 23

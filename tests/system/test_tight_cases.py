@@ -4,11 +4,9 @@ import json
 
 import pytest
 
-from mwen.results import RunResult
 from tests.shared import SHARED, TIGHT_CASES, needs_shared
 from tests.system.arithmetic import replay_published
-from tests.system.command import mwen
-from tests.system.test_reference import mostly_slow
+from tests.system.test_reference import mostly_slow, run_under_contract
 
 pytestmark = needs_shared
 
@@ -19,8 +17,7 @@ QUICK = {"island-narrow-generators", "island-six-steps", "one-pump-demand-charge
 @pytest.mark.parametrize("name", mostly_slow(EXPECTED, QUICK))
 def test_a_run_reaches_the_optimum_and_bounds_it(tmp_path, name):
     case, optimum = TIGHT_CASES / name, EXPECTED[name]["optimum"]
-    mwen("run", case, "--out", tmp_path)
-    energy = RunResult.read(tmp_path).energy
+    energy = run_under_contract(case, tmp_path)
     least = EXPECTED[name].get("proved_only_down_to", optimum)
     assert least * (1 - 2e-6) <= energy.cost <= optimum * 1.005
     assert energy.lower_bound <= optimum + 5e-5

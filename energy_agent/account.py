@@ -1,0 +1,132 @@
+"""Energy's account with water: the settlement prices, and the balances that later days build on.
+
+`docs/settlement.md` has the rules. Each balance is kept for every step, since a replan may take
+over at any of them.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import groupby
+
+import numpy as np
+
+from energy_agent.case import Grid
+from mwen_common.horizon import Horizon
+from mwen_common.protocol.billing import Contract
+from mwen_common.record.schedule import Schedule
+from mwen_common.record.settlement import Prices, Statement, to_cents
+from mwen_common.vectors import Vector
+
+LEAST_KWH = 1e-3
+"""An amount is not spread over less energy than this."""
+
+
+@dataclass(frozen=True, eq=False)
+class Powers:
+    """Water's, in the steps that are kept."""
+
+    agreed: Vector
+    baseline: Vector
+
+
+class Account:
+    """Prices have a value for every step of the horizon, and are changed only in the kept ones."""
+
+    def __init__(self, horizon: Horizon, opening: Mapping[str, float]) -> None:
+        self._horizon, self._opening = horizon, opening
+        self._kept, self._hours = horizon.kept.steps, horizon.step_hours
+        self.balances: Schedule = {}
+
+    def value_stores(self, cheaper_by: Vector | None) -> Vector:
+        """How the worth of what is in store, beyond the baseline's, changes in each kept step.
+
+        `cheaper_by` is how much less each step of the horizon costs than operating apart, if that
+        can be served. Spending more counts as stored, as far as the later steps repay it.
+        """
+        before = self._opening.get("stored_value", 0.0)
+        stored = np.full(self._kept, before)
+        if cheaper_by is not None:
+            so_far = np.cumsum(cheaper_by)
+            stored = np.minimum(np.maximum(before - so_far, 0.0), so_far[-1] - so_far)[: self._kept]
+        self.balances["stored_value"] = stored
+        return np.diff(stored, prepend=before)
+
+    def share_saving(self, contract: Contract, powers: Powers, saving: Vector | None) -> Prices:
+        """The tariff, moved by the one amount per kWh that makes water's bill the baseline's less
+        its share. What rounding or a replan leaves owing is made up by the next agreement."""
+        tariff, owed = np.array(contract.tariff), self._opening.get("owed", 0.0)
+        if saving is None:
+            self.balances["owed"] = np.full(self._kept, owed)
+            return Prices(tariff, tariff)
+        earned = owed + contract.water_share * np.cumsum(saving)
+        plain = self._statement(Prices(tariff, tariff), powers).amounts
+        bill = to_cents(plain["stand_alone_bill"].sum()) - to_cents(earned[-1])
+        prices = self._changed_by(bill - plain["metered_bill"].sum(), tariff, tariff, powers.agreed)
+        billed = self._statement(prices, powers).amounts
+        so_far = {
+            name: np.array([*map(to_cents, v.cumsum().tolist())]) for name, v in billed.items()
+        }
+        self.balances["owed"] = earned - (so_far["stand_alone_bill"] - so_far["metered_bill"])
+        return prices
+
+    def refund_peak(self, grid: Grid, price: Vector, peak_price: Vector, powers: Powers) -> Prices:
+        """Marginal prices, less what water has paid for a peak that this one replaces.
+
+        `peak_price` is the part of `price` that is due to the demand charge. In one billing period
+        such parts add up to the charge at most, so the earlier ones give way to the new.
+        """
+        periods = np.array([grid.billing_period(time.date()) for time in self._horizon.kept.times])
+        earlier = self._opening if self._opening.get("billing_period") == periods[0] else {}
+        peak = peak_price[: self._kept]
+        rate, new_rate = earlier.get("peak_rate", 0.0), _so_far(self._hours * peak, periods)
+        lapsed = np.clip(rate + new_rate - grid.demand_charge, 0.0, rate)
+        share = lapsed[-1] / rate if rate else 0.0
+
+        prices = Prices(price)
+        if share > 1e-6:
+            refund = share * earlier["peak_paid_apart"]
+            change = self._spread(-refund, powers.baseline, peak)
+            apart = price if change is None else price + change
+            refund = share * earlier["peak_paid"]
+            prices = self._changed_by(-refund, price, apart, powers.agreed, peak)
+
+        billed = self._statement(prices, powers).amounts
+        rest = self._statement(Prices(price - peak_price), powers).amounts
+        self.balances |= {"billing_period": periods, "peak_rate": rate - lapsed + new_rate}
+        for name, figure in ("peak_paid", "metered_bill"), ("peak_paid_apart", "stand_alone_bill"):
+            paid = _so_far(billed[figure] - rest[figure], periods)
+            self.balances[name] = earlier.get(name, 0.0) + paid
+        return prices
+
+    def _changed_by(
+        self,
+        amount: float,
+        price: Vector,
+        apart: Vector,
+        power: Vector,
+        shape: Vector | None = None,
+    ) -> Prices:
+        """Prices at which the agreed plan costs so much more than at `price`."""
+        if (change := self._spread(amount, power, shape)) is not None:
+            return Prices(price + change, apart)
+        per_hour = np.full(self._kept, amount / (self._kept * self._hours))
+        return Prices(price, apart, self._padded(per_hour))
+
+    def _spread(self, amount: float, power: Vector, shape: Vector | None) -> Vector | None:
+        """The price that makes this amount: of this shape if the power allows, or else flat."""
+        for weights in *(() if shape is None else (shape,)), np.ones(self._kept):
+            if (energy := self._hours * float(weights @ power)) > LEAST_KWH * weights.max():
+                return self._padded(amount / energy * weights)
+        return None
+
+    def _padded(self, kept: Vector) -> Vector:
+        return np.pad(kept, (0, self._horizon.steps - self._kept))
+
+    def _statement(self, prices: Prices, powers: Powers) -> Statement:
+        return Statement(prices.head(self._kept), powers.agreed, powers.baseline, self._hours)
+
+
+def _so_far(amounts: Vector, periods: Vector) -> Vector:
+    """Running sums that start again with each billing period."""
+    groups = groupby(zip(periods, amounts, strict=True), lambda pair: pair[0])
+    return np.concatenate([np.cumsum([amount for _, amount in group]) for _, group in groups])
