@@ -35,6 +35,12 @@ def party_folder(folder: Path) -> Path:
     return place
 
 
+def agents_folders(folder: Path) -> list[Path]:
+    """Those under a run's folder, or else the one that is named."""
+    inside = [folder / party for party in PARTIES[:2] if (folder / party).is_dir()]
+    return [party_folder(place) for place in inside or [folder]]
+
+
 def default_out(case: Path, rolling: bool = False) -> Path:
     """A rolling run has its own, or a single run would supersede its first day."""
     return Path("results", case.resolve().name + "-rolling" * rolling)

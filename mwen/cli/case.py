@@ -10,7 +10,8 @@ import typer
 
 from mwen import api
 from mwen.cli import options, output
-from mwen.folders import CENTRAL_FOLDER, default_out
+from mwen.cli.study import study
+from mwen.folders import CENTRAL_FOLDER, agents_folders, default_out
 from mwen_common.errors import NO_PLAN_EXIT_CODE, InputError
 
 PANEL = "On one machine"
@@ -21,7 +22,7 @@ Case = Annotated[
 
 
 def register(app: typer.Typer) -> None:
-    for command in init, check, run, central, report:
+    for command in init, check, run, central, study, report:
         app.command(rich_help_panel=PANEL)(command)
 
 
@@ -76,7 +77,7 @@ def check(
         return
     output.show_series(subject.horizon, series)
     obstacles, all_warnings = subject.obstacles()
-    output.warn(all_warnings)
+    output.warn(dict.fromkeys([*warnings, *all_warnings]))
     if from_:
         typer.echo("This starts from the files and their measurements, and not from a record.")
     if obstacles:
@@ -127,9 +128,30 @@ def report(
     folder: Annotated[
         Path, typer.Argument(metavar="DIR", help="A run's results, or one party's folder of them.")
     ],
+    period: Annotated[
+        str | None,
+        typer.Option(
+            metavar="DAYS",
+            help="Write water's bill for a period: 2025, 2025-08 or 2025-08-10..2025-09-09.",
+        ),
+    ] = None,
 ) -> None:
-    """Write the reports again, and any result file that is lost."""
-    from mwen.index import rebuild_reports
+    """Write the reports again, and any result file that is lost. Or write a period's statement."""
+    if period is None:
+        from mwen.index import rebuild_reports
 
-    for path in rebuild_reports(folder):
-        typer.echo(path)
+        for path in rebuild_reports(folder):
+            typer.echo(path)
+        return
+    from mwen_common.record.agreement_record import open_record
+    from mwen_common.record.period_statement import Days, PeriodStatement
+    from mwen_common.report.period_statement import write_statement
+
+    days = Days.parse(period)
+    for place in agents_folders(folder):
+        with open_record(place) as record:
+            statement = PeriodStatement.of(record, days)
+        for path in write_statement(place, statement):
+            typer.echo(path)
+    output.warn(f"no plan from {a:%Y-%m-%d %H:%M} to {b:%Y-%m-%d %H:%M}" for a, b in statement.gaps)
+    typer.echo(f"Water pays {statement.total.bill:,.2f} for {statement.kwh:,.0f} kWh.")

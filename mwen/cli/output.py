@@ -16,6 +16,7 @@ from mwen.folders import INDEX_FILE
 if TYPE_CHECKING:
     from coordinator.negotiation import Progress
     from mwen.results import CentralResult, RunResult
+    from mwen.study.findings import Findings
     from mwen_common.horizon import Horizon
     from mwen_common.record.results import PartyResult
     from mwen_common.vectors import Vector
@@ -115,8 +116,12 @@ def _figures(result: RunResult) -> dict[str, str]:
             f" ({energy.saving / abs(energy.separate_cost):.1%})" if energy.separate_cost else ""
         )
         rows["Apart"] = money(energy.separate_cost)
+        if round(energy.stored_value or 0.0, 2):
+            rows["In store"] = f"{money(energy.stored_value or 0.0)} more than apart"
         rows["Saving"] = money(energy.saving) + share
     rows["Water's bill"] = f"{money(water.bill)} for {water.energy_kwh:,.0f} kWh"
+    if water.contract_gain is not None and water.gain is not None and energy.gain is not None:
+        rows["Gains"] = f"water {money(water.gain)}, the microgrid {money(energy.gain)}"
     if energy.shed_kwh:
         rows["LOAD SHED"] = f"{energy.shed_kwh:,.1f} kWh"
     if energy.curtailed_kwh:
@@ -135,6 +140,22 @@ def show_central(result: CentralResult, out: Path) -> None:
         show_no_plan("No plan exists." if proved else "No plan was found.", result.explanation)
     else:
         typer.echo(f"One owner's optimum costs {_money(result.cost, result.currency)}. See {out}")
+
+
+def show_study(found: dict[str, Findings]) -> None:
+    for label, findings in found.items():
+        if not findings.tariff:
+            show_no_plan(f"{label}: {findings.status.replace('_', ' ')}", [findings.problem])
+            continue
+        typer.secho(label, bold=True)
+        rows = {"Tariff alone": _money(findings.tariff.cost, findings.currency)}
+        for name, way in ("Price passed on", findings.posted), ("Negotiated", findings.negotiated):
+            if (saving := findings.saving(way)) is not None:
+                rows[name] = f"saves {_money(saving, findings.currency)}"
+        for name, way in ("Tariff alone", findings.tariff), ("Price passed on", findings.posted):
+            if way and way.unserved_days:
+                rows[name] += f", but could not be served on {way.unserved_days} day(s)"
+        table(rows)
 
 
 def _money(amount: float, currency: str | None) -> str:

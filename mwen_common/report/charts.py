@@ -63,8 +63,9 @@ def chart(title: str, across: Axis, up: Axis | str, series: Sequence[Series], he
         values = np.concatenate([edge for span in spans for edge in span])
         up = linear_axis(up, float(values.min()), float(values.max()), 9 if height == TALL else 5)
     frame = Frame(across, up, height)
+    bars = [one for one in series if one.shape == "bars"]
     marks = [
-        _mark(one.label, one.colour, one.shape, _path(frame, one, *span))
+        _mark(one.label, one.colour, one.shape, _path(frame, one, *span, bars))
         for one, span in zip(series, spans, strict=True)
     ]
     legend = tag("ul", map(_legend_entry, series), class_="legend") if len(series) > 1 else None
@@ -96,7 +97,8 @@ def _stack(series: Sequence[Series]) -> Iterator[tuple[Vector, Vector]]:
             yield zero, one.values
 
 
-def _path(frame: Frame, series: Series, base: Vector, top: Vector) -> str:
+def _path(frame: Frame, series: Series, base: Vector, top: Vector, bars: list[Series]) -> str:
+    """`bars` stand side by side in each slot."""
     values = top.tolist()
     match series.shape:
         case "area":
@@ -107,7 +109,8 @@ def _path(frame: Frame, series: Series, base: Vector, top: Vector) -> str:
         case "line":
             return _polyline([(frame.x(n + 1), frame.y(v)) for n, v in enumerate(values)])
         case "bars":
-            return "".join(_box(frame, n + 0.15, n + 0.85, 0, v) for n, v in enumerate(values))
+            left, right = 0.15 + 0.7 * (bars.index(series) + np.arange(2)) / len(bars)
+            return "".join(_box(frame, n + left, n + right, 0, v) for n, v in enumerate(values))
         case "dots":
             known = np.flatnonzero(~np.isnan(top)).tolist()
             return "".join(f"M{frame.x(n + 0.5)},{frame.y(values[n])}h0" for n in known)

@@ -8,7 +8,7 @@ from typing import Literal
 from mwen_common.errors import InputError
 from mwen_common.files import write_atomically
 from mwen_common.horizon import Horizon
-from mwen_common.record.results import AgentResult, PartyResult, Result
+from mwen_common.record.results import AgentResult, PartyResult, Result, RunStatus
 from mwen_common.report.markup import Content, Html, join, tag
 from mwen_common.report.palette import HATCHES
 from mwen_common.report.words import count, long_date
@@ -24,20 +24,26 @@ BADGES = {
 
 def write_page(path: Path, title: str, result: Result, audience: str, *body: Content) -> None:
     """`audience` says whose data the page holds."""
-    period = _period(result.horizon)
+    horizon = result.horizon
+    steps = f"Steps of {horizon.step_minutes} minutes, in {horizon.timezone} time."
+    write_document(path, title, _period(horizon), result.status, f"{audience} {steps}", body)
+
+
+def write_document(
+    path: Path, title: str, subject: str, status: RunStatus | None, footnote: str, body: Content
+) -> None:
     head = tag(
         "head",
         tag("meta", charset="utf-8"),
         tag("meta", http_equiv="Content-Security-Policy", content=POLICY),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("link", rel="icon", href="data:,"),
-        tag("title", f"{title}: {period}"),
+        tag("title", f"{title}: {subject}"),
         tag("style", Html(Path(__file__).with_name("style.css").read_text("utf-8"))),
     )
-    badge = tag("span", BADGES[result.status], class_=f"badge {result.status}")
-    masthead = tag("header", tag("strong", title), tag("span", period), badge)
-    steps = f"Steps of {result.horizon.step_minutes} minutes, in {result.horizon.timezone} time."
-    footer = tag("footer", f"{audience} {steps}")
+    badge = tag("span", BADGES[status], class_=f"badge {status}") if status else None
+    masthead = tag("header", tag("strong", title), tag("span", subject), badge)
+    footer = tag("footer", footnote)
     page = tag("html", head, tag("body", HATCHES, masthead, tag("main", body), footer), lang="en")
     try:
         write_atomically(path, f"<!doctype html>\n{page}\n")

@@ -46,7 +46,7 @@ def open_report(offline):
     }
     for event, listener in listeners.items():
         offline.on(event, listener)
-    yield lambda out, name: Report(offline, out / PAGES[name])
+    yield lambda out, name: Report(offline, out / PAGES.get(name, name))
     for event, listener in listeners.items():
         offline.remove_listener(event, listener)
     assert troubles == []

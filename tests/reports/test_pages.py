@@ -7,6 +7,8 @@ import pytest
 
 from tests.reports import cases
 from tests.reports.browser import PAGES, result, schedule, shows
+from tests.study.support import site, table
+from tests.system.command import mwen
 
 DISPATCH = "Supply against load, with charging and exports below zero"
 FLOWS = "Supply against demand, with the filling of tanks below zero"
@@ -184,3 +186,24 @@ def test_nothing_is_cut_off_on_paper(run, open_report):
         page.emulate_media(media="screen")
         page.set_viewport_size(screen)
         assert width <= 670
+
+
+def test_a_studys_page_and_a_periods_statement(tmp_path, open_report):
+    out = tmp_path / "out"
+    case, vary = site(tmp_path, days=2), "grid.demand_charge=2,-1"
+    mwen("study", case, "--vary", vary, "--roll", 2, "--out", out, exits=3)
+    row, report = table(out)[0], open_report(out, "study.html")
+    ways = ["Import price passed on", "Negotiation"]
+    assert report.charts == {
+        "Saving over the tariff alone": ways,
+        "1. case, grid.demand_charge = 2": ways,
+    }
+    cells = report.rows("Costs and savings")[0]
+    assert cells[1:4] == [row[f"{way}_cost"] for way in ("tariff", "posted", "negotiated")]
+    assert "cannot be negative" in report.text
+
+    water = out / "rows" / row["folder"] / "negotiated" / "water"
+    mwen("report", water, "--period", "2025-06-02..2025-06-04")
+    report = open_report(water, "statement-2025-06-02-to-2025-06-04.html")
+    assert shows(report.headline, float(row["water_bill"]))
+    assert "From 2025-06-04 00:00 to 2025-06-05 00:00." in report.text

@@ -34,7 +34,7 @@ def test_the_guide_works_from_top_to_bottom(tmp_path):
             assert done.returncode == 0, done.stderr
             assert "warning" not in done.stderr
             ran.append(language)
-    assert ran == ["sh", "sh", "sh", "python"]
+    assert ran == ["sh", "sh", "sh", "sh", "python"]
     assert "tower" in (tmp_path / "results/my-town/water/report.html").read_text("utf-8")
 
 

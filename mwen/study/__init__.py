@@ -1,0 +1,1 @@
+"""`mwen study`: cases and their variants side by side. `docs/studies.md` is its manual."""

@@ -1,0 +1,48 @@
+"""A study's table, as CSV."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+from mwen.study.findings import Findings
+from mwen.study.rows import Row
+from mwen_common.files import write_atomically
+from mwen_common.record.settlement import to_cents
+
+UNFINISHED = Findings(status="unfinished")
+
+
+def write_table(path: Path, rows: Sequence[Row]) -> None:
+    lines = [{"case": row.case, **row.values, **_cells(row)} for row in rows]
+    writer = csv.DictWriter(text := io.StringIO(), lines[0], lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(lines)
+    write_atomically(path, text.getvalue())
+
+
+def _cells(row: Row) -> dict[str, object]:
+    found = row.findings or UNFINISHED
+    tariff, posted, negotiated = found.tariff, found.posted, found.negotiated
+    amounts = {
+        "tariff_cost": tariff.cost if tariff else None,
+        "posted_cost": posted.cost if posted else None,
+        "negotiated_cost": negotiated.cost if negotiated else None,
+        "posted_saving": found.saving(posted),
+        "negotiated_saving": found.saving(negotiated),
+        "water_bill": found.water_bill,
+        "water_gain": found.water_gain,
+        "energy_gain": found.energy_gain,
+        "shed_kwh": found.shed_kwh,
+    }
+    return {
+        "status": found.status,
+        "currency": found.currency,
+        **{name: None if v is None else f"{to_cents(v):.2f}" for name, v in amounts.items()},
+        "baseline": ("tariff" if found.has_contract else "least energy") if tariff else None,
+        "tariff_unserved_days": tariff.unserved_days if tariff else None,
+        "posted_unserved_days": posted.unserved_days if posted else None,
+        "problem": found.problem,
+        "folder": row.job.id if row.job else None,
+        "format_version": found.format_version,
+    }

@@ -1,0 +1,101 @@
+"""Where a study's jobs are done: on this machine's cores, or on a Dask cluster.
+
+Either way each job has a process of its own, so that not even a solver's crash affects another.
+"""
+
+import os
+import subprocess
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from multiprocessing.pool import ThreadPool
+from pathlib import Path
+from tempfile import TemporaryDirectory, TemporaryFile
+
+from mwen.local import ENVIRONMENT
+from mwen.study.findings import FINDINGS_FILE, Findings
+from mwen.study.job import Job
+from mwen_common.errors import InputError, PeerError
+from mwen_common.record.results import read_stored
+
+CONNECT_SECONDS = 30
+
+Done = Iterator[tuple[Job, Findings]]
+"""In the order in which they finish."""
+
+
+def on_this_machine(
+    jobs: Sequence[Job], folder: Path, at_once: int | None, tell: Callable[[Job, str], None]
+) -> Done:
+    """Each job keeps a folder under this one, from which it goes on after an interruption."""
+
+    def do(job: Job) -> tuple[Job, Findings]:
+        return job, _do(job, folder.absolute() / job.id, partial(tell, job))
+
+    # Unlike an executor's, this pool's threads do not hold up the exit, which ends the processes.
+    with ThreadPool(at_once or len(os.sched_getaffinity(0))) as pool:
+        yield from pool.imap_unordered(do, jobs)
+
+
+def on_cluster(jobs: Sequence[Job], scheduler: str, tell: Callable[[str], None]) -> Done:
+    """Dask gives the jobs of a worker that dies to another."""
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask: install mwen with its extra, mwen[dask]"
+        ) from None
+    try:
+        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
+    except ValueError as error:
+        raise InputError(f"--scheduler {scheduler}: {error}") from None
+    except OSError:
+        raise PeerError(f"no Dask scheduler could be reached at {scheduler}") from None
+    with client:
+        if not client.nthreads():
+            tell(f"the scheduler at {scheduler} has no worker yet; waiting for one")
+        futures = {client.submit(_do_anywhere, job.files, pure=False): job for job in jobs}
+        for future in as_completed(futures, loop=client.loop):
+            if future.cancelled():
+                raise PeerError(
+                    f"the Dask scheduler at {scheduler} has given up the study; "
+                    "the same command goes on with it"
+                )
+            if failure := future.exception():
+                problem = f"on the cluster: {type(failure).__name__}: {failure}"
+                yield futures[future], Findings(status="failed", problem=problem)
+            else:
+                yield futures[future], Findings.model_validate_json(future.result())
+
+
+def _do_anywhere(files: dict[str, bytes]) -> str:
+    with TemporaryDirectory(prefix="mwen-") as folder:
+        return _do(Job(files), Path(folder), lambda _: None).model_dump_json()
+
+
+def _do(job: Job, folder: Path, tell: Callable[[str], None]) -> Findings:
+    try:
+        job.unpack(folder)
+        with (
+            TemporaryFile("w+") as errors,
+            subprocess.Popen(
+                [sys.executable, "-P", "-m", "mwen.study.row", folder],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=errors,
+                text=True,
+                env=os.environ | ENVIRONMENT,
+                process_group=0,  # Ctrl-C is for the study's own process to handle
+            ) as process,
+        ):
+            for line in process.stdout or ():
+                tell(line.strip())
+            if not (code := process.wait()):
+                return read_stored(Findings, folder / FINDINGS_FILE)
+            errors.seek(0)
+            problem = ": ".join(
+                [f"its process ended with {code}", *errors.read().splitlines()[-1:]]
+            )
+    except OSError as error:
+        problem = str(error)
+    return Findings(status="failed", problem=problem)
