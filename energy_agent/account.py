@@ -61,7 +61,8 @@ class Account:
         earned = owed + contract.water_share * np.cumsum(saving)
         plain = self._statement(Prices(tariff, tariff), powers).amounts
         bill = to_cents(plain["stand_alone_bill"].sum()) - to_cents(earned[-1])
-        prices = self._changed_by(bill - plain["metered_bill"].sum(), tariff, tariff, powers.agreed)
+        change = bill - plain["metered_bill"].sum()
+        prices = self._changed_by(change, tariff, tariff, powers.agreed, np.ones(self._kept))
         billed = self._statement(prices, powers).amounts
         so_far = {
             name: np.array([*map(to_cents, v.cumsum().tolist())]) for name, v in billed.items()
@@ -99,12 +100,7 @@ class Account:
         return prices
 
     def _changed_by(
-        self,
-        amount: float,
-        price: Vector,
-        apart: Vector,
-        power: Vector,
-        shape: Vector | None = None,
+        self, amount: float, price: Vector, apart: Vector, power: Vector, shape: Vector
     ) -> Prices:
         """Prices at which the agreed plan costs so much more than at `price`."""
         if (change := self._spread(amount, power, shape)) is not None:
@@ -112,9 +108,9 @@ class Account:
         per_hour = np.full(self._kept, amount / (self._kept * self._hours))
         return Prices(price, apart, self._padded(per_hour))
 
-    def _spread(self, amount: float, power: Vector, shape: Vector | None) -> Vector | None:
+    def _spread(self, amount: float, power: Vector, shape: Vector) -> Vector | None:
         """The price that makes this amount: of this shape if the power allows, or else flat."""
-        for weights in *(() if shape is None else (shape,)), np.ones(self._kept):
+        for weights in shape, np.ones(self._kept):
             if (energy := self._hours * float(weights @ power)) > LEAST_KWH * weights.max():
                 return self._padded(amount / energy * weights)
         return None

@@ -72,10 +72,8 @@ def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
 def _answer(result: WaterResult) -> Html:
     days = result.day_count
     what = f"The {days} days agreed use" if days > 1 else "The agreed plan uses"
-    gain, prices = (
-        result.gain or 0.0,
-        "the same prices" if result.contract_gain is None else "the tariff",
-    )
+    gain = result.gain or 0.0
+    prices = "the same prices" if result.contract_gain is None else "the tariff"
     difference = f"{money(abs(gain))} {'less' if gain > 0 else 'more'} than" if gain else "what"
     detail = f"That is {difference} the stand-alone plan would cost at {prices}."
     if not any(day.baseline_served for day in result.days):

@@ -41,9 +41,8 @@ def conduct(
 
     for job in [*jobs.values()]:
         with suppress(InputError):
-            if (
-                earlier := read_stored(Findings, folder / job.id / FINDINGS_FILE)
-            ).status != "failed":
+            earlier = read_stored(Findings, folder / job.id / FINDINGS_FILE)
+            if earlier.status != "failed":
                 note(job, earlier)
     tell(f"{progress.count} rows are done")
     with os_errors_explained(out):
