@@ -2,7 +2,9 @@
 
 from collections.abc import Mapping
 
-from mwen_common.solver.linear import Linear
+import numpy as np
+
+from mwen_common.solver.linear import TOLERANCE, Linear
 from mwen_common.vectors import Vector, tidy
 
 Schedule = dict[str, Vector]
@@ -10,7 +12,9 @@ Schedule = dict[str, Vector]
 
 
 def read_off(columns: Mapping[str, Linear], x: Vector) -> Schedule:
-    return {name: tidy(column.at(x)) for name, column in columns.items()}
+    """A solver's noise becomes 0, or a unit that is off could show a flow."""
+    exact = {name: column.at(x) for name, column in columns.items()}
+    return {name: tidy(np.where(np.abs(v) < TOLERANCE, 0.0, v)) for name, v in exact.items()}
 
 
 def head(schedule: Schedule, steps: int) -> Schedule:

@@ -13,6 +13,9 @@ from mwen_common.vectors import Vector
 Indices = NDArray[np.int32]
 Constant = float | Vector
 
+TOLERANCE = 1e-6
+"""By so much a linear program's solution may break a constraint."""
+
 
 @dataclass(frozen=True, eq=False)
 class Linear:

@@ -5,7 +5,7 @@ import logging
 import highspy
 import numpy as np
 
-from mwen_common.solver.linear import Constant, Indices, Linear
+from mwen_common.solver.linear import TOLERANCE, Constant, Indices, Linear
 from mwen_common.solver.problem import Mask, Problem
 from mwen_common.vectors import Vector
 
@@ -31,7 +31,7 @@ class Relaxation:
         highs.silent()
         _check(highs.setOptionValue("threads", 1))
         _check(highs.setOptionValue("presolve", "on" if presolve else "off"))
-        _check(highs.setOptionValue("primal_feasibility_tolerance", 1e-6))
+        _check(highs.setOptionValue("primal_feasibility_tolerance", TOLERANCE))
         rows = problem.rows
         self._all = np.arange(len(problem), dtype=np.int32)
         self._lower, self._upper = problem.lower.copy(), problem.upper.copy()

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import mwen
+from mwen_common.record.schedule import read_off
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Interrupted, Penalty, Search
 from mwen_common.solver.problem import Problem
@@ -130,3 +131,9 @@ def test_an_admm_step_finds_the_true_minimum(exact):
 
     proximal.step(power, Penalty(power, np.array([9.0, 9.0, 0.0, 9.0]), 1.0))
     assert power.at(proximal.x) == pytest.approx([0, 8, 4, 8], abs=1e-6)
+
+
+def test_a_flow_within_the_solvers_tolerance_is_published_as_none():
+    flow = Problem(4).variable()
+    schedule = read_off({"flow": flow}, np.array([5e-9, -9e-7, 2e-6, 1.5]))
+    assert schedule["flow"].tolist() == [0, 0, 2e-6, 1.5]
