@@ -68,7 +68,7 @@ def _series_in(node: object) -> Iterator[dict[str, Any]]:
     """The tables that name a file."""
     if isinstance(node, dict) and isinstance(node.get("file"), str):
         yield node
-    elif isinstance(node, dict | list):
+    if isinstance(node, dict | list):
         for entry in node.values() if isinstance(node, dict) else node:
             yield from _series_in(entry)
 

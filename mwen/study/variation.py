@@ -8,6 +8,7 @@ from typing import Any, get_origin
 
 from coordinator.config import CoordinatorFile
 from energy_agent.case import EnergyCase
+from mwen_common.casefile.profile import Profile
 from mwen_common.casefile.schema import Section
 from mwen_common.casefile.validation_errors import types_in
 from mwen_common.errors import InputError
@@ -21,6 +22,12 @@ SCHEMAS: dict[str, type[Section]] = {
     "energy": EnergyCase,
     "water": WaterCase,
 }
+
+
+class _Series(Settings, Profile):
+    """All the keys that a series' table may have."""
+
+    offset: object = None
 
 
 @dataclass(frozen=True)
@@ -81,10 +88,10 @@ def _assign(table: object, schema: type[Section], path: list[str], value: object
         table[key] = value
         return
     annotation = schema.model_fields[key].annotation
-    inner = next((t for t in types_in(annotation) if _is_section(t)), Settings)
+    inner = next((t for t in types_in(annotation) if _is_section(t)), _Series)
     if get_origin(annotation) is tuple:
         entry, rest = _unit(key, table.get(key, []), rest)
-    elif get_origin(annotation) is dict and inner is Settings:  # a series' `where`
+    elif get_origin(annotation) is dict and inner is _Series:  # a series' `where`
         table.setdefault(key, {})[".".join(rest)] = value
         return
     elif get_origin(annotation) is dict:

@@ -3,12 +3,13 @@
 import math
 import unicodedata
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
 from pydantic import AfterValidator, PlainValidator, ValidationError, ValidationInfo
 
-from mwen_common.casefile.schema import Context, context
+from mwen_common.casefile.profile import Profile
+from mwen_common.casefile.schema import Context, Section, context
 from mwen_common.casefile.validation_errors import explain
 from mwen_common.text import quoted
 from mwen_common.units import conversion
@@ -23,10 +24,19 @@ if TYPE_CHECKING:
 LARGEST = 1e12
 MAX_NAME_LENGTH = 100
 
+S = TypeVar("S", bound=Section)
+
 
 def constant(value: float) -> Any:
     """The default of a series: `availability: FractionSeries = constant(1.0)`."""
     return value
+
+
+class InUnit(NamedTuple):
+    """A value as the file gives it, and the unit that it is in unless it states one."""
+
+    raw: object
+    unit: str
 
 
 @dataclass(frozen=True)
@@ -44,17 +54,18 @@ class Quantity:
         return value
 
     def series(self, raw: object, info: ValidationInfo) -> Vector:
-        horizon = context(info).horizon
-        if isinstance(raw, dict):
-            values = self._from_file(raw, info)
-        elif isinstance(raw, list):
-            values = self._from_list(raw, info)
-        else:
-            values = np.full(horizon.steps, self.scalar(raw, info))
+        values = self._values(raw, info)
         if self.kind is conversion.PRICE:
             _check_price(values, info)
         values.flags.writeable = False
         return values
+
+    def _values(self, raw: object, info: ValidationInfo) -> Vector:
+        if isinstance(raw, dict):
+            return self._from_table(raw, info)
+        if isinstance(raw, list):
+            return self._from_list(raw, info)
+        return np.full(context(info).horizon.steps, self.scalar(raw, info))
 
     def _from_list(self, raw: list[object], info: ValidationInfo) -> Vector:
         if not context(info).has_horizon:
@@ -78,34 +89,76 @@ class Quantity:
                 raise ValueError(f"{where} {error}") from None
         return np.array(values)
 
-    def _from_file(self, raw: dict[str, Any], info: ValidationInfo) -> Vector:
-        from mwen_common.series.reader import read_series
-
-        case, (settings, source) = context(info), file_settings(raw)
+    def _from_table(self, raw: dict[str, Any], info: ValidationInfo) -> Vector:
+        keys = {key: value for key, value in raw.items() if key != "offset"}
+        is_profile = "file" not in keys and not keys.keys().isdisjoint({"value", "daily", "rules"})
+        values, source = (self._from_profile if is_profile else self._from_file)(keys, info)
+        if "offset" in raw:
+            values = values + self._offset(raw["offset"], keys.get("unit"), info)
+        case = context(info)
         if not case.has_horizon:
             return np.zeros(case.horizon.steps)
-
-        def warn(text: str) -> None:
-            warn_of(info, f"{source}: {text}")
-
-        try:
-            values = read_series(settings, self.kind, case, warn)
-        except ValueError as error:
-            raise ValueError(f"{source}: {error}") from None
-        if settings.clip_negative and (negative := values < 0).any():
-            warn(
-                f"clipped {negative.sum()} negative values to 0; "
-                f"the lowest was {values.min():g}, at {_time(case, int(values.argmin()))}"
+        if not is_profile and file_settings(keys)[0].clip_negative and (values < 0).any():
+            warn_of(
+                info,
+                f"{source}clipped {(values < 0).sum()} negative values to 0; "
+                f"the lowest was {values.min():g}, at {_time(case, int(values.argmin()))}",
             )
             values = np.maximum(values, 0)
         # An average of values at the limit may exceed it in the last digit.
         values[np.isclose(values, self.most, rtol=1e-12, atol=0)] = self.most
         for n in np.flatnonzero(~((self.least <= values) & (values <= self.most)))[:1]:
-            clippable = self.least == 0 and values[n] < 0
+            clippable = self.least == 0 and values[n] < 0 and not is_profile
             advice = "; to read such values as 0, set clip_negative = true" if clippable else ""
             problem = self._out_of_range(values[n])
-            raise ValueError(f"{source}: the value for {_time(case, n)} {problem}{advice}")
+            raise ValueError(f"{source}the value for {_time(case, n)} {problem}{advice}")
         return values
+
+    def _from_profile(self, raw: dict[str, Any], info: ValidationInfo) -> tuple[Vector, str]:
+        case, profile = context(info), _validated(Profile, raw)
+        values = profile.fitted_to(
+            case.horizon, lambda entry: self._signed.scalar(_with_unit(entry, profile.unit), info)
+        )
+        if case.has_horizon and (gaps := np.flatnonzero(np.isnan(values))).size:
+            raise ValueError(
+                f"no rule covers the step at {_time(case, gaps[0])}; "
+                "give a `value` beside the rules, for all other times"
+            )
+        return values, ""
+
+    def _from_file(self, raw: dict[str, Any], info: ValidationInfo) -> tuple[Vector, str]:
+        """With the words that open a message about it."""
+        from mwen_common.series.reader import read_series
+
+        case, (settings, source) = context(info), file_settings(raw)
+        if not case.has_horizon:
+            return np.zeros(case.horizon.steps), ""
+
+        def warn(text: str) -> None:
+            warn_of(info, f"{source}: {text}")
+
+        try:
+            return read_series(settings, self.kind, case, warn), f"{source}: "
+        except ValueError as error:
+            raise ValueError(f"{source}: {error}") from None
+
+    def _offset(self, raw: object, unit: str | None, info: ValidationInfo) -> Vector:
+        try:
+            offset = self._signed._values(_with_unit(raw, unit), info)
+        except ValueError as error:
+            raise ValueError(f"offset: {error}") from None
+        if isinstance(raw, int | float) and offset[0] != raw:
+            warn_of(
+                info,
+                f"offset = {raw:g} is taken to be in {unit}, as the series is; "
+                f'to be sure, give it a unit, as in "{raw:g} {unit}"',
+            )
+        return offset
+
+    @property
+    def _signed(self) -> "Quantity":
+        """For a part of a value, since only the whole must be in range."""
+        return Quantity(self.kind, -LARGEST)
 
     def _out_of_range(self, value: float) -> str:
         if not abs(value) <= LARGEST:
@@ -120,18 +173,43 @@ def file_settings(raw: dict[str, Any]) -> tuple["Settings", str]:
     """With the words by which messages name that column."""
     from mwen_common.series.settings import Settings
 
-    try:
-        settings = Settings.model_validate(raw)
-    except ValidationError as error:
-        raise ValueError("; ".join(explain(error, Settings, raw))) from None
+    settings = _validated(Settings, raw)
     return settings, f"{settings.file}, column {quoted(settings.column)}"
 
 
+def _validated(schema: type[S], raw: dict[str, Any]) -> S:
+    try:
+        return schema.model_validate(raw)
+    except ValidationError as error:
+        raise ValueError("; ".join(explain(error, schema, raw))) from None
+
+
+def _with_unit(raw: object, unit: str | None) -> object:
+    """A bare number in a table that has a `unit` is in that unit."""
+    if isinstance(raw, list):
+        return [_with_unit(entry, unit) for entry in raw]
+    if unit and isinstance(raw, dict):
+        return {"unit": unit} | raw
+    return InUnit(raw, unit) if unit else raw
+
+
 def _in_base_unit(raw: object, kind: Kind, info: ValidationInfo) -> float:
+    raw, default = raw if isinstance(raw, InUnit) else (raw, None)
+    value, stated = _number_and_unit(raw, kind)
+    if not (text := stated or default):
+        return value
+    unit = conversion.parse_unit(text, kind)
+    value = conversion.tidy(value * conversion.required_factor(unit, kind))
+    if unit.currency:
+        context(info).use_currency(unit.currency)
+    return value
+
+
+def _number_and_unit(raw: object, kind: Kind) -> tuple[float, str | None]:
     if isinstance(raw, int | float) and not isinstance(raw, bool):
         if isinstance(raw, float) and math.isnan(raw):
             raise ValueError("is nan, which is not a number")
-        return float(raw) if abs(raw) < 1e300 else math.inf
+        return float(raw) if abs(raw) < 1e300 else math.inf, None
     found = numeral(raw) if isinstance(raw, str) else None
     if found is None or not found.marks():
         example = f'"2.5 {kind.example}"'
@@ -139,14 +217,7 @@ def _in_base_unit(raw: object, kind: Kind, info: ValidationInfo) -> float:
     point, comma = found.value("."), found.value(",")
     if "," in found.digits and point is not None and comma is not None:
         raise ValueError(f"{quoted(raw)} is ambiguous; write {point:g} or {comma:g}")
-    value = (comma or 0.0) if point is None else point
-    if not found.unit:
-        return value
-    unit = conversion.parse_unit(found.unit, kind)
-    value = conversion.tidy(value * conversion.required_factor(unit, kind))
-    if unit.currency:
-        context(info).use_currency(unit.currency)
-    return value
+    return (comma or 0.0) if point is None else point, found.unit
 
 
 def _price(raw: object, info: ValidationInfo) -> float:
@@ -200,6 +271,7 @@ Power = Annotated[float, PlainValidator(Quantity(conversion.POWER).scalar)]
 Energy = Annotated[float, PlainValidator(Quantity(conversion.ENERGY).scalar)]
 Volume = Annotated[float, PlainValidator(Quantity(conversion.VOLUME).scalar)]
 Flow = Annotated[float, PlainValidator(Quantity(conversion.FLOW).scalar)]
+FuelFlow = Annotated[float, PlainValidator(Quantity(conversion.FUEL_FLOW).scalar)]
 Intensity = Annotated[float, PlainValidator(Quantity(conversion.INTENSITY).scalar)]
 Hours = Annotated[float, PlainValidator(Quantity(conversion.DURATION).scalar)]
 Ramp = Annotated[float, PlainValidator(Quantity(conversion.RAMP).scalar)]
@@ -209,6 +281,8 @@ MoneyPerKw = Annotated[float, PlainValidator(Quantity(conversion.SUM_PER_POWER).
 Price = Annotated[float, PlainValidator(_price)]
 Penalty = Annotated[float, PlainValidator(Quantity(conversion.PRICE).scalar)]
 """A price per kWh that is meant to be far above the market's, and so draws no warning."""
+LossRate = Annotated[float, PlainValidator(Quantity(conversion.LOSS_RATE, most=1).scalar)]
+WaterValue = Annotated[float, PlainValidator(Quantity(conversion.WATER_PRICE, -LARGEST).scalar)]
 Efficiency = Annotated[float, PlainValidator(_efficiency)]
 
 PowerSeries = Annotated[Vector, PlainValidator(Quantity(conversion.POWER).series)]
@@ -216,6 +290,8 @@ SignedPowerSeries = Annotated[Vector, PlainValidator(Quantity(conversion.POWER, 
 FlowSeries = Annotated[Vector, PlainValidator(Quantity(conversion.FLOW).series)]
 VolumeSeries = Annotated[Vector, PlainValidator(Quantity(conversion.VOLUME).series)]
 PriceSeries = Annotated[Vector, PlainValidator(Quantity(conversion.PRICE, -LARGEST).series)]
+EnergySeries = Annotated[Vector, PlainValidator(Quantity(conversion.ENERGY).series)]
+FuelPriceSeries = Annotated[Vector, PlainValidator(Quantity(conversion.FUEL_PRICE).series)]
 FractionSeries = Annotated[Vector, PlainValidator(Quantity(conversion.FRACTION, most=1).series)]
 
 Name = Annotated[str, AfterValidator(_name)]

@@ -96,7 +96,11 @@ SUM = Kind("a sum of money", "currency", "USD")
 SUM_PER_HOUR = Kind("money per time", "currency/h", "USD/h")
 SUM_PER_POWER = Kind("money per power", "currency/kW", "USD/kW")
 PRICE = Kind("a price of energy", "currency/kWh", "USD/MWh")
+WATER_PRICE = Kind("a price of water", "currency/m3", "USD/kgal")
+FUEL_FLOW = Kind("a volume of fuel per time", "L/h", "gal/h")
+FUEL_PRICE = Kind("a price of fuel", "currency/L", "USD/gal")
 FRACTION = Kind("a fraction", "fraction", "%")
+LOSS_RATE = Kind("a fraction per time", "fraction/h", "%/day")
 
 
 @lru_cache(maxsize=1024)
