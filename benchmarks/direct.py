@@ -38,8 +38,9 @@ class Direct:
 Agents = tuple[Direct, Direct, Horizon]
 
 
-def open_agents(case: Path, out: Path) -> Agents:
-    horizon = load_horizon(terms := case / "coordinator" / "coordinator.toml")
+def open_agents(case: Path, out: Path, horizon: Horizon | None = None) -> Agents:
+    terms = case / "coordinator" / "coordinator.toml"
+    horizon = horizon or load_horizon(terms)
     energy, _ = energy_service(case / "energy" / "energy.toml", out / "energy", Operator())
     water, _ = water_service(case / "water" / "water.toml", out / "water", Operator())
     run = token_hex(16)
@@ -60,7 +61,9 @@ def agree(
     case: Path, out: Path, agents: Agents | None = None, **settings: object
 ) -> tuple[Outcome, EnergyResult, WaterResult]:
     energy, water, horizon = agents or open_agents(case, out)
-    outcome = negotiate(energy, water, horizon, Settings.of(**settings), lambda progress: None)
+    outcome = negotiate(
+        energy, water, horizon, Settings.of(**settings), lambda _: None, Billing(None)
+    )
     return (
         conclude(energy, water, outcome),
         read_stored(EnergyResult, out / "energy" / RESULT_FILE),

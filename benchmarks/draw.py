@@ -39,9 +39,13 @@ def write_case(
     return folder
 
 
-def draw_case(seed: int, folder: Path) -> Path:
+def draw_tables(seed: int) -> tuple[Table, Table]:
     rng, kind = np.random.default_rng(seed), kind_of(seed)
-    return write_case(folder, _energy(rng, kind), _water(rng, kind), HORIZON)
+    return _energy(rng, kind), _water(rng, kind)
+
+
+def draw_case(seed: int, folder: Path) -> Path:
+    return write_case(folder, *draw_tables(seed), HORIZON)
 
 
 def _plain(value: Any) -> Any:

@@ -18,12 +18,16 @@ def kind_of(seed: int) -> str:
 
 
 def draw_case(seed: int, folder: Path) -> Path:
+    return write_case(folder, *draw_tables(seed), HORIZON)
+
+
+def draw_tables(seed: int) -> tuple[Table, Table]:
     rng = np.random.default_rng([seed, 1])
     grid, pumps = kind_of(seed).split(", ")
     shape = 0.55 + 0.3 * hump(rng.uniform(6, 9), 2) + 0.6 * hump(rng.uniform(17, 21), 2.5)
     load = rng.uniform(60, 300) * shape * rng.uniform(0.9, 1.1, 24)
     water, powers = _water(rng, pumps, mean_power=rng.uniform(0.2, 0.6) * load.mean())
-    return write_case(folder, _energy(rng, grid, load, powers), water, HORIZON)
+    return _energy(rng, grid, load, powers), water
 
 
 def _water(rng: Generator, pumps: str, mean_power: float) -> tuple[Table, Vector]:

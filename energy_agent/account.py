@@ -6,11 +6,11 @@ over at any of them.
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, zip_longest
 
 import numpy as np
 
-from energy_agent.case import Grid
+from energy_agent.case import MAIN_CHARGE, DemandCharge, Grid
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.billing import Contract
 from mwen_common.record.schedule import Schedule
@@ -37,17 +37,19 @@ class Account:
         self._kept, self._hours = horizon.kept.steps, horizon.step_hours
         self.balances: Schedule = {}
 
-    def value_stores(self, cheaper_by: Vector | None) -> Vector:
+    def value_stores(self, cheaper_by: Vector | None, left_more: float) -> Vector:
         """How the worth of what is in store, beyond the baseline's, changes in each kept step.
 
         `cheaper_by` is how much less each step of the horizon costs than operating apart, if that
-        can be served. Spending more counts as stored, as far as the later steps repay it.
+        can be served. Spending more counts as stored, as far as the later steps repay it, and what
+        is `left_more` in the batteries at the end, at their `final_value`.
         """
         before = self._opening.get("stored_value", 0.0)
         stored = np.full(self._kept, before)
         if cheaper_by is not None:
             so_far = np.cumsum(cheaper_by)
-            stored = np.minimum(np.maximum(before - so_far, 0.0), so_far[-1] - so_far)[: self._kept]
+            repaid = so_far[-1] - so_far + left_more
+            stored = np.minimum(np.maximum(before - so_far, 0.0), repaid)[: self._kept]
         self.balances["stored_value"] = stored
         return np.diff(stored, prepend=before)
 
@@ -70,34 +72,56 @@ class Account:
         self.balances["owed"] = earned - (so_far["stand_alone_bill"] - so_far["metered_bill"])
         return prices
 
-    def refund_peak(self, grid: Grid, price: Vector, peak_price: Vector, powers: Powers) -> Prices:
-        """Marginal prices, less what water has paid for a peak that this one replaces.
+    def refund_peaks(
+        self, grid: Grid, price: Vector, peak_prices: Mapping[str, Vector], powers: Powers
+    ) -> Prices:
+        """Marginal prices, less what water has paid for peaks that these replace.
 
-        `peak_price` is the part of `price` that is due to the demand charge. In one billing period
-        such parts add up to the charge at most, so the earlier ones give way to the new.
+        `peak_prices` are the parts of `price` that are due to each demand charge.
         """
         periods = np.array([grid.billing_period(time.date()) for time in self._horizon.kept.times])
         earlier = self._opening if self._opening.get("billing_period") == periods[0] else {}
-        peak = peak_price[: self._kept]
-        rate, new_rate = earlier.get("peak_rate", 0.0), _so_far(self._hours * peak, periods)
-        lapsed = np.clip(rate + new_rate - grid.demand_charge, 0.0, rate)
+        self.balances["billing_period"], zeros = periods, np.zeros_like(price)
+        refunds = [
+            self._refund(charge, peak_prices.get(charge.name, zeros), powers, periods, earlier)
+            for charge in grid.charges
+            if charge.price
+        ]
+        by_place = zip_longest([price], *(refund.vectors for refund in refunds), fillvalue=zeros)
+        agreed, *others = (np.sum(parts, axis=0) for parts in by_place)
+        return Prices(agreed, *(price + apart for apart in others[:1]), *others[1:])
+
+    def _refund(
+        self,
+        charge: DemandCharge,
+        peak_price: Vector,
+        powers: Powers,
+        periods: Vector,
+        earlier: Mapping[str, float],
+    ) -> Prices:
+        """As a change of the prices. In one billing period the peak's prices add up to the charge
+        at most, so the earlier ones give way to the new."""
+        of = "" if charge.name == MAIN_CHARGE else f".{charge.name}"
+        peak, zeros = peak_price[: self._kept], np.zeros_like(peak_price)
+        rate, new_rate = earlier.get(f"peak_rate{of}", 0.0), _so_far(self._hours * peak, periods)
+        lapsed = np.clip(rate + new_rate - charge.price, 0.0, rate)
         share = lapsed[-1] / rate if rate else 0.0
 
-        prices = Prices(price)
+        change = Prices(zeros)
         if share > 1e-6:
-            refund = share * earlier["peak_paid_apart"]
-            change = self._spread(-refund, powers.baseline, peak)
-            apart = price if change is None else price + change
-            refund = share * earlier["peak_paid"]
-            prices = self._changed_by(-refund, price, apart, powers.agreed, peak)
+            apart = self._spread(-share * earlier[f"peak_paid_apart{of}"], powers.baseline, peak)
+            refund = share * earlier[f"peak_paid{of}"]
+            apart = zeros if apart is None else apart
+            change = self._changed_by(-refund, zeros, apart, powers.agreed, peak)
 
-        billed = self._statement(prices, powers).amounts
-        rest = self._statement(Prices(price - peak_price), powers).amounts
-        self.balances |= {"billing_period": periods, "peak_rate": rate - lapsed + new_rate}
+        refunded, charged = (
+            self._statement(p, powers).amounts for p in (change, Prices(peak_price))
+        )
+        self.balances[f"peak_rate{of}"] = rate - lapsed + new_rate
         for name, figure in ("peak_paid", "metered_bill"), ("peak_paid_apart", "stand_alone_bill"):
-            paid = _so_far(billed[figure] - rest[figure], periods)
-            self.balances[name] = earlier.get(name, 0.0) + paid
-        return prices
+            paid = _so_far(charged[figure] + refunded[figure], periods)
+            self.balances[name + of] = earlier.get(name + of, 0.0) + paid
+        return change
 
     def _changed_by(
         self, amount: float, price: Vector, apart: Vector, power: Vector, shape: Vector

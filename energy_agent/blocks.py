@@ -26,7 +26,8 @@ def divide(ranges: Blocks, costs: StepCosts, states: list[State], worth: Vector)
             part
             for span in zip(ranges.lower[:, step], ranges.upper[:, step], strict=True)
             for state in states
-            if (part := _overlap(span, (state.least[step], state.most[step])))
+            if not state.lack[step]
+            and (part := _overlap(span, (state.least[step], state.most[step])))
         }
         if not served:
             return None

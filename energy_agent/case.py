@@ -1,5 +1,6 @@
 """The microgrid's case file, energy.toml. `docs/case-files.md` describes every key."""
 
+from collections.abc import Mapping
 from datetime import date
 from typing import Annotated, Self
 
@@ -11,7 +12,11 @@ from mwen_common.casefile.measurements import MeasuredEnergy, MeasuredPower
 from mwen_common.casefile.quantities import (
     Efficiency,
     Energy,
+    EnergySeries,
+    FuelFlow,
+    FuelPriceSeries,
     Hours,
+    LossRate,
     Money,
     MoneyPerHour,
     MoneyPerKw,
@@ -26,7 +31,8 @@ from mwen_common.casefile.quantities import (
     constant,
 )
 from mwen_common.casefile.schema import CaseFile, Section
-from mwen_common.equipment.storage import Storing
+from mwen_common.casefile.time_of_use import TimeOfUse
+from mwen_common.equipment.storage import Reserving
 from mwen_common.equipment.unit import (
     MAX_UNITS,
     NO_LIMIT,
@@ -34,10 +40,29 @@ from mwen_common.equipment.unit import (
     Unit,
     require_distinct_names,
     require_order,
+    units_of,
 )
 from mwen_common.protocol.messages import Disclosure
 from mwen_common.record.state import billing_period
+from mwen_common.solver.linear import Constant
 from mwen_common.vectors import Vector
+
+MAX_CHARGES = 12
+MAX_FUEL_POINTS = 12
+MAIN_CHARGE = "grid"
+"""The name of `[grid]`'s own demand charge, which counts all hours."""
+
+
+class DemandCharge(TimeOfUse):
+    name: Name
+    price: MoneyPerKw
+    peak_so_far: Power = 0.0
+    measured_peak: MeasuredPower = None
+
+    @property
+    def column(self) -> str:
+        """The schedule's column of the imports that it counts."""
+        return f"{self.name}_import_kw"
 
 
 class Grid(Section):
@@ -50,12 +75,36 @@ class Grid(Section):
     peak_so_far: Power = 0.0
     measured_peak: MeasuredPower = None
     billing_day: Annotated[int, Field(ge=1, le=28)] = 1
+    demand_charges: tuple[DemandCharge, ...] = Field(default=(), max_length=MAX_CHARGES)
 
     @model_validator(mode="after")
     def _check_export(self) -> Self:
         if self.export_price is None and self.export_limit is not None and self.export_limit.any():
             raise ValueError("export_limit needs an export_price, which may be 0")
         return self
+
+    @model_validator(mode="after")
+    def _check_charges(self) -> Self:
+        if any(charge.name == MAIN_CHARGE for charge in self.demand_charges):
+            raise ValueError(f"demand_charges: the name {MAIN_CHARGE!r} is taken; choose another")
+        require_distinct_names((charge.name for charge in self.demand_charges), "demand charges")
+        return self
+
+    @property
+    def charges(self) -> tuple[DemandCharge, ...]:
+        """Its own comes first. That peak is kept even while it costs nothing."""
+        own = DemandCharge.model_construct(
+            name=MAIN_CHARGE,
+            price=self.demand_charge,
+            peak_so_far=self.peak_so_far,
+            measured_peak=self.measured_peak,
+        )
+        return own, *self.demand_charges
+
+    def with_peaks(self, peaks: Mapping[str, float]) -> Self:
+        own, *others = (c.model_copy(update={"peak_so_far": peaks[c.column]}) for c in self.charges)
+        update = {"peak_so_far": own.peak_so_far, "demand_charges": tuple(others)}
+        return self.model_copy(update=update)
 
     @property
     def max_import(self) -> Vector:
@@ -78,6 +127,11 @@ class Grid(Section):
     def billing_period(self, day: date) -> int:
         return billing_period(day, self.billing_day)
 
+    def period_end(self, day: date) -> date:
+        """The first day of the next billing period."""
+        year, month = divmod(self.billing_period(day), 12)
+        return date(year, month + 1, self.billing_day)
+
 
 class Renewable(Unit):
     name: Name = "renewable"
@@ -93,7 +147,11 @@ class Generator(Switched):
     name: Name = "generator"
     min_power: Power = 0.0
     max_power: Power
-    marginal_cost: Price
+    marginal_cost: PriceSeries = constant(0.0)
+    fuel_curve: tuple[tuple[Power, FuelFlow], ...] | None = Field(
+        default=None, min_length=2, max_length=MAX_FUEL_POINTS
+    )
+    fuel_price: FuelPriceSeries = constant(0.0)
     no_load_cost: MoneyPerHour = 0.0
     start_up_cost: Money = 0.0
     shut_down_cost: Money = 0.0
@@ -112,6 +170,55 @@ class Generator(Switched):
             raise ValueError("initial_power needs initially_on = true")
         return self
 
+    @model_validator(mode="after")
+    def _check_fuel(self) -> Self:
+        if (self.fuel_curve is None) == ("fuel_price" in self.model_fields_set):
+            raise ValueError("fuel_curve and fuel_price go together")
+        if self.fuel_curve is None:
+            if "marginal_cost" not in self.model_fields_set:
+                raise ValueError("marginal_cost is missing; give it, or fuel_curve and fuel_price")
+            return self
+        power, fuel = np.array(sorted(self.fuel_curve)).T
+        if (np.diff(power) <= 0).any() or (np.diff(fuel) < 0).any():
+            raise ValueError("fuel_curve: give each power once, and no less fuel for more power")
+        if power[-1] < self.max_power / 2:
+            raise ValueError(
+                f"fuel_curve: it ends at {power[-1]:g} kW, far below max_power "
+                f"({self.max_power:g}); each point is [kW, litres per hour]"
+            )
+        if self.fuel(np.array([self.min_power]))[0] < -1e-9:
+            raise ValueError("fuel_curve: it falls below zero at min_power; add a point there")
+        return self
+
+    def fuel(self, power: Vector) -> Vector:
+        """The litres per hour while it runs. The curve's outer pieces are extended."""
+        if self.fuel_curve is None:
+            return np.zeros_like(power)
+        powers, fuels = np.array(sorted(self.fuel_curve)).T
+        piece = np.clip(np.searchsorted(powers, power) - 1, 0, len(powers) - 2)
+        slopes = np.diff(fuels) / np.diff(powers)
+        litres: Vector = fuels[piece] + slopes[piece] * (power - powers[piece])
+        return litres
+
+    @property
+    def least_marginal_cost(self) -> Vector:
+        """Of one more kWh, anywhere on its curve."""
+        power, fuel = np.array(sorted(self.fuel_curve or [(0.0, 0.0), (1.0, 0.0)])).T
+        return self.marginal_cost + self.fuel_price * float(min(np.diff(fuel) / np.diff(power)))
+
+    @property
+    def minimum_times(self) -> tuple[float, float]:
+        return self.min_up, self.min_down
+
+    @property
+    def memory(self) -> float:
+        rates = (rate for rate in (self.ramp_up, self.ramp_down) if rate is not None)
+        return max([super().memory, *(self.max_power / (rate or 1e-9) for rate in rates)])
+
+    def unbound(self) -> Self:
+        update = {"min_up": 0.0, "min_down": 0.0, "initial_power": None}
+        return super().unbound().model_copy(update=update)
+
     @property
     def available(self) -> Vector:
         return self.max_power * self.availability
@@ -129,22 +236,44 @@ class Generator(Switched):
         return self.initial_power and min(self.initial_power, float(self.available[0]))
 
 
-class Battery(Storing):
+class Battery(Reserving):
     name: Name = "battery"
-    power: Power
+    power: Power | None = None
+    charge_power: Power | None = None
+    discharge_power: Power | None = None
     capacity: Energy
     min_level: Energy = 0.0
     initial_level: Energy = 0.0
     final_level_min: Energy | None = None
     final_level_max: Energy | None = None
     measured_level: MeasuredEnergy = None
+    final_value: Price = 0.0
+    reserve: EnergySeries | None = None
+    self_discharge: LossRate = 0.0
     charge_efficiency: Efficiency = 1.0
     discharge_efficiency: Efficiency = 1.0
     wear_cost: Annotated[Price, Field(ge=0)] = 0.0
 
+    @model_validator(mode="after")
+    def _check_powers(self) -> Self:
+        if self.power is None and None in (self.charge_power, self.discharge_power):
+            raise ValueError("power is missing; give it, or both charge_power and discharge_power")
+        return self
+
     @property
-    def available(self) -> Vector:
-        return self.power * self.availability
+    def max_charge(self) -> Vector:
+        return self._available(self.charge_power)
+
+    @property
+    def max_discharge(self) -> Vector:
+        return self._available(self.discharge_power)
+
+    def _available(self, power: float | None) -> Vector:
+        return ((self.power or 0.0) if power is None else power) * self.availability
+
+    def kept_after(self, hours: Constant) -> Constant:
+        kept: Constant = (1 - self.self_discharge) ** hours
+        return kept
 
     @property
     def round_trip(self) -> float:
@@ -152,7 +281,7 @@ class Battery(Storing):
 
     @property
     def is_bottomless(self) -> bool:
-        return min(self.power, self.capacity) >= NO_LIMIT
+        return min(self.charge_power or self.power or 0.0, self.capacity) >= NO_LIMIT
 
 
 class Shedding(Section):
@@ -169,10 +298,12 @@ class EnergyCase(CaseFile):
     generator: tuple[Generator, ...] = Field(default=(), max_length=MAX_UNITS)
     battery: tuple[Battery, ...] = Field(default=(), max_length=MAX_UNITS)
     shedding: Shedding | None = None
+    spinning_reserve: PowerSeries | None = None
+    spinning_reserve_time: Annotated[Hours, Field(gt=0)] = 1.0
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
-        require_distinct_names([*self.renewable, *self.generator, *self.battery])
+        require_distinct_names(unit.name for unit in units_of(self))
         return self
 
     @property

@@ -41,12 +41,16 @@ class FlowLimits:
         self.exports: Vector = np.clip(supply, 0.0, self._max_export)
 
     def charge(self, unit: Battery) -> Vector:
-        others = sum(self._rated(other) for other in self._stores if other is not unit)
-        return np.minimum(self._rated(unit), self._sources + self._max_import + others)
+        others = sum(self._rated(b, b.max_discharge) for b in self._stores if b is not unit)
+        return np.minimum(
+            self._rated(unit, unit.max_charge), self._sources + self._max_import + others
+        )
 
     def discharge(self, unit: Battery) -> Vector:
-        others = sum(self._rated(other) for other in self._stores if other is not unit)
-        return np.minimum(self._rated(unit), self._demand + self._max_export + others)
+        others = sum(self._rated(b, b.max_charge) for b in self._stores if b is not unit)
+        return np.minimum(
+            self._rated(unit, unit.max_discharge), self._demand + self._max_export + others
+        )
 
     def output(self, unit: Generator) -> Vector:
         at_home = self._demand + self._charging
@@ -54,17 +58,17 @@ class FlowLimits:
         if self._grid is None:
             return most
         # Where export pays less than fuel, a unit exports only what its own limits force on it.
-        pays = self._grid.export_revenue > unit.marginal_cost
+        pays = self._grid.export_revenue > unit.least_marginal_cost
         needed = max(
             at_home.max(), most[pays].max(initial=0), unit.min_power, unit.power_before or 0
         )
         return np.minimum(most, needed)
 
-    def _rated(self, unit: Battery) -> Vector:
+    def _rated(self, unit: Battery, power: Vector) -> Vector:
         room = max(unit.capacity, unit.initial_level) / unit.charge_efficiency
         if unit.is_bottomless:
             room = self._enough / unit.round_trip
-        return np.minimum(unit.available, room / self._hours)
+        return np.minimum(power, room / self._hours)
 
 
 def endless_gain(case: EnergyCase, horizon: Horizon) -> str | None:
@@ -78,7 +82,7 @@ def endless_gain(case: EnergyCase, horizon: Horizon) -> str | None:
     sources = {
         **{f"renewable.{u.name}.power": if_unlimited(u.available, 0.0) for u in case.renewable},
         **{
-            f"generator.{u.name}.max_power": if_unlimited(u.available, u.marginal_cost)
+            f"generator.{u.name}.max_power": if_unlimited(u.available, u.least_marginal_cost)
             for u in case.generator
         },
     }
@@ -89,6 +93,8 @@ def endless_gain(case: EnergyCase, horizon: Horizon) -> str | None:
     cheapest = np.minimum.accumulate(np.min([imports, *sources.values()], axis=0))
     for unit in case.battery:
         later = np.any(cheapest[:-1] < unit.round_trip * (revenue[1:] - unit.wear_cost))
-        if unit.is_bottomless and (cheapest[-1] < 0 or later):
+        if unit.is_bottomless and (
+            cheapest[-1] < unit.charge_efficiency * unit.final_value or later
+        ):
             return f"battery.{unit.name}.power"
     return None

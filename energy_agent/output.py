@@ -6,7 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from energy_agent.account import Account, Powers
-from energy_agent.dispatch import Dispatch
 from energy_agent.replay import costs
 from energy_agent.results import EnergyDay, EnergyResult
 from energy_agent.site import Microgrid
@@ -34,6 +33,18 @@ class Separate:
     schedule: Schedule | None
 
 
+@dataclass(frozen=True, eq=False)
+class Agreed:
+    schedule: Schedule
+    price: Vector
+    """The marginal cost of each step."""
+    peak_prices: dict[str, Vector]
+    """The part of that which is due to each demand charge."""
+    above_bound: float | None
+    above_admm: float | None
+    """By how much it costs more than the lower bound, and than the plan on which ADMM ended."""
+
+
 class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
     def __init__(
         self,
@@ -49,9 +60,7 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
         """Whether the baseline counts for nothing, so that the agreed plan stands in for it."""
         return bool(self.billing) and separate.schedule is None
 
-    def propose(
-        self, plan: Dispatch, separate: Separate, lower_bound: float | None, admm_cost: float | None
-    ) -> Prices | None:
+    def propose(self, plan: Agreed, separate: Separate) -> Prices | None:
         """The settlement prices, if the operator approves."""
         horizon, grid, agreed = self._horizon, self.site.case.grid, plan.schedule
         steps, account = horizon.kept.steps, Account(horizon, self._balances)
@@ -62,13 +71,16 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
         prices = self._prices(account, plan, Powers(power[:steps], baseline[:steps]), amounts)
         statement, figures = self._statement(prices, power, baseline), sums(amounts)
         items = {item: values for item, values in head(items, steps).items() if values.any()}
+        cost = figures["cost"]
+        if 0 < cost - figures.get("separate_cost", cost) <= 1e-7 * abs(cost):  # a solver's noise
+            figures["separate_cost"] = cost
         is_whole = steps == horizon.steps
         day = EnergyDay(
             start=horizon.start,
             steps=steps,
             costs=sums(items),
-            lower_bound=_below(lower_bound, figures["cost"]) if is_whole else None,
-            admm_cost=admm_cost if is_whole else None,
+            lower_bound=_bound(cost, plan.above_bound) if is_whole else None,
+            admm_cost=cost - plan.above_admm if is_whole and plan.above_admm is not None else None,
             baseline_served=not self.drops(separate),
             **dict(statement.bill) | figures,
         )
@@ -76,6 +88,10 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
         if grid:
             tariffs = {"import": grid.import_price, "export": grid.export_revenue}
             agreed = agreed | {f"{way}_price_per_kwh": price for way, price in tariffs.items()}
+        batteries = self.site.case.battery
+        agreed = agreed | {
+            f"{b.name}_reserve_kwh": b.reserve for b in batteries if b.reserve is not None
+        }
         start, billing_day = self._start_of(separate.site), grid.billing_day if grid else 1
         proposal = Proposal(
             agreed, statement, day, amounts, start, separate.schedule, billing_day, account.balances
@@ -93,24 +109,27 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
             "shed_kwh": hours * agreed.get("shed_kw", none),
             "curtailed_kwh": hours * sum(curtailed, none),
         }
-        cheaper_by = None
+        cheaper_by, left_more = None, 0.0
         if separate.schedule:
             amounts["separate_cost"] = sum(costs(separate.site, separate.schedule).values(), none)
             cheaper_by = amounts["separate_cost"] - amounts["cost"]
-        amounts["stored_value"] = account.value_stores(cheaper_by)
+            left_more = self._worth(agreed) - self._worth(separate.schedule)
+        amounts["stored_value"] = account.value_stores(cheaper_by, left_more)
         return head(amounts, self._horizon.kept.steps)
 
-    def _prices(
-        self, account: Account, plan: Dispatch, powers: Powers, amounts: Schedule
-    ) -> Prices:
+    def _worth(self, schedule: Schedule) -> float:
+        ends = (b.final_value * schedule[f"{b.name}_level_kwh"][-1] for b in self.site.case.battery)
+        return float(sum(ends))
+
+    def _prices(self, account: Account, plan: Agreed, powers: Powers, amounts: Schedule) -> Prices:
         if self.contract:
             saving = None
             if "separate_cost" in amounts:
                 saving = amounts["separate_cost"] - amounts["cost"] + amounts["stored_value"]
             return account.share_saving(self.contract, powers, saving)
         grid = self.site.case.grid
-        if self.billing and grid and grid.demand_charge:
-            return account.refund_peak(grid, plan.price, plan.peak_price, powers)
+        if self.billing and grid and any(charge.price for charge in grid.charges):
+            return account.refund_peaks(grid, plan.price, plan.peak_prices, powers)
         return Prices(plan.price)
 
     def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> EnergyResult:
@@ -131,8 +150,8 @@ def _write_report(folder: Path) -> None:
     write_report(folder)
 
 
-def _below(bound: float | None, cost: float) -> float | None:
+def _bound(cost: float, above: float | None) -> float | None:
     """A bound may pass a real plan's cost by the solvers' tolerance. Further, it proves nothing."""
-    if bound is None or bound > cost + 1e-6 * max(abs(cost), 1.0):
+    if above is None or above < -1e-6 * max(abs(cost), 1.0):
         return None
-    return min(bound, cost)
+    return cost - max(above, 0.0)

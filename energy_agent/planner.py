@@ -149,6 +149,10 @@ class EnergyPlanner:
         self._tell_progress()
         return Status.BEST, plan
 
+    def prefer(self, power: Vector, plan: Dispatch) -> None:
+        """Make this the best plan, which it equals in cost."""
+        self.plans[power.tobytes()] = self.best = plan
+
     def withdraw(self, power: Vector) -> Dispatch | None:
         """Forget a plan that has failed a replay, and return the next best."""
         self.plans.pop(power.tobytes(), None)

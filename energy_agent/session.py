@@ -2,21 +2,32 @@
 
 import logging
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from energy_agent.commitments import Commitments
-from energy_agent.dispatch import Dispatch, dispatch_afresh
+from energy_agent.dispatch import (
+    Dispatch,
+    costs_no_more,
+    dispatch_afresh,
+    dispatch_within,
+    price_between,
+    settlement_prices,
+    tidied,
+)
 from energy_agent.master import Commitment, Master, Mix
-from energy_agent.output import EnergyOutput, Separate, views_in
+from energy_agent.model import EnergyModel
+from energy_agent.output import Agreed, EnergyOutput, Separate, views_in
 from energy_agent.planner import EnergyPlanner, OnProgress
 from energy_agent.pricing import marginal_prices
 from energy_agent.replay import replay
 from energy_agent.results import EnergyResult
+from energy_agent.site import Microgrid
 from energy_agent.tariff_rounds import NO_GAP, TariffRounds
+from mwen_common.equipment.easing import Easing
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.block_tariff import Blocks
@@ -45,6 +56,7 @@ from mwen_common.protocol.session import (
 )
 from mwen_common.record.agent_record import AgentRecord, Operator
 from mwen_common.record.results import RunStatus
+from mwen_common.record.schedule import Schedule
 from mwen_common.solver.explain import explain
 from mwen_common.solver.proximal import Proximal
 from mwen_common.vectors import Vector
@@ -62,6 +74,16 @@ def service(
 ) -> tuple[OpenSession, AgentRecord[EnergyResult]]:
     record = AgentRecord("energy", views_in(out), operator)
     return partial(EnergySession, case_file, record, on_progress=on_progress), record
+
+
+@dataclass(frozen=True, eq=False)
+class _Apart:
+    """Water's stand-alone power, and the dispatch with which `site` serves it, if it can."""
+
+    power: Vector
+    site: Microgrid
+    model: EnergyModel
+    plan: Dispatch | None
 
 
 class EnergySession(AgentSession):
@@ -94,6 +116,11 @@ class EnergySession(AgentSession):
                 Kind.DROP_BLOCKS: Handler(self._drop_blocks),
                 Kind.REVIEW: Handler(self._review),
                 Kind.GAP: Handler(self._gap, reveals_more=True),
+                Kind.BREAK_TIE: Handler(self._break_tie, ONE),
+                Kind.EASE: Handler(lambda request: self._easing.answer(request)),
+                Kind.FIRM: Handler(lambda request: self._easing.answer(request)),
+                Kind.COMPARE: Handler(self._compare, reveals_more=True),
+                Kind.START_OVER: Handler(self._restart),
                 Kind.WITHDRAW: Handler(self._withdraw, ONE),
                 Kind.RESUME: Handler(self._resume, ONE),
                 **dict.fromkeys(STEPS, Handler(self._step, ONE, ONE)),
@@ -110,11 +137,22 @@ class EnergySession(AgentSession):
         )
         self._output = EnergyOutput(case_file, record, run_id, horizon, billing)
         self.disclosure, self._on_progress = self._output.site.case.disclosure, on_progress
-        self._started: EnergyPlanner | None = None
+        self._easing = Easing(self._output, self._start_over)
+        self._needs_foresight = bool(billing) and horizon.is_window
         self._commitments: Commitments | None = None
+        self._earlier_best: Dispatch | None = None
+        """Before it last started over."""
+        self._start_over()
+
+    def _start_over(self) -> None:
+        """Forget all of water's answers."""
+        self.stop_background()
+        self.search.work = 0.0
+        self._started: EnergyPlanner | None = None
+        self._commitments = None
         self._rounds: TariffRounds | None = None
         self._proximal: Proximal | None = None
-        self._separate: Separate | None = None
+        self._separate: _Apart | None = None
         self._follows_step = False
         """Whether a plan that is offered now comes straight from ADMM's steps."""
         self._admm_cost: float | None = None
@@ -133,12 +171,29 @@ class EnergySession(AgentSession):
     def _planner(self) -> EnergyPlanner:
         return ready(self._started)
 
+    def _restart(self, _: Request) -> Reply:
+        self._earlier_best = self._started.best if self._started else None
+        self._start_over()
+        return Reply()
+
+    def _compare(self, _: Request) -> Reply:
+        return Reply(
+            prices=(
+                price_between(
+                    ready(self._planner.best), ready(self._earlier_best), self._planner.model
+                ),
+            )
+        )
+
     def _mix(self, request: Request) -> Reply:
         quotes = pairs(request.prices, request.powers)
         if self._started is None:
             # At a price of -1 water draws all that it can, which caps its power in any one step.
-            most = next((power.sum() for price, power in quotes if np.all(price == -1)), None)
-            model = self._output.site.model(ready(most))
+            most = ready(next((p.sum() for price, p in quotes if np.all(price == -1)), None))
+            if self._needs_foresight and not self._easing.has_begun:  # later trials would lack it
+                self._output.revise(self._output.site.foresight(min(request.powers, key=np.sum)))
+            self._needs_foresight = False
+            model = self._output.site.model(most)
             self._started = EnergyPlanner(model, self.search, self._on_progress)
             self._commitments = Commitments(self._started)
         for price, power in quotes:
@@ -202,11 +257,28 @@ class EnergySession(AgentSession):
 
     def _review(self, _: Request) -> Reply:
         status = ready(self._rounds).review()
+        if status is Status.OK and ready(self._rounds).is_gaining:
+            return Reply(Status.BEST)
         is_spent = self.search.work + ready(self._commitments).solver.work >= DEFAULT_WORK
         return Reply(Status.SETTLED if status is Status.OK and is_spent else status)
 
     def _gap(self, _: Request) -> Reply:
         return Reply(proven_within(self._planner.gap, 1.0))
+
+    def _break_tie(self, request: Request) -> Reply:
+        """BEST for a plan that costs no more than the best. Or else its price, which shows why."""
+        planner, (power,) = self._planner, request.powers
+        best, model = ready(planner.best), planner.model
+        plan = dispatch_within(model, power, best.commitment)
+        if not costs_no_more(plan, best) and self._output.site.in_force:
+            plan = dispatch_afresh(model, power, self.search)
+        if plan and costs_no_more(plan, best):
+            planner.prefer(power, plan)
+            return Reply(Status.BEST, prices=(plan.price,))
+        # At no power at all the marginal cost may have two values, and that of more is meant.
+        (alone := Master(model)).add(np.maximum(power, 1e-4 * power.max()))
+        mix = alone.mix(best.commitment)
+        return Reply(prices=(mix.price,)) if mix else Reply(Status.NOT_FOUND)
 
     def _withdraw(self, request: Request) -> Reply:
         self._withdrawn.add(request.powers[0].tobytes())
@@ -216,15 +288,15 @@ class EnergySession(AgentSession):
     def _stand_alone(self, request: Request) -> Reply:
         (power,) = request.powers
         status, plan = self._planner.offer(power, afresh=True)
-        today = Separate(power, self._output.site, plan.schedule if plan else None)
+        today = _Apart(power, self._output.site, self._planner.model, plan)
         self._separate = self._separate or today
         return _reply_to_offer(status, plan)
 
     def _baseline(self, request: Request) -> Reply:
         (power,), site, today = request.powers, self._output.separate, self._separate
         if not today or site is not today.site or not np.array_equal(power, today.power):
-            plan = dispatch_afresh(site.model(power.max()), power, self.search)
-            self._separate = Separate(power, site, plan.schedule if plan else None)
+            model = site.model(power.max())
+            self._separate = _Apart(power, site, model, dispatch_afresh(model, power, self.search))
         return Reply()
 
     def _offer(self, request: Request) -> Reply:
@@ -251,29 +323,40 @@ class EnergySession(AgentSession):
         return reply
 
     def _prepare(self, request: Request) -> Reply:
-        separate, planner = ready(self._separate), self._planner
-        if request.powers[0].tobytes() in self._withdrawn:  # a restarted coordinator tries it again
+        (power,), planner, site = request.powers, self._planner, self._output.site
+        if power.tobytes() in self._withdrawn:  # a restarted coordinator tries it again
             return Reply(Status.NOT_FOUND)
-        plan = self._served(request.powers[0])
-        if not passes(replay(self._output.site, plan.schedule)):
+        plan = self._served(power)
+        schedule = tidied(planner.model, plan, self.search, site.in_force)
+        if not passes(replay(site, schedule)):
             return Reply(Status.NOT_FOUND)
         bound = planner.lower_bound if np.isfinite(planner.lower_bound) else planner.relaxed_bound()
-        # To the bit, as it is signed.
-        plan = replace(plan, schedule=plan.schedule | {"p_water_kw": request.powers[0]})
-        if separate.site is self._output.site and (
-            best := planner.plans.get(separate.power.tobytes())
-        ):
-            # Dispatching the baseline's own power more cheaply is no saving from coordination.
-            separate = replace(separate, schedule=best.schedule)
-        if not (prices := self._output.propose(plan, separate, bound, self._admm_cost)):
+        above = (None if cost is None else plan.cost - cost for cost in (bound, self._admm_cost))
+        agreed = Agreed(schedule, *settlement_prices(planner.model, plan), *above)
+        separate = self._operating_apart(agreed.schedule)
+        if not (prices := self._output.propose(agreed, separate)):
             return Reply(Status.DECLINED)
         status = Status.UNSERVED if self._output.drops(separate) else Status.OK
         return Reply(status, prices=prices.vectors)
+
+    def _operating_apart(self, agreed: Schedule) -> Separate:
+        apart = ready(self._separate)
+        power, model, plan = apart.power, apart.model, apart.plan
+        if apart.site is self._output.site:
+            # Dispatching the baseline's own power more cheaply is no saving from coordination.
+            if np.array_equal(power, agreed["p_water_kw"]):
+                return Separate(power, apart.site, agreed)
+            if best := self._planner.plans.get(power.tobytes()):
+                model, plan = self._planner.model, best
+        if plan and model.horizon.is_window:  # nor is a battery that is filled for nothing
+            return Separate(power, apart.site, tidied(model, plan, None))
+        return Separate(power, apart.site, plan.schedule if plan else None)
 
     def _fail(self, status: RunStatus) -> Reply:
         reasons: list[str] = next(filter(None, self._explanations()), [])
         for reason in reasons:
             log.info("no plan: %s", reason)
+        self._easing.undo()
         self._output.fail(status, reasons)
         return Reply()
 

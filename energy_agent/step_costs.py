@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from energy_agent.master import Commitment
-from energy_agent.model import BALANCE, EnergyModel
+from energy_agent.model import BALANCE, SPINNING_RESERVE, EnergyModel
 from mwen_common.protocol.block_tariff import TOLERANCE
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.lp import Relaxation, Unsolved
@@ -30,9 +30,12 @@ class State:
     units: Commitment
     least: Vector
     most: Vector
+    lack: Vector
+    """Of spinning reserve, whatever water draws. A step that lacks any serves no power."""
 
     def serves(self, power: Vector, step: NDArray[np.intp] | slice = slice(None)) -> Mask:
-        return (self.least[step] - TOLERANCE <= power) & (power <= self.most[step] + TOLERANCE)
+        fits = (self.least[step] - TOLERANCE <= power) & (power <= self.most[step] + TOLERANCE)
+        return fits & (self.lack[step] <= 0)
 
 
 class StepCosts:
@@ -43,7 +46,11 @@ class StepCosts:
         self.constraints, self.variables = problem.around(BALANCE)
         """What makes up a single step: the power balance, its flows and their limits."""
         links = problem.constraints.keys() - set(self.constraints)
-        self._steps = Relaxation(problem.without(links).bounded(model.p_water, -np.inf, np.inf))
+        steps, self._lack = problem.without(links), None
+        if SPINNING_RESERVE in self.constraints:  # one LP holds all steps, the impossible ones too
+            self._lack = steps.variable()
+            steps.amend(SPINNING_RESERVE, self._lack)
+        self._steps = Relaxation(steps.bounded(model.p_water, -np.inf, np.inf))
         self._links = Relaxation(problem.without(self.constraints))
         self._cost = model.cost.gradient(len(problem))
 
@@ -63,10 +70,14 @@ class StepCosts:
         return states
 
     def state(self, units: Commitment) -> State:
-        p_water = self.model.p_water
-        self._steps.fix(units.fixed, units.x)
+        p_water, lack = self.model.p_water, np.zeros(self.problem.steps)
+        if self._lack:
+            self._steps.fix(units.fixed, units.x)
+            lack = self._lack.at(_solve(self._steps, self._lack))
+            lack[lack < 1e-7] = 0.0
+        self._hold(units, lack)
         least, most = (p_water.at(_solve(self._steps, sign * p_water)) for sign in (1.0, -1.0))
-        return State(units, least, most)
+        return State(units, least, most, lack)
 
     def worth_from(self, duals: Vector) -> Vector:
         """Each variable's worth, given the duals of an LP that begins with the model's rows."""
@@ -82,9 +93,9 @@ class StepCosts:
     def tangent(self, worth: Vector, state: State, power: Vector) -> tuple[Vector, Vector]:
         """Each step's least cost, as an intercept and a slope, at the nearest power served."""
         power, step = np.clip(power, state.least, state.most), self.problem.step
-        self._steps.fix(state.units.fixed, state.units.x)
+        self._hold(state.units, state.lack)
         self._steps.bound(self.model.p_water, power, power)
-        x = _solve(self._steps, Linear.weighted(worth))
+        x = _solve(self._steps, Linear.weighted(worth))[: len(worth)]
         cost = np.bincount(step[self.variables], (worth * x)[self.variables])
         slope = self._steps.dual(BALANCE) + worth[self.model.p_water.columns[:, 0]]
         return cost - slope * power, slope
@@ -94,6 +105,11 @@ class StepCosts:
         rest = Linear.weighted(self._cost - worth) + self.model.cost.constant.sum()
         self._links.fix(units.fixed, units.x)
         return float(rest.at(_solve(self._links, rest)).item())
+
+    def _hold(self, units: Commitment, lack: Vector) -> None:
+        self._steps.fix(units.fixed, units.x)
+        if self._lack:
+            self._steps.bound(self._lack, 0.0, lack)
 
 
 def _solve(lp: Relaxation, objective: Linear) -> Vector:

@@ -22,6 +22,8 @@ NEAR = 1e-3
 a row without a cheaper plan."""
 NO_GAP = 1e-4
 """A gap, or a gain, of under this share of the cost counts as none."""
+STRIDE, ROUNDS_AFTER_A_STRIDE = 1e-3, 3
+"""After a gain of this share of the cost, so many rounds follow even if the effort is spent."""
 CEILING_FALL = 0.03
 """New blocks lose the tariffs so far, so they wait until the ceiling on imports has fallen by this
 share of water's greatest power."""
@@ -37,6 +39,7 @@ class TariffRounds:
         self._costs: StepCosts | None = None
         self._ceiling = np.full(self._model.problem.steps, np.inf)
         self._reviewed_cost, self._idle_rounds = planner.best_cost, 0
+        self._rounds_owed = 0
 
     def open(self) -> Reply:
         """CLOSED if there is no better plan to look for, and SWITCHED if units may switch."""
@@ -97,6 +100,8 @@ class TariffRounds:
             return status
         cost, gap = planner.best_cost, planner.gap
         improved = cost < self._reviewed_cost - NO_GAP * abs(cost)
+        is_stride = cost < self._reviewed_cost - STRIDE * abs(cost)
+        self._rounds_owed = ROUNDS_AFTER_A_STRIDE if is_stride else self._rounds_owed - 1
         self._reviewed_cost, self._idle_rounds = cost, 0 if improved else self._idle_rounds + 1
         if gap <= NO_GAP:
             return Status.SETTLED
@@ -105,6 +110,11 @@ class TariffRounds:
         if not self._model.problem.decisions:  # the cost is convex, so the bound will be met
             return Status.OK
         return Status.SETTLED if self._idle_rounds + 0.5 >= max((gap / NEAR) ** 2, 1) else Status.OK
+
+    @property
+    def is_gaining(self) -> bool:
+        """Whether the last rounds have found much, and there may be more."""
+        return self._rounds_owed > 0 and self._planner.gap > 2 * STRIDE
 
     def _open_all(self) -> Reply:
         model, problem, self._ceiling = self._model, self._model.problem, self._import_ceiling()
@@ -173,9 +183,10 @@ class TariffRounds:
             problem = planner.under_half_spaces()
             problem.require("no_dearer", self._model.cost <= planner.best_cost)
             lp = Relaxation(problem)
-            for steps, peak in self._model.peaks:
-                if (x := lp.minimise(-peak)) is not None:
-                    ceiling[steps] = (1 + 1e-6) * peak.at(x)
+            for peak in self._model.peaks:
+                if (x := lp.minimise(-peak.rise)) is not None:
+                    highest = (1 + 1e-6) * (peak.so_far + peak.rise.at(x))
+                    ceiling[peak.steps] = np.minimum(ceiling[peak.steps], highest)
         return ceiling
 
     def _has_ceiling_fallen(self) -> bool:

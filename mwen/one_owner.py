@@ -12,6 +12,8 @@ from energy_agent.site import Microgrid
 from mwen.folders import CENTRAL_FILES, CENTRAL_SCHEDULES
 from mwen.results import CentralResult
 from mwen_common.equipment.replay import TOLERANCE
+from mwen_common.equipment.terms import final_worth
+from mwen_common.equipment.ties import Ties, no_dearer
 from mwen_common.errors import MwenError
 from mwen_common.files import RESULT_FILE, write_atomically
 from mwen_common.horizon import Horizon
@@ -21,6 +23,7 @@ from mwen_common.record.tables import to_csv
 from mwen_common.solver.explain import explain
 from mwen_common.solver.milp import Effort, Search, Solution
 from mwen_common.solver.problem import Problem
+from mwen_common.vectors import Vector
 from water_agent.model import WaterModel
 from water_agent.replay import replay as replay_water
 from water_agent.site import Waterworks
@@ -43,15 +46,16 @@ class Nexus:
         self.energy = EnergyModel(
             self.problem, grid.case, horizon, grid.grace, self.water.p_water, self.water.most
         )
+        self.cost = self.energy.cost - final_worth(self.water)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         return (*self.microgrid.warnings, *self.waterworks.warnings)
 
-    def solve(self) -> Solution:
+    def solve(self, nodes: int | None = None) -> Solution:
         """A search that runs long is mostly choosing among interchangeable steps. So it starts
         again, and branches first on how many steps each unit runs."""
-        search, cost = Search(), self.energy.cost
+        search, cost = Search(), self.cost
         found = search.minimise(self.problem, cost, SHORT_SEARCH)
         if found.proven:
             return found
@@ -61,7 +65,16 @@ class Nexus:
         start = None
         if found.x is not None:
             start = np.append(found.x, [on.at(found.x).sum() for on in counted.decisions])
-        return search.minimise(counted, cost, Effort(GAP), start)
+        return search.minimise(counted, cost, Effort(GAP, nodes, overtime=1), start)
+
+    def schedules(self, x: Vector) -> tuple[Schedule, Schedule]:
+        """Energy's and water's, of the plans that cost no more than this one the best to run."""
+        problem = self.problem.copy()
+        no_dearer(problem, "no_dearer", self.cost, x)
+        # With pump curves, a search for fewer starts takes several times as long as the optimum.
+        search = None if self.waterworks.case.pump else Search()
+        x = Ties(problem, [self.energy, self.water], x).settle(search).x
+        return read_off(self.energy.columns, x), self.water.schedule(x)
 
     def explain(self) -> list[str]:
         """Water's own troubles come first, as power cannot mend them."""
@@ -86,15 +99,16 @@ def solve_central(case: Path, out: Path | None) -> CentralResult:
         )
         schedules = {}
     else:
-        energy, water = (read_off(model.columns, found.x) for model in (nexus.energy, nexus.water))
+        energy, water = nexus.schedules(found.x)
         broken = replay_energy(nexus.microgrid, energy) + replay_water(nexus.waterworks, water)
         if broken:
             raise MwenError(f"the solver's schedule fails its replay: {broken[0]}")
         cost = total_cost(nexus.microgrid, energy)
+        gap = max(nexus.cost.at(found.x).item() - found.bound, 0.0)
         result = CentralResult(
             status="agreed",
             cost=cost,
-            lower_bound=min(found.bound, cost) if np.isfinite(found.bound) else None,
+            lower_bound=cost - gap if np.isfinite(gap) else None,
             p_water_kw=tuple(water["p_water_kw"].tolist()),
             warnings=(*nexus.warnings, *_losses(nexus.microgrid, energy)),
             **common,

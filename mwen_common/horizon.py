@@ -1,16 +1,20 @@
 """The steps that a schedule covers. They end with a local day, which may have 23 or 25 hours."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 from functools import cached_property
 from itertools import pairwise
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from mwen_common.clock import iana_zone, local, midnight
 
 MAX_STEPS = 10_000
 MAX_DAYS = 3_660
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -120,9 +124,13 @@ class Horizon:
     @cached_property
     def day_steps(self) -> dict[date, slice]:
         """The steps of each local day. A step belongs to the day on which it starts."""
-        days = [moment.date() for moment in self.times]
-        firsts = [n for n, day in enumerate(days) if n == 0 or day != days[n - 1]]
-        return {days[a]: slice(a, b) for a, b in pairwise([*firsts, self.steps])}
+        return self.steps_by(lambda day: day)
+
+    def steps_by(self, period_of: Callable[[date], T]) -> dict[T, slice]:
+        """The steps of each period, given what names the period of a day."""
+        periods = [period_of(moment.date()) for moment in self.times]
+        firsts = [n for n, period in enumerate(periods) if n == 0 or period != periods[n - 1]]
+        return {periods[a]: slice(a, b) for a, b in pairwise([*firsts, self.steps])}
 
     def period(self, first: int, end: int) -> str:
         """The steps from `first` up to `end`, as "from 2025-06-02 10:00 to 14:00"."""
@@ -137,6 +145,23 @@ class Horizon:
     def kept(self) -> "Horizon":
         """The part that is published: everything but a window's look-ahead."""
         return replace(self, days=1) if self.is_window else self
+
+    @property
+    def end_day(self) -> date:
+        """The day after its last."""
+        return self.start + timedelta(self.days)
+
+    def days_until(self, end: date) -> int:
+        """From a window's end to that day, or to the end of a rolling run if that is sooner."""
+        if self.roll:
+            end = min(end, self.roll.start + timedelta(self.roll.span))
+        return max((end - self.end_day).days, 0) if self.is_window else 0
+
+    def moved_to(self, start: date, days: int) -> "Horizon":
+        """Other whole days of the same series. Raises ValueError."""
+        roll = self.roll and Roll(self.roll.start, self.roll.span)
+        is_later = bool(self.calendar) and start >= self.end_day
+        return replace(self, start=start, days=days, roll=roll, first_step=0, unasked=is_later)
 
     def rows(self, count: int) -> tuple[slice, str | None]:
         """Which of so many values without time stamps are these steps', and a warning if that is

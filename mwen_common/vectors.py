@@ -10,3 +10,11 @@ Vector = NDArray[np.float64]
 def tidy(values: Vector) -> Vector:
     """Without a solver's last-digit noise, or negative zeros."""
     return np.round(values, 9) + 0.0
+
+
+def is_tied(price: Vector) -> NDArray[np.bool_]:
+    """The steps in which power costs nothing, or the same as in another."""
+    prices, close = np.sort(np.append(price, 0.0)), 1e-7 * np.abs(price).max()
+    alike = np.searchsorted(prices, price + close, "right") - np.searchsorted(prices, price - close)
+    tied: NDArray[np.bool_] = alike > 1
+    return tied

@@ -1,18 +1,21 @@
 """The water system's MILP, eqs. 14-26, for the agent and the central benchmark alike."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
-from mwen_common.equipment.storage import Levels
-from mwen_common.equipment.switching import add_switches
+from mwen_common.equipment.pieces import add_pieces
+from mwen_common.equipment.storage import Grace, Levels
+from mwen_common.equipment.switching import Switches, add_switches
+from mwen_common.equipment.terms import StoreTerms, UnitTerms
 from mwen_common.horizon import Horizon
+from mwen_common.record.schedule import Schedule, read_off
 from mwen_common.solver.explain import UNTIMED
 from mwen_common.solver.linear import Linear, total
 from mwen_common.solver.problem import Excuse, Problem
-from mwen_common.vectors import Vector
-from water_agent.case import Pumped, Tank, Treatment, Wastewater, WaterCase
+from mwen_common.vectors import Vector, tidy
+from water_agent.case import Group, Metered, Pumped, Tank, Wastewater, WaterCase
 from water_agent.flow_limits import FlowLimits
 
 NARROW = 0.6
@@ -31,19 +34,29 @@ class UnitPower:
 class WaterModel:
     """Adds the water system to a problem. `p_water` is its power, and never exceeds `most`."""
 
-    def __init__(self, problem: Problem, case: WaterCase, horizon: Horizon, grace: int) -> None:
+    def __init__(self, problem: Problem, case: WaterCase, horizon: Horizon, grace: Grace) -> None:
         self.problem, self.case, self.horizon = problem, case, horizon
+        self.units: list[UnitTerms] = []
+        self.stores: list[StoreTerms] = []
         self.unit_powers: list[UnitPower] = []
         self.columns = {"demand_m3h": Linear.of(case.demand)}
+        self.columns |= {f"{zone.name}_demand_m3h": Linear.of(zone.demand) for zone in case.zone}
         self._limits = FlowLimits(case, horizon)
         self._levels = Levels(problem, horizon, "m³", grace)
 
-        supply = [self.treatment(unit) for unit in case.treatment]
+        for plant in case.treatment:
+            self.metered_flow(plant)
         if case.wastewater:
-            supply.append(self.wastewater(case.wastewater))
-        supply += [self.tank(unit) for unit in case.tank]
-        self.water_balance(total(supply, problem.steps))
-        self.surplus_goes_to_tanks()
+            self.wastewater(case.wastewater)
+        for transfer in case.transfer:
+            self.metered_flow(transfer)
+        for tank in case.tank:
+            self.tank(tank)
+        for zone in case.demands:
+            self.water_balance(zone)
+            self.surplus_goes_on(zone)
+        for n, group in enumerate(case.group):
+            self.group(n, group)
         self.p_water = self.total_power()
         self.columns = {"p_water_kw": self.p_water} | self.columns
 
@@ -51,23 +64,41 @@ class WaterModel:
     def most(self) -> float:
         return sum(unit.most for unit in self.unit_powers)
 
-    def water_balance(self, supply: Linear) -> None:
+    def schedule(self, x: Vector) -> Schedule:
+        """With the running total of each licence."""
+        schedule = read_off(self.columns, x)
+        for unit in (unit for unit in self.case.metered if unit.licence is not None):
+            volumes = self.horizon.step_hours * schedule[f"{unit.name}_flow_m3h"]
+            periods = unit.licence_periods(self.horizon).values()
+            totals = [used + np.cumsum(volumes[steps]) for steps, used in periods]
+            schedule[f"{unit.name}_licence_m3"] = tidy(np.concatenate(totals))
+        return schedule
+
+    def water_balance(self, zone: str) -> None:
         """Eq. 26."""
+        case = self.case
+        supply = self._sum(case.inflows(zone), "flow") + self._sum(case.tanks(zone), "release")
+        subject = f"the water supply of the zone {zone}" if case.zone else "the water supply"
         self.problem.require(
-            "water_balance",
-            supply.equals(self.case.demand),
-            Excuse("the water supply", "m³/h", "falls short of demand", "exceeds demand"),
+            f"water_balance.{zone}",
+            (supply - self._passed_on(zone)).equals(case.demands[zone]),
+            Excuse(subject, "m³/h", "falls short of demand", "exceeds demand"),
         )
 
-    def surplus_goes_to_tanks(self) -> None:
+    def surplus_goes_on(self, zone: str) -> None:
         """Implied by eq. 26, but not by its relaxation, in which a plant can be partly on."""
         problem, columns, surpluses = self.problem, self.columns, []
-        for unit in self.case.plants:
+        for unit in self.case.inflows(zone):
             flow, on = columns[f"{unit.name}_flow_m3h"], columns[f"{unit.name}_on"]
             surpluses.append(surplus := problem.variable())
-            problem.require(f"{unit.name}.surplus", surplus >= flow - self.case.demand * on)
-        fills = (columns[f"{unit.name}_fill_m3h"] for unit in self.case.tank)
-        problem.require("surplus", total(surpluses, problem.steps) <= total(fills, problem.steps))
+            problem.require(f"{unit.name}.surplus", surplus >= flow - self.case.demands[zone] * on)
+        problem.require(f"surplus.{zone}", total(surpluses, problem.steps) <= self._passed_on(zone))
+
+    def group(self, number: int, group: Group) -> None:
+        running = total((self.columns[f"{name}_on"] for name in group.units), self.problem.steps)
+        subject = f"max_running ({group.max_running}) of {group.name}"
+        excuse = Excuse(subject, "unit(s)", weight=0.5)
+        self.problem.require(f"max_running.{number}", running <= group.max_running, excuse)
 
     def total_power(self) -> Linear:
         """Eq. 14."""
@@ -76,31 +107,31 @@ class WaterModel:
         self.problem.require("p_water", p_water.equals(total(powers, self.problem.steps)))
         return p_water
 
-    def treatment(self, unit: Treatment) -> Linear:
+    def metered_flow(self, unit: Metered) -> Linear:
         """Eqs. 19-20, and likewise 15 and 18."""
         _, flow = self.pumped_flow(unit, "flow")
+        volumes, weight = self.horizon.step_hours * flow, 0.5 / self.horizon.step_hours
         if unit.daily_limit is not None:
-            hours = self.horizon.step_hours
-            used = unit.volume_so_far
-            self.limit_daily(unit, "daily_limit", hours * flow, used, "m³", weight=0.5 / hours)
+            self.limit_daily(unit, "daily_limit", volumes, unit.volume_so_far, "m³", weight)
+        if unit.licence is not None:
+            self.licence(unit, unit.licence, volumes, weight)
         return flow
 
-    def wastewater(self, unit: Wastewater) -> Linear:
+    def wastewater(self, unit: Wastewater) -> None:
         """Eqs. 15-18."""
-        flow = self.treatment(unit)
-        level = self._levels.add(unit, unit.inflow - flow, overflow_weight=0.01)
+        level = self._levels.add(unit, unit.inflow - self.metered_flow(unit), overflow_weight=0.01)
         self.columns[f"{unit.name}_level_m3"] = level
-        return flow
+        self.stores.append(StoreTerms(unit, level, None))
 
-    def tank(self, unit: Tank) -> Linear:
+    def tank(self, unit: Tank) -> None:
         """Eqs. 21-25. Release is free whenever the tank is not filling, so it needs no binary."""
         filling, fill = self.pumped_flow(unit, "fill")
         most = self._limits.release(unit)
         release = self.problem.variable(upper=most)
         self.problem.require(f"{unit.name}.release", release <= most * (1 - filling))
-        self.columns[f"{unit.name}_release_m3h"] = release
-        self.columns[f"{unit.name}_level_m3"] = self._levels.add(unit, fill - release)
-        return release - fill
+        level = self._levels.add(unit, fill - release)
+        self.columns |= {f"{unit.name}_release_m3h": release, f"{unit.name}_level_m3": level}
+        self.stores.append(StoreTerms(unit, level, release))
 
     def pumped_flow(self, unit: Pumped, column: str) -> tuple[Linear, Linear]:
         """A unit's on/off state and its flow, with its power as a column."""
@@ -109,8 +140,9 @@ class WaterModel:
         if unit.least >= NARROW * unit.max_flow:
             self.problem.count(f"{unit.name}.steps_on", on)
         flow, power = self.power_curve(unit, on, most)
-        if unit.min_run or unit.max_starts_per_day is not None:
-            self.run_limits(unit, on)
+        switches = self.run_limits(unit, on) if unit.limits_switching else None
+        has_motor = not isinstance(unit, Tank) or unit.pump is not None
+        self.units.append(UnitTerms(unit, on, flow, unit.least, most.max(), switches, has_motor))
         self.columns |= {
             f"{unit.name}_on": on,
             f"{unit.name}_{column}_m3h": flow,
@@ -125,27 +157,16 @@ class WaterModel:
         corners = curve.corners(unit.least, top)
         powers = curve.power(corners) + unit.intensity * corners
         self.unit_powers.append(UnitPower(on, powers.min(), powers.max()))
-
-        widths = [np.clip(most - a, 0, b - a) for a, b in pairwise(corners)]
-        pieces = [problem.variable(upper=width) for width in widths]
-        flow = corners[0] * on + total(pieces, problem.steps)
+        flow, pieces = add_pieces(problem, unit.name, on, corners, most)
         slopes = np.diff(powers) / np.diff(corners)
-        power = powers[0] * on + total(map(Linear.__mul__, pieces, slopes), problem.steps)
+        return flow, powers[0] * on + total(map(Linear.__mul__, pieces, slopes), problem.steps)
 
-        entered = on
-        for n, (piece, width) in enumerate(zip(pieces, widths, strict=True)):
-            problem.require(f"{unit.name}.piece{n}.entered", piece <= width * entered)
-            if n + 1 < len(pieces):
-                entered = problem.mode(when=flow - corners[n + 1])
-                problem.require(f"{unit.name}.piece{n}.full", piece >= width * entered)
-        return flow, power
-
-    def run_limits(self, unit: Pumped, on: Linear) -> None:
-        usable = unit.usable(unit.available)
-        switches = add_switches(self.problem, self.horizon, unit, on, usable, unit.min_run, 0.0)
+    def run_limits(self, unit: Pumped, on: Linear) -> Switches:
+        switches = add_switches(self.problem, self.horizon, unit, on, unit.usable(unit.available))
         if unit.max_starts_per_day is not None:
             starts, used = switches.starts, unit.starts_so_far
             self.limit_daily(unit, "max_starts_per_day", starts, used, "start(s)", weight=0.1)
+        return switches
 
     def limit_daily(
         self, unit: Pumped, key: str, amounts: Linear, used: float, of: str, weight: float
@@ -158,3 +179,24 @@ class WaterModel:
             self.problem.require(
                 f"{unit.name}.{key}.{day}", amounts[steps].sum() <= left, excuse, UNTIMED
             )
+
+    def licence(self, unit: Metered, most: float, volumes: Linear, weight: float) -> None:
+        for end, (steps, used) in unit.licence_periods(self.horizon).items():
+            subject = (
+                f"in the {unit.licence_period} before {end}, licence ({most:g}) of {unit.name}"
+            )
+            self.problem.require(
+                f"{unit.name}.licence.{end}",
+                volumes[steps].sum() <= max(most - used, 0),
+                Excuse(subject, "m³", weight=weight),
+                UNTIMED,
+            )
+
+    def _passed_on(self, zone: str) -> Linear:
+        """To its tanks, and to other zones."""
+        case = self.case
+        return self._sum(case.tanks(zone), "fill") + self._sum(case.outflows(zone), "flow")
+
+    def _sum(self, units: Iterable[Pumped], column: str) -> Linear:
+        flows = (self.columns[f"{unit.name}_{column}_m3h"] for unit in units)
+        return total(flows, self.problem.steps)

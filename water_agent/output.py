@@ -64,11 +64,16 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
             raise BadRequest("the settlement prices depart from the contract's tariff")
 
     def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> WaterResult:
+        site, warnings = self.site, self.site.warnings
+        if site.values_stores and site.least_worth is None and not self.billing:
+            why = "another party is of a release that does not know it"
+            warnings += (f"{site.path.name}: final_value is not taken into account, as {why}",)
         return WaterResult(
             status=status,
             horizon=self._horizon,
             run_id=self._run_id,
-            warnings=self.site.warnings,
+            warnings=warnings,
+            transfers=tuple(unit.name for unit in self.site.case.transfer),
             explanation=explanation,
             level_limits={v.name: (v.min_level, v.capacity) for v in self.site.case.vessels},
         )

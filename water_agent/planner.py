@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from mwen_common.equipment.ties import Tidied, Ties, no_dearer
 from mwen_common.protocol.messages import PROVEN_GAPS, Status, proven_within
 from mwen_common.protocol.tariff import Tariff
+from mwen_common.record.schedule import Schedule
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Search, Solution
 from mwen_common.solver.problem import Mask, Problem
-from mwen_common.vectors import Vector
+from mwen_common.vectors import Vector, is_tied
 from water_agent.model import WaterModel
 
 PRICE_EFFORT = Effort(gap=PROVEN_GAPS[Status.WITHIN_30_PPM], nodes=20)
@@ -99,3 +101,39 @@ class Pattern:
         self._lp.bound(self._target, mix, mix)
         near = self._lp.minimise(self._distance)
         return None if near is None else near[: len(self._problem)]
+
+
+def has_choices(model: WaterModel, x: Vector, in_force: Schedule) -> bool:
+    """Whether there may be another way to run a plan's power."""
+    is_idle = any(each.is_idle(x).any() for each in model.units)
+    return is_idle or len(model.case.tank) > 1 or _may_swap(model, in_force)
+
+
+def _may_swap(model: WaterModel, in_force: Schedule) -> bool:
+    """The power tells which units run, unless two of them draw alike or one draws nothing."""
+    draws = [(unit.intensity, unit.pump) for unit in model.case.metered]
+    return bool(in_force) or len({*draws, (0.0, None)}) <= len(draws)
+
+
+def tidied(model: WaterModel, x: Vector, search: Search, in_force: Schedule) -> Tidied:
+    """Of the plans with the same power, the one that is best to run."""
+    power = model.p_water.at(x)
+    ties = Ties(model.problem.bounded(model.p_water, power, power), [model], x, in_force)
+    return ties.settle(search if _may_swap(model, in_force) else None)
+
+
+def tidier(
+    model: WaterModel, x: Vector, prices: Sequence[Vector], search: Search, in_force: Schedule
+) -> Tidied:
+    """The same, of the plans that cost no more at any of these prices.
+
+    Unless it is to follow a plan in force, its units stay as they are where the price is unique.
+    """
+    problem = model.problem.copy()
+    for n, price in enumerate(prices):
+        no_dearer(problem, f"no_dearer{n}", price * model.p_water, x)
+    if not in_force:
+        is_held = problem.is_binary & (problem.step >= 0) & ~is_tied(prices[0])[problem.step]
+        held = Linear.variables(np.flatnonzero(is_held).astype(np.int32))
+        problem = problem.bounded(held, *[held.at(x).round()] * 2)
+    return Ties(problem, [model], x, in_force).settle(search, thorough=True)

@@ -1,11 +1,13 @@
 """Checks a water schedule against the case, by plain arithmetic."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mwen_common.equipment.replay import Replay
 from mwen_common.record.schedule import Schedule
 from mwen_common.vectors import Vector
-from water_agent.case import Pumped
+from water_agent.case import Metered, Pumped
 from water_agent.flow_limits import FlowLimits
 from water_agent.site import Waterworks
 
@@ -13,14 +15,16 @@ from water_agent.site import Waterworks
 def replay(site: Waterworks, schedule: Schedule) -> list[str]:
     """The limits that the schedule breaks."""
     case, horizon, check = site.case, site.horizon, Replay(site.horizon)
-    supply = np.zeros(horizon.steps)
+    supply = {zone: np.zeros(horizon.steps) for zone in case.demands}
+    for unit in case.metered:
+        flow = schedule[f"{unit.name}_flow_m3h"]
+        _pumped_flow(check, site, unit, flow, schedule)
+        _volumes(check, unit, horizon.step_hours * flow)
     for plant in case.plants:
-        flow = schedule[f"{plant.name}_flow_m3h"]
-        _pumped_flow(check, site, plant, flow, schedule)
-        if plant.daily_limit is not None:
-            what, volumes = f"daily_limit of {plant.name}", horizon.step_hours * flow
-            _daily(check, what, volumes, plant.daily_limit, plant.volume_so_far)
-        supply += flow
+        supply[plant.zone] += schedule[f"{plant.name}_flow_m3h"]
+    for transfer in case.transfer:
+        supply[transfer.from_] -= schedule[f"{transfer.name}_flow_m3h"]
+        supply[transfer.to] += schedule[f"{transfer.name}_flow_m3h"]
     if sewage := case.wastewater:
         treated, level = (schedule[f"{sewage.name}_{key}"] for key in ("flow_m3h", "level_m3"))
         check.level(sewage, level, sewage.inflow - treated, site.grace)
@@ -30,8 +34,12 @@ def replay(site: Waterworks, schedule: Schedule) -> list[str]:
         idle = 1 - schedule[f"{tank.name}_on"]
         check.within(f"the release of {tank.name}", release, 0.0, tank.available * idle)
         check.level(tank, schedule[f"{tank.name}_level_m3"], fill - release, site.grace)
-        supply += release - fill
-    check.equal("the water balance", supply, case.demand)
+        supply[tank.zone] += release - fill
+    for zone, demand in case.demands.items():
+        check.equal("the water balance" + f" of {zone}" * bool(case.zone), supply[zone], demand)
+    for group in case.group:
+        running = np.sum([schedule[f"{name}_on"] for name in group.units], axis=0)
+        check.within(f"max_running of {group.name}", running, 0.0, group.max_running)
     power = sum(schedule[f"{unit.name}_power_kw"] for unit in case.units)
     check.equal("P_water", schedule["p_water_kw"], power)
     return check.broken
@@ -42,7 +50,7 @@ def _pumped_flow(
 ) -> None:
     name, on = unit.name, schedule[f"{unit.name}_on"]
     check.within(f"the flow of {name}", flow, unit.least * on, unit.available * on)
-    check.switching(unit, on, unit.usable(unit.available), unit.min_run, 0.0)
+    check.switching(unit, on, unit.usable(unit.available))
     if unit.max_starts_per_day is not None:
         starts = np.maximum(np.diff(on, prepend=float(unit.initially_on)), 0.0)
         what = f"max_starts_per_day of {name}"
@@ -53,7 +61,23 @@ def _pumped_flow(
     check.equal(f"the power of {name}", schedule[f"{name}_power_kw"], power)
 
 
+def _volumes(check: Replay, unit: Metered, volumes: Vector) -> None:
+    if unit.daily_limit is not None:
+        _daily(check, f"daily_limit of {unit.name}", volumes, unit.daily_limit, unit.volume_so_far)
+    if unit.licence is not None:
+        periods = check.horizon.steps_by(unit.licence_end).values()
+        _totals(
+            check, f"licence of {unit.name}", volumes, unit.licence, unit.licence_so_far, periods
+        )
+
+
 def _daily(check: Replay, what: str, amounts: Vector, most: float, used: float) -> None:
-    for steps in check.horizon.day_steps.values():
+    _totals(check, what, amounts, most, used, check.horizon.day_steps.values())
+
+
+def _totals(
+    check: Replay, what: str, amounts: Vector, most: float, used: float, periods: Iterable[slice]
+) -> None:
+    for steps in periods:
         before = 0.0 if steps.start else min(used, most)
         check.within(what, before + np.cumsum(amounts[steps]), 0.0, most, steps.start)

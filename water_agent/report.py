@@ -6,7 +6,7 @@ from pathlib import Path
 from mwen_common.files import REPORT_FILE, RESULT_FILE
 from mwen_common.record.results import read_stored
 from mwen_common.report import palette
-from mwen_common.report.charts import TALL, Series, areas, lanes
+from mwen_common.report.charts import SHORT, TALL, Series, areas, lanes
 from mwen_common.report.days import day_chart, day_label, listed, scope
 from mwen_common.report.in_force import in_force, look_ahead
 from mwen_common.report.markup import Content, Html, join, tag
@@ -22,7 +22,7 @@ from mwen_common.report.page import (
     write_page,
 )
 from mwen_common.report.plan import Plan
-from mwen_common.report.runs import spells
+from mwen_common.report.runs import runs, spells
 from mwen_common.report.words import count, money, quantity, short_date
 from water_agent.results import WaterFigures, WaterResult
 
@@ -61,7 +61,7 @@ def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
         yield section("What to switch on, and when", _switching(result, plan))
     levels = plan.schedule.units("_level_m3").items()
     charts = (plan.level_chart(n, "m³", v, result.level_limits.get(n)) for n, v in levels)
-    yield section("Flows and levels", _flow_chart(plan), charts)
+    yield section("Flows and levels", _flow_charts(result, plan), charts)
     yield section("Power and price", plan.power_chart(), plan.price_chart(None))
     yield section("The bill", _bill(result))
     if result.is_day_by_day:
@@ -98,8 +98,12 @@ def _switching(result: WaterResult, plan: Plan) -> Iterator[Html]:
     rows = []
     for day, steps in shown.days.items():
         for n, (name, on) in enumerate(running.items()):
-            times = [tag("span", shown.period(s), class_="together") for s in spells(on, steps)]
             flow, power = flows[name][recent], schedule[f"{name}_power_kw"][recent]
+            times = [
+                tag("span", f"{shown.period(span)} at {setpoint}", class_="together")
+                for spell in spells(on, steps)
+                for setpoint, span in runs(map(quantity, flow[spell]), spell.start)
+            ]
             totals = (shown.step_hours * rate[steps].sum() for rate in (on, flow, power))
             rows.append(
                 [
@@ -109,24 +113,29 @@ def _switching(result: WaterResult, plan: Plan) -> Iterator[Html]:
                     *map(quantity, totals),
                 ]
             )
-    yield table(["Day", "Unit", "On", "Hours", "m³", "kWh"], rows, text_columns=3)
+    yield table(["Day", "Unit", "On, at m³/h", "Hours", "m³", "kWh"], rows, text_columns=3)
     if any((on > 0)[flows[name][recent] == 0].any() for name, on in running.items()):
         yield remark("A unit with no minimum flow can be on while nothing flows: see below.")
 
 
-def _flow_chart(plan: Plan) -> Html:
+def _flow_charts(result: WaterResult, plan: Plan) -> Iterator[Html]:
     schedule = plan.schedule
+    plants = schedule.units("_flow_m3h")
+    transfers = {name: plants.pop(name) for name in result.transfers if name in plants}
     tanks = {
         name: schedule[f"{name}_release_m3h"] - fill
         for name, fill in schedule.units("_fill_m3h").items()
     }
     series = [
-        *areas(schedule.units("_flow_m3h"), palette.BLUES, "plants"),
+        *areas(plants, palette.BLUES, "plants"),
         *areas(tanks, palette.TEALS, "tanks"),
-        Series("Demand", schedule["demand_m3h"]),
+        Series("Demand", sum(schedule.units("_demand_m3h").values(), schedule["demand_m3h"])),
     ]
     title = "Supply against demand, with the filling of tanks below zero"
-    return plan.timeline.chart(title, "m³/h", series, TALL)
+    yield plan.timeline.chart(title, "m³/h", series, TALL)
+    if transfers:
+        series = [*areas(transfers, palette.SLATES, "transfers")]
+        yield plan.timeline.chart("Transfers between zones", "m³/h", series, SHORT)
 
 
 def _bill(result: WaterResult) -> Iterator[Html]:

@@ -32,6 +32,8 @@ class WaterResult(WaterFigures, AgentResult):
 
     party: Literal["water"] = "water"
     days: tuple[WaterDay, ...] = ()
+    transfers: tuple[str, ...] = ()
+    """The units whose flow only passes from one zone to another."""
 
     def _totals(self, days: Sequence[WaterDay]) -> dict[str, Any]:
         return add_up_bills(days) | add_up(days, *FIGURES)

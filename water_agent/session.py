@@ -1,9 +1,14 @@
 """The water agent's part in one run. Nothing but P_water and a status ever leaves it."""
 
 import logging
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
+from mwen_common.equipment.easing import Easing
+from mwen_common.equipment.ties import Tidied
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.block_tariff import Blocks, Tariffs
@@ -26,7 +31,7 @@ from mwen_common.protocol.session import (
 from mwen_common.protocol.tariff import Tariff
 from mwen_common.record.agent_record import AgentRecord, Operator
 from mwen_common.record.results import RunStatus
-from mwen_common.record.schedule import Schedule, read_off
+from mwen_common.record.schedule import Schedule
 from mwen_common.record.settlement import Prices
 from mwen_common.solver.explain import explain
 from mwen_common.solver.lp import Relaxation
@@ -35,11 +40,15 @@ from mwen_common.vectors import Vector
 from water_agent.baseline import Baseline
 from water_agent.model import WaterModel
 from water_agent.output import WaterOutput, views_in
-from water_agent.planner import Pattern, cheapest_plan
+from water_agent.planner import Pattern, cheapest_plan, has_choices, tidied, tidier
 from water_agent.ranges import PowerRanges
 from water_agent.replay import replay
 from water_agent.results import WaterResult
 from water_agent.tariff_search import TariffSearch
+from water_agent.worth import WorthSearch
+
+WORTH_A_CHANGE = 1e-3
+"""The fall in demerits for which another plan is offered: about 1% more in a tank all day."""
 
 log = logging.getLogger(__name__)
 
@@ -78,6 +87,11 @@ class WaterSession(AgentSession):
                 Kind.TAKE_UP: Handler(self._take_up, ONE),
                 Kind.DROP_BLOCKS: Handler(self._drop_blocks),
                 Kind.REVIEW: Handler(self._review),
+                Kind.AIM: Handler(self._aim, prices=range(2)),
+                Kind.COMPARE: Handler(self._compare, ONE, range(2)),
+                Kind.BREAK_TIE: Handler(self._break_tie, ONE, ANY),
+                Kind.EASE: Handler(lambda request: self._easing.answer(request)),
+                Kind.FIRM: Handler(lambda request: self._easing.answer(request)),
                 Kind.RESUME: Handler(self._resume, ONE),
                 **dict.fromkeys(STEPS, Handler(self._step, ONE, ONE)),
                 Kind.PREPARE: Handler(self._prepare, ONE, range(1, 4)),
@@ -91,6 +105,23 @@ class WaterSession(AgentSession):
         )
         self._output = WaterOutput(case_file, record, run_id, horizon, billing)
         self.disclosure = self._output.site.case.disclosure
+        if billing and horizon.is_window:
+            self._output.revise(self._output.site.foresight())
+        if (contract := self._output.contract) and self._output.site.values_stores:
+            worth = WorthSearch(self._output.site, self.search)
+            worth.learn(np.array(contract.tariff))  # which is what one more m³ costs water
+            self._output.revise(lambda site: replace(site, least_worth=worth.target))
+        self._easing = Easing(self._output, self._start_over)
+        self._worth: WorthSearch | None = None
+        self._searches: list[TariffSearch] = []
+        self._start_over()
+        # On a later day it is seldom asked for, and with a value on its stores it will change.
+        if not (billing and (horizon.follows_on or self._output.site.values_stores)):
+            self._today.start()
+
+    def _start_over(self) -> None:
+        """From the sites as they now are."""
+        self.stop_background()
         self._model = self._output.site.model()
         self._relaxed = Relaxation(self._model.problem)
         self._proximal = Proximal(self._model.problem, self.search)
@@ -98,11 +129,10 @@ class WaterSession(AgentSession):
         self._today = self._apart = Baseline(site, contract, self._model)
         if separate is not site:
             self._apart = Baseline(separate, contract)
-        if not (billing and horizon.follows_on):  # or else it is seldom asked for
-            self._today.start()
-        self._searches: list[TariffSearch] = []
+        self._searches = []
         self._work = 0.0
         self._plans: dict[bytes, Vector] = {}
+        self._tidied: dict[bytes, Tidied] = {}
         self._surcharges: list[tuple[Vector, Vector]] = []
         self._pattern: Pattern | None = None
         self._baseline: Baseline | None = None
@@ -211,6 +241,52 @@ class WaterSession(AgentSession):
         work = self._work + sum(search.work for search in self._searches)
         return Reply(Status.SETTLED if work >= DEFAULT_WORK else Status.OK)
 
+    def _aim(self, request: Request) -> Reply:
+        """SWITCHED asks for the price that its present aim brings about."""
+        if self._output.contract or not self._output.site.values_stores:
+            return Reply()
+        if not request.prices:
+            self._worth = WorthSearch(self._output.site, self.search)
+            return Reply(Status.SWITCHED)
+        worth = ready(self._worth)
+        goes_on = worth.learn(request.prices[0])
+        self._aim_at(worth.target)
+        return Reply(Status.SWITCHED if goes_on else Status.OK)
+
+    def _compare(self, request: Request) -> Reply:
+        """Given the best plan for its aim, and then the best without, with a price between them."""
+        worth, (power,) = ready(self._worth), request.powers
+        decide = worth.take_back if request.prices else worth.set_aside
+        if not decide(self._proposed(power), power, *request.prices):
+            return Reply()
+        self._aim_at(worth.target)
+        return Reply(Status.SWITCHED)
+
+    def _aim_at(self, worth: float | None) -> None:
+        self._output.revise(lambda site: replace(site, least_worth=worth))
+        self._start_over()
+
+    def _break_tie(self, request: Request) -> Reply:
+        """A plan that is better to run than this one, and no dearer at any of the prices. Without
+        prices, that is the one nearest to the plan in force."""
+        in_force = self._output.site.in_force
+        is_probing = self.disclosure == "prices" and len(request.prices) > 2
+        if is_probing or not (request.prices or in_force):
+            return Reply(Status.NOT_FOUND)
+        present = self._tidy(request.powers[0])
+        other = tidier(self._model, present.x, request.prices, self.search, in_force)
+        if other.demerits > present.demerits - WORTH_A_CHANGE:
+            return Reply(Status.NOT_FOUND)
+        reply = self._propose(other.x)
+        self._tidied[reply.powers[0].tobytes()] = other
+        return reply
+
+    def _tidy(self, power: Vector) -> Tidied:
+        if (key := power.tobytes()) not in self._tidied:
+            x, in_force = self._proposed(power), self._output.site.in_force
+            self._tidied[key] = tidied(self._model, x, self.search, in_force)
+        return self._tidied[key]
+
     def _resume(self, request: Request) -> Reply:
         self.stop_background()
         self._proximal.start_from(self._proposed(request.powers[0]))
@@ -225,8 +301,11 @@ class WaterSession(AgentSession):
     def _prepare(self, request: Request) -> Reply:
         baseline = ready(self._baseline)
         alone = None if self._is_dropped else _schedule(baseline.model, ready(baseline.found.x))
-        schedule = _schedule(self._model, self._proposed(request.powers[0]))
-        if not passes(replay(self._output.site, schedule)):
+        (power,), site = request.powers, self._output.site
+        if has_choices(self._model, x := self._proposed(power), site.in_force):
+            x = self._tidy(power).x
+        schedule = self._model.schedule(x) | {"p_water_kw": power}
+        if not passes(replay(site, schedule)):
             return Reply(Status.NOT_FOUND)
         is_approved = self._output.propose(schedule, Prices(*request.prices), alone, baseline.site)
         return Reply(Status.OK if is_approved else Status.DECLINED)
@@ -236,6 +315,7 @@ class WaterSession(AgentSession):
         reasons = [] if self._plans else explain(model.problem, model.horizon, self.search)
         for reason in reasons:
             log.info("no plan: %s", reason)
+        self._easing.undo()
         self._output.fail(status, reasons)
         return Reply()
 
@@ -250,4 +330,4 @@ class WaterSession(AgentSession):
 
 
 def _schedule(model: WaterModel, x: Vector) -> Schedule:
-    return read_off(model.columns, x) | {"p_water_kw": as_power(model.p_water.at(x))}
+    return model.schedule(x) | {"p_water_kw": as_power(model.p_water.at(x))}

@@ -44,7 +44,6 @@ def give_up(negotiation: Negotiation) -> None:
 
 def find_start(negotiation: Negotiation) -> None:
     """The result is `negotiation.best`."""
-    energy, water = negotiation.energy, negotiation.water
     negotiation.begin("price rounds")
     uncommitted = require_servable(negotiation)
     with suppress(NoPlanFound):
@@ -54,7 +53,7 @@ def find_start(negotiation: Negotiation) -> None:
         if negotiation.is_within_gap():
             return
     offer_stand_alone(negotiation)
-    if all(peer.ask(Kind.CONSENT).status is Status.OK for peer in (energy, water)):
+    if negotiation.both_consent():
         with suppress(NoPlanFound):
             run_tariff_rounds(negotiation, uncommitted.price)
             if negotiation.best:

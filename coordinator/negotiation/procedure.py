@@ -1,10 +1,12 @@
 """A negotiation from its first request until both sides are ready to sign."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from coordinator.negotiation.admm import Admm
+from coordinator.negotiation.end_levels import aim_stores, check_aim, ease
 from coordinator.negotiation.price_rounds import (
     find_start,
     give_up,
@@ -21,6 +23,7 @@ from coordinator.negotiation.state import (
     together,
 )
 from coordinator.negotiation.terms import Outcome, Progress, Settings, StopReason
+from coordinator.negotiation.ties import break_ties
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.messages import Kind, OutOfTime, Party, Status
@@ -42,17 +45,23 @@ def negotiate(
     admm: Admm | None = None
     reason: StopReason
     try:
-        introduce(negotiation)
-        if settings.cold_start:
-            offer_stand_alone(negotiation)
-            if negotiation.best is None:
-                require_servable(negotiation)
-        else:
-            _search(negotiation)
+        try:
+            # Without billing, an agent may be too old for the requests about end levels and ties.
+            is_aimed = bool(billing) and aim_stores(negotiation)
+            _start(negotiation)
+            if is_aimed and not settings.cold_start:
+                check_aim(negotiation, lambda: _search(negotiation))
+        except NoPlan:
+            if not (billing and ease(negotiation, lambda: _search(negotiation))):
+                raise
+            _start(negotiation)
         admm = Admm(negotiation, settings, None if settings.cold_start else negotiation.best)
         reason = admm.run()
         if negotiation.best is None:
             give_up(negotiation)
+        elif billing and not settings.cold_start:
+            with suppress(OutOfTime):
+                break_ties(negotiation, negotiation.best)
     except OutOfTime:
         reason = "time_limit"
     except NoPlan as end:
@@ -75,8 +84,20 @@ def negotiate(
     )
 
 
+def _start(negotiation: Negotiation) -> None:
+    """All that comes before ADMM."""
+    if not negotiation.settings.cold_start:
+        _search(negotiation)
+        return
+    introduce(negotiation)
+    offer_stand_alone(negotiation)
+    if negotiation.best is None:
+        require_servable(negotiation)
+
+
 def _search(negotiation: Negotiation) -> None:
     """A search that comes to a dead end still leaves its best plan to go on from."""
+    introduce(negotiation)
     try:
         find_start(negotiation)
     except NoPlanFound:

@@ -82,20 +82,33 @@ class Negotiation:
     ) -> None:
         self.energy, self.water = Peer("energy", energy), Peer("water", water)
         self.horizon, self._report = horizon, report
-        self.settings, time_limit = settings, settings.time_limit
-        self._deadline = None if time_limit is None else time.monotonic() + time_limit
+        self.settings = settings
+        self._set_deadline()
         self._gap = settings.gap
         self.best: Plan | None = None
         self.stand_alone_asked = False
         self.needs_stand_alone = True
         """Even if a plan is proved optimal. A later day of a rolling run does not: its bill is
         measured against separate operation, which starts from another state."""
+        self.any_plan_will_do = False
         self.history: list[Point] = []
         self.phase = ""
 
     @property
     def rounds(self) -> int:
         return self.energy.rounds + self.water.rounds
+
+    def _set_deadline(self) -> None:
+        limit = self.settings.time_limit
+        self._deadline = None if limit is None else time.monotonic() + limit
+
+    def start_over(self, with_new_time: bool = False) -> None:
+        """An agent has changed its limits, so no answer so far holds."""
+        self.watch_clock(False)
+        self.best, self.stand_alone_asked = None, False
+        if with_new_time:
+            self._set_deadline()
+        self.energy.ask(Kind.START_OVER)
 
     def watch_clock(self, watching: bool) -> None:
         self.energy.deadline = self.water.deadline = self._deadline if watching else None
@@ -108,8 +121,14 @@ class Negotiation:
         is_settled = status is Status.SETTLED and self.settings.time_limit is None
         return status is Status.CLOSED or is_settled
 
+    def both_consent(self) -> bool:
+        """To more than plain price rounds."""
+        return all(peer.ask(Kind.CONSENT).status is Status.OK for peer in (self.energy, self.water))
+
     def is_within_gap(self) -> bool:
         """Whether energy has proved the best plan as close to the optimum as `--gap` asks."""
+        if self.any_plan_will_do and self.best:
+            return True
         if self._gap is None:
             return False
         status = self.energy.ask(Kind.GAP).status

@@ -60,8 +60,10 @@ def _run(negotiation: Negotiation, price: Vector) -> None:
 
 
 def _is_over(negotiation: Negotiation, verdicts: set[Status]) -> bool:
-    """A time limit takes the place of the agents' default effort."""
-    is_settled = Status.SETTLED in verdicts and negotiation.settings.time_limit is None
+    """A time limit takes the place of the agents' default effort. That is extended while energy
+    says, by BEST, that the plans are still getting much cheaper."""
+    is_spent = Status.SETTLED in verdicts and Status.BEST not in verdicts
+    is_settled = is_spent and negotiation.settings.time_limit is None
     ended = verdicts & {Status.CLOSED, Status.DECLINED}
     return is_settled or bool(ended) or negotiation.is_within_gap()
 

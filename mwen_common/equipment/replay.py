@@ -4,7 +4,7 @@ from itertools import groupby
 
 import numpy as np
 
-from mwen_common.equipment.storage import Storing
+from mwen_common.equipment.storage import Grace, Storing
 from mwen_common.equipment.unit import Switched
 from mwen_common.horizon import Horizon
 from mwen_common.solver.linear import Constant
@@ -49,19 +49,18 @@ class Replay:
     def never_both(self, what: str, one: Vector, other: Vector) -> None:
         self.equal(f"{what}, flowing both ways,", np.minimum(one, other), 0.0)
 
-    def level(self, store: Storing, level: Vector, inflow: Vector, grace: int) -> None:
-        what, steps = f"the level of {store.name}", self.horizon.steps
-        before = np.append(store.initial_level, level[:-1])
-        self.equal(what, level, before + self.horizon.step_hours * inflow)
-        self.within(what, level, *store.limits(steps, store.steps_back(self.horizon, grace)))
+    def level(self, store: Storing, level: Vector, inflow: Vector, grace: Grace) -> None:
+        what, steps, hours = f"the level of {store.name}", len(level), self.horizon.step_hours
+        before = store.kept_after(hours) * np.append(store.initial_level, level[:-1])
+        self.equal(what, level, before + hours * inflow)
+        self.within(what, level, *store.limits(self.horizon, grace.get(store.name, 1)))
         most = np.inf if store.final_level_max is None else store.final_level_max
         self.within(
             f"the final level of {store.name}", level[-1:], store.final_floor, most, steps - 1
         )
 
-    def switching(
-        self, unit: Switched, on: Vector, usable: Vector, min_up: float, min_down: float
-    ) -> None:
+    def switching(self, unit: Switched, on: Vector, usable: Vector) -> None:
+        min_up, min_down = unit.minimum_times
         self.equal(f"the state of {unit.name}", on, np.clip(np.round(on), 0, usable))
         finished = spells(unit, on, self.horizon.step_hours)[:-1]
         for n, (state, hours, end) in enumerate(finished):

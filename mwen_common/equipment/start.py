@@ -1,15 +1,15 @@
 """The state in which a horizon starts: where the plans leave the plant, unless it was measured."""
 
 import time
-from collections.abc import Iterable
-from typing import TypeVar
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeVar
 
 from mwen_common.casefile.measurements import Reading
 from mwen_common.clock import shown
 from mwen_common.equipment.storage import Storing
 from mwen_common.equipment.unit import Switched, Unit
 from mwen_common.record.past import Past
-from mwen_common.record.state import Carried, State, UnitState
+from mwen_common.record.state import IMPORT, Carried, State, UnitState
 
 DAY = 86_400
 STALE_DAYS = 2
@@ -23,6 +23,15 @@ SWITCHING_SECONDS = 300
 U = TypeVar("U", bound=Unit)
 
 
+class Peaks(NamedTuple):
+    """The highest import that a demand charge has counted in the billing period so far."""
+
+    real: float
+    apart: float
+    stated: float
+    """In the case file."""
+
+
 class Start:
     """A measurement is carried along the plans in force, once: later plans start from this one."""
 
@@ -33,10 +42,10 @@ class Start:
         self._real: dict[str, UnitState] = {}
         self._apart: dict[str, UnitState] = {}
         for unit in units:
-            real, apart = (
-                resumed(unit, state) for state in (self.planned.coordinated, self.planned.separate)
-            )
-            self._real[unit.name], self._apart[unit.name] = real.state, apart.state
+            for now, planned in self._states:
+                now[unit.name] = resumed(unit, planned).state
+                if past.last_day and unit.name in planned.units:
+                    now[unit.name] = unit.renewed(now[unit.name], past.last_day, past.horizon.start)
             if isinstance(unit, Storing):
                 if past.last and unit.name not in self.planned.coordinated.units:
                     self.warnings.append(
@@ -45,18 +54,25 @@ class Start:
                     )
                 self._measure_level(unit)
                 self._confine_apart(unit)
+                self._carry_deadline(unit)
             if isinstance(unit, Switched):
                 self._measure_on(unit)
 
-    def carried(
-        self, peaks: tuple[float, float] | None = None, stated_peak: float | None = None
-    ) -> Carried:
-        real, apart = peaks or (None, None)
+    @property
+    def _states(self) -> list[tuple[dict[str, UnitState], State]]:
+        """The units now, and the state that the plans left: for real, and in separate operation."""
+        return [(self._real, self.planned.coordinated), (self._apart, self.planned.separate)]
+
+    def carried(self, peaks: Mapping[str, Peaks] | None = None) -> Carried:
+        real, apart, stated = (
+            {column: each[n] for column, each in (peaks or {}).items()} for n in range(3)
+        )
         return Carried(
-            coordinated=State(units=self._real, peak_so_far=real),
-            separate=State(units=self._apart, peak_so_far=apart),
+            coordinated=State.of(self._real, real),
+            separate=State.of(self._apart, apart),
             readings=self._readings,
-            stated_peak=stated_peak,
+            stated_peak=stated.pop(IMPORT, None),
+            other_stated_peaks=stated,
         )
 
     def news(self, key: str, reading: Reading | None) -> Reading | None:
@@ -81,6 +97,26 @@ class Start:
         self._readings[key] = reading
         return None if is_known else reading
 
+    def correct(self, unit: Unit, key: str) -> None:
+        """A running total in the file counts for the first plan, and whenever it is edited."""
+        name, stated = unit.name, getattr(unit, key)
+        before = self._readings.get(f"{key} of {name}")
+        self._readings[f"{key} of {name}"] = 0.0, stated
+        if not self.past.last:
+            return
+        carried = getattr(self.planned.coordinated.units.get(name), key, None)
+        if carried is None:
+            self.warnings.append(
+                f"{key} of {name}: the plan before kept no such count, so it starts at {stated:g}"
+            )
+        elif before and before[1] != stated:
+            self.warnings.append(
+                f"{key} of {name}: it has been edited, so {stated:g} replaces the {carried:g} of "
+                "the plans"
+            )
+            for now, _ in self._states:
+                now[name] = now[name].model_copy(update={key: stated})
+
     def _measure_level(self, store: Storing) -> None:
         """The level of separate operation moves by as much as the real one."""
         name = store.name
@@ -102,6 +138,19 @@ class Start:
         self._apart[store.name] = self._apart[store.name].model_copy(
             update={"initial_level": level}
         )
+
+    def _carry_deadline(self, store: Storing) -> None:
+        """Midnight earns no time to recover. A level that is on its way back keeps its deadline,
+        and one that was within its limits must meet the new day's at once."""
+        past = self.past
+        for now, planned in self._states:
+            state, before = now[store.name], planned.units.get(store.name)
+            if not before or not (then := store.resumed(state)).starts_outside:
+                continue
+            back_by = before.back_by if before.back_by and before.back_by > past.now else None
+            if not back_by and then.starts_above(past.last_reserve(store.name)):
+                back_by = past.now + past.horizon.step_seconds
+            now[store.name] = state.model_copy(update={"back_by": back_by})
 
     def _measure_on(self, unit: Switched) -> None:
         """A unit stays as it was found, until a plan switches it."""

@@ -1,6 +1,6 @@
 """Batteries, tanks and reservoirs: a level that follows its flows and stays within limits."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -14,7 +14,7 @@ from mwen_common.equipment.unit import Unit, require_order
 from mwen_common.horizon import Horizon
 from mwen_common.record.state import UnitState
 from mwen_common.solver.explain import UNTIMED
-from mwen_common.solver.linear import Linear
+from mwen_common.solver.linear import Constant, Linear
 from mwen_common.solver.problem import Excuse, Problem
 from mwen_common.vectors import Vector
 
@@ -32,6 +32,7 @@ class Storing(Unit):
     final_level_max: float | None = None
     measured_level: Reading | None = None
     recovery_time: Hours | None = None
+    final_value: float = 0.0
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
@@ -75,6 +76,15 @@ class Storing(Unit):
         most = self.capacity if self.final_level_max is None else self.final_level_max
         return min(self.initial_level, self.capacity, most)
 
+    @property
+    def hardest_end(self) -> float:
+        """Of the levels at which it may end, the one that asks most of the next day."""
+        return max(self.final_floor, float(np.ravel(self.floor)[-1]))
+
+    def kept_after(self, hours: Constant) -> Constant:
+        """The share of its content that it has not lost by itself."""
+        return 1.0
+
     def resumed(self, state: UnitState) -> Self:
         # Each day must end at the file's level. If it had to end at its own initial level, one
         # day that ends high would raise the target of all later days.
@@ -82,28 +92,58 @@ class Storing(Unit):
 
     @property
     def starts_outside(self) -> bool:
-        rounding = 1e-6 * max(1.0, self.initial_level)
-        return not self.first_floor - rounding <= self.initial_level <= self.capacity + rounding
+        return not self.starts_above(self.first_floor)
+
+    def starts_above(self, reserve: float) -> bool:
+        """And within its own limits."""
+        least, rounding = max(reserve, self.min_level), 1e-6 * max(1.0, self.initial_level)
+        return least - rounding <= self.initial_level <= self.capacity + rounding
+
+    def sinks_outside(self, horizon: Horizon) -> bool:
+        """Whether it starts within its limits, and would leave them by its own losses."""
+        left = self.initial_level * self.kept_after(horizon.steps * horizon.step_hours)
+        return not self.starts_outside and bool(left < min(self.min_level, self.initial_level))
 
     @property
     def most_asked(self) -> float:
         """The highest level that the case itself sets."""
         return max(self.initial_level, self.final_floor, float(np.max(self.floor)))
 
-    def steps_back(self, horizon: Horizon, grace: int) -> int:
-        """The steps after which a level that starts outside its limits is back within them."""
-        if self.recovery_time is None:
-            return grace
-        return min(max(horizon.steps_for(self.recovery_time), 1), horizon.steps)
-
-    def limits(self, steps: int, back_after: int) -> tuple[Vector, Vector]:
-        """Each step's least and greatest level. Until it is back, a level gets no worse."""
+    def limits(self, horizon: Horizon, back_after: int) -> tuple[Vector, Vector]:
+        """Each step's least and greatest level. Until it is back, a level gets no worse than it
+        would by itself."""
+        steps = horizon.steps
         low, high = self.floor + np.zeros(steps), np.full(steps, self.capacity)
-        if self.starts_outside:
-            early = slice(back_after - 1)
-            low[early] = np.minimum(low[early], self.initial_level)
-            high[early] = np.maximum(high[early], self.initial_level)
+        early, hours = slice(back_after - 1), horizon.step_hours * np.arange(1.0, steps + 1)
+        low[early] = np.minimum(low, self.initial_level * self.kept_after(hours))[early]
+        high[early] = np.maximum(high[early], self.initial_level)
         return low, high
+
+
+class Reserving(Storing):
+    """A store whose least level may vary in time."""
+
+    reserve: Vector | None = None
+
+    @model_validator(mode="after")
+    def _check_reserve(self) -> Self:
+        if self.reserve is not None and self.reserve.max() > self.capacity:
+            raise ValueError(
+                f"reserve ({self.reserve.max():g}) is above capacity ({self.capacity:g})"
+            )
+        return self
+
+    @property
+    def floor(self) -> float | Vector:
+        return self.min_level if self.reserve is None else np.maximum(self.min_level, self.reserve)
+
+    @property
+    def floor_name(self) -> str:
+        return "min_level" if self.reserve is None else "its reserve"
+
+
+Grace = Mapping[str, int]
+"""For each store that starts outside its limits, the steps within which it is back."""
 
 
 @dataclass(frozen=True)
@@ -113,30 +153,34 @@ class Levels:
     problem: Problem
     horizon: Horizon
     unit: str
-    grace: int
+    grace: Grace
 
     def add(self, store: Storing, inflow: Linear, overflow_weight: float = 10.0) -> Linear:
         """Eqs. 6-7, 16-17 and 24-25, and the limits on the last level."""
-        problem, name, steps = self.problem, store.name, self.problem.steps
+        problem, name, hours = self.problem, store.name, self.horizon.step_hours
         level = problem.variable(lower=-np.inf)
-        before = level.previous(store.initial_level)
-        problem.require(f"{name}.level", level.equals(before + self.horizon.step_hours * inflow))
+        before = store.kept_after(hours) * level.previous(store.initial_level)
+        problem.require(f"{name}.level", level.equals(before + hours * inflow))
 
-        low, high = store.limits(steps, back_after=steps)
+        back_after = max(problem.steps, self.grace[name]) if name in self.grace else 1
+        low, high = store.limits(self.horizon, back_after)
         floor, capacity = store.floor_name, self._stated("capacity", store.capacity)
         problem.require(f"{name}.min_level", level >= low, self._excuse(store, floor, 10.0))
         problem.require(
             f"{name}.capacity", level <= high, self._excuse(store, capacity, overflow_weight)
         )
-        if store.starts_outside:
+        if name in self.grace:
             self._way_back(store, level)
         self._final_level(store, level[-1:])
         return level
 
     def _way_back(self, store: Storing, level: Linear) -> None:
-        steps = self.problem.steps
-        low, high = store.limits(steps, store.steps_back(self.horizon, self.grace))
-        excuse = self._excuse(store, "its limits after its recovery_time", 0.1 / steps)
+        back_after = self.grace[store.name]
+        low, high = store.limits(self.horizon, back_after)
+        limits = "its limits after its recovery_time"
+        if back_after == 1 and store.recovery_time is None:
+            limits = "its limits"
+        excuse = self._excuse(store, limits, 0.1 / self.problem.steps)
         relation = level <= high if store.initial_level > store.capacity else level >= low
         self.problem.require(f"{store.name}.way_back", relation, excuse)
 
@@ -155,26 +199,3 @@ class Levels:
 
     def _stated(self, key: str, limit: float) -> str:
         return f"{key} ({limit:g} {self.unit})"
-
-
-def plan_way_back(
-    stores: Iterable[Storing], horizon: Horizon, unit: str, possible: Callable[[int], bool]
-) -> tuple[int, list[str]]:
-    """The default recovery time in steps, and a warning for each level that starts outside.
-
-    The default is twice what this party alone needs, since the other takes up some of its room.
-    """
-    outside = [store for store in stores if store.starts_outside]
-    if not outside:
-        return 1, []
-    grace = 1
-    while 2 * grace < horizon.steps and not possible(grace):
-        grace *= 2
-    grace = min(2 * grace, horizon.steps)
-    return grace, [
-        f"{store.name} starts at {store.initial_level:g} {unit}, outside its limits "
-        f"({store.first_floor:g} to {store.capacity:g} {unit}); "
-        "a plan must bring it back within "
-        f"{store.steps_back(horizon, grace) * horizon.step_hours:g} h (its recovery_time)"
-        for store in outside
-    ]

@@ -18,19 +18,13 @@ class Switches:
 
 
 def add_switches(
-    problem: Problem,
-    horizon: Horizon,
-    unit: Switched,
-    on: Linear,
-    usable: Vector,
-    min_up: float,
-    min_down: float,
+    problem: Problem, horizon: Horizon, unit: Switched, on: Linear, usable: Vector
 ) -> Switches:
     """Count starts and stops, and hold the unit for its minimum times after each.
 
     These are the turn-on and turn-off inequalities, the tightest that minimum times have.
     """
-    name, was_on = unit.name, float(unit.initially_on)
+    name, was_on, (min_up, min_down) = unit.name, float(unit.initially_on), unit.minimum_times
     starts, stops = problem.variable(upper=1.0), problem.variable(upper=1.0)
     problem.require(f"{name}.switching", (on - on.previous(was_on)).equals(starts - stops))
 

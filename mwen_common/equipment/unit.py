@@ -1,15 +1,16 @@
 """What the two operators' equipment has in common in a case file."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date
 from itertools import pairwise
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from mwen_common.casefile.measurements import MeasuredOn
 from mwen_common.casefile.quantities import LARGEST, FractionSeries, Hours, Name, constant
-from mwen_common.casefile.schema import Section
+from mwen_common.casefile.schema import CaseFile, Section
 from mwen_common.record.state import UnitState
 from mwen_common.vectors import Vector
 
@@ -18,6 +19,8 @@ MAX_UNITS = 200
 
 NO_LIMIT = 1e8
 """A limit this large stands for none at all."""
+
+C = TypeVar("C", bound=CaseFile)
 
 
 class Unit(Section):
@@ -36,6 +39,10 @@ class Unit(Section):
             known["initial_power"] = state.initial_power
         return self.model_copy(update=known)
 
+    def renewed(self, state: UnitState, then: date, today: date) -> UnitState:
+        """The state that it had on an earlier day, less the counts that have started again."""
+        return state
+
     @classmethod
     def _state_keys(cls) -> set[str]:
         return cls.model_fields.keys() & UnitState.model_fields.keys()
@@ -47,6 +54,20 @@ class Switched(Unit):
     initially_on: bool = False
     hours_in_initial_state: Hours = LARGEST
     measured_on: MeasuredOn = None
+
+    @property
+    def minimum_times(self) -> tuple[float, float]:
+        """The hours that it stays on after a start, and off after a stop."""
+        raise NotImplementedError
+
+    @property
+    def memory(self) -> float:
+        """The hours for which its state can bind it."""
+        return max(self.minimum_times)
+
+    def unbound(self) -> Self:
+        """Running, with no minimum times and nothing used up."""
+        return self.model_copy(update={"initially_on": True, "hours_in_initial_state": LARGEST})
 
 
 def real(limits: Vector) -> Vector:
@@ -62,7 +83,26 @@ def require_order(section: Section, *keys: str) -> None:
             raise ValueError(f"{low_key} ({low:.10g}) is above {high_key} ({high:.10g})")
 
 
-def require_distinct_names(units: Iterable[Unit]) -> None:
-    for name, count in Counter(unit.name for unit in units).items():
+def require_distinct_names(names: Iterable[str], of: str = "units") -> None:
+    for name, count in Counter(names).items():
         if count > 1:
-            raise ValueError(f"{count} units have the name {name!r}; give each its own `name`")
+            raise ValueError(f"{count} {of} have the name {name!r}; give each its own `name`")
+
+
+def units_of(case: CaseFile) -> Iterator[Unit]:
+    for _, value in case:
+        yield from (
+            u for u in (value if isinstance(value, tuple) else [value]) if isinstance(u, Unit)
+        )
+
+
+def with_units(case: C, units: Sequence[Unit]) -> C:
+    """In place of those with the same names."""
+    new = {unit.name: unit for unit in units}
+
+    def swapped(value: object) -> object:
+        if isinstance(value, tuple):
+            return tuple(map(swapped, value))
+        return new.get(value.name, value) if isinstance(value, Unit) else value
+
+    return case.model_copy(update={key: swapped(value) for key, value in case})

@@ -63,6 +63,12 @@ class Kind(Enum):
     WITHDRAW = auto()
     SIGN = auto()
     DROP_BASELINE = auto()
+    AIM = auto()
+    START_OVER = auto()
+    EASE = auto()
+    FIRM = auto()
+    BREAK_TIE = auto()
+    COMPARE = auto()
 
 
 ENDINGS = frozenset({Kind.SIGN, Kind.PUBLISH, Kind.END_INFEASIBLE, Kind.END_NO_AGREEMENT})

@@ -90,6 +90,12 @@ class AgentOutput(ABC, Generic[R, S]):
         if objection := pinned and pinned.objection(self.contract, horizon):
             raise ContractRefused(f"{case_file}: {objection}")
 
+    def revise(self, change: Callable[[S], S], sites: tuple[S, S] | None = None) -> None:
+        """Both sites alike: as they are, or from these earlier ones."""
+        site, separate = sites or (self.site, self.separate)
+        self.site = change(site)
+        self.separate = self.site if separate is site else change(separate)
+
     def sign(self, number: int) -> Reply:
         agreement = self._agreement(number)
         entry = Entry.of(agreement, self._run_id, self._horizon)

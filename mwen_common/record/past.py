@@ -1,8 +1,8 @@
 """What an agent's record says of its plant, up to the start of a horizon."""
 
 import math
-from collections.abc import Iterator
-from datetime import datetime
+from collections.abc import Callable, Iterator
+from datetime import date, datetime
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from mwen_common.horizon import Horizon
 from mwen_common.record.agreement_record import AgreementRecord
 from mwen_common.record.in_force import Part, overlapping, overlay
 from mwen_common.record.schedule import Schedule
-from mwen_common.record.state import Carried, billing_period, levels_of
+from mwen_common.record.state import Carried, billing_period, levels_of, reserves_of
 from mwen_common.record.tables import from_csv
 from mwen_common.vectors import Vector
 
@@ -49,12 +49,17 @@ class Past:
             "(measured_level, measured_on) is taken to be as it was then"
         ]
 
+    @property
+    def last_day(self) -> date | None:
+        """That of the last step that was planned before the horizon."""
+        return local(self.last.end - 1, self.horizon.zone).date() if self.last else None
+
     def planned(self, billing_day: int) -> Carried:
         """The plant at the horizon's start, if it has kept to the plans."""
         if not self.last:
             return Carried(readings={})
-        carried, times = self._at_end_of(self.last, billing_day), self._times(self.last)
-        then, today = times[-1].date(), self.horizon.start
+        carried = self._at_end_of(self.last, billing_day)
+        then, today = self._times(self.last)[-1].date(), self.horizon.start
         is_new_period = billing_period(then, billing_day) != billing_period(today, billing_day)
         changes = (self.now - self.last.end) / 3600, then != today, is_new_period
         states = {key: getattr(carried, key).later(*changes) for key in ("coordinated", "separate")}
@@ -85,6 +90,32 @@ class Past:
             first, end = map(part.entry.step_at, (max(since, part.start), min(self.now, part.end)))
             values.append(schedule.get(column, np.zeros(0))[first:end])
         return np.concatenate(values)
+
+    def last_reserve(self, name: str) -> float:
+        """A store's, in the last step that was planned."""
+        if not self.last:
+            return 0.0
+        reserves = reserves_of(name, from_csv(self._opened.text(self.last.entry, "schedule")))
+        return 0.0 if reserves is None else float(reserves[self.last.steps][-1])
+
+    def days_planned(self, counts: Callable[[date], bool]) -> int:
+        """How many such days before the horizon's first have had a plan."""
+        parts = overlapping(self._parts, self.since, self.now)
+        days = {local(part.start, self.horizon.zone).date() for part in parts}
+        return sum(map(counts, days - {self.horizon.start}))
+
+    def in_force(self) -> Schedule:
+        """The plans that a daily one will supersede, step by step. NaN is where there is none."""
+        horizon, columns = self.horizon, dict[str, Vector]()
+        if not horizon.calendar:
+            return columns
+        instants = np.arange(self.now, horizon.end_instant, horizon.step_seconds)
+        for part, schedule in self._between(self.now, horizon.end_instant):
+            within = (part.start <= instants) & (instants < part.end)
+            rows = (instants[within] - part.entry.start) // part.entry.step_seconds
+            for name, values in schedule.items():
+                columns.setdefault(name, np.full(horizon.steps, np.nan))[within] = values[rows]
+        return columns
 
     def _at_end_of(self, part: Part, billing_day: int) -> Carried:
         record, entry = self._opened, part.entry

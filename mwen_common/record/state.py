@@ -1,6 +1,6 @@
 """A party's plant at one instant, and where a schedule leaves it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from mwen_common.record.results import Record, Stored
 from mwen_common.record.schedule import Schedule
 from mwen_common.vectors import Vector
+
+IMPORT = "grid_import_kw"
 
 
 class UnitState(Record):
@@ -19,13 +21,27 @@ class UnitState(Record):
     initial_power: float | None = None
     starts_so_far: int | None = None
     volume_so_far: float | None = None
+    licence_so_far: float | None = None
+    back_by: float | None = None
+    """Of a level that is outside its limits, the instant by which it must be back. It is no key."""
 
 
 class State(Record):
-    """Its counts are for the day, and its peak for the billing period, of the step before it."""
+    """Its counts are for the day, and its peaks for the billing period, of the step before it."""
 
     units: dict[str, UnitState] = {}  # noqa: RUF012  (pydantic copies defaults)
     peak_so_far: float | None = None
+    other_peaks: dict[str, float] = {}  # noqa: RUF012
+
+    @staticmethod
+    def of(units: dict[str, UnitState], peaks: Mapping[str, float]) -> "State":
+        others = {column: peak for column, peak in peaks.items() if column != IMPORT}
+        return State(units=units, peak_so_far=peaks.get(IMPORT), other_peaks=others)
+
+    @property
+    def peaks(self) -> dict[str, float]:
+        """By the schedule's column of which each is the peak."""
+        return self.other_peaks | ({} if self.peak_so_far is None else {IMPORT: self.peak_so_far})
 
     def after(
         self, schedule: Schedule, times: Sequence[datetime], hours: float, billing_day: int
@@ -34,15 +50,16 @@ class State(Record):
         days = [time.date() for time in times]
         today = slice(days.index(days[-1]), len(days))
         periods = [billing_period(day, billing_day) for day in days]
-        peak = self.peak_so_far
-        if peak is not None and "grid_import_kw" in schedule:
-            first = periods.index(periods[-1])
-            peak = max(0.0 if first else peak, schedule["grid_import_kw"][first : len(days)].max())
+        first, peaks = periods.index(periods[-1]), self.peaks
+        for column in peaks.keys() & schedule.keys():
+            peaks[column] = schedule[column][first : len(days)].max(
+                initial=0.0 if first else peaks[column]
+            )
         units = {
             name: _unit_after(before, name, schedule, today, hours)
             for name, before in self.units.items()
         }
-        return State(units=units, peak_so_far=peak)
+        return State.of(units, peaks)
 
     def later(self, idle_hours: float, is_new_day: bool, is_new_period: bool) -> "State":
         units = {}
@@ -53,7 +70,7 @@ class State(Record):
             if unit.hours_in_initial_state is not None:
                 update["hours_in_initial_state"] = unit.hours_in_initial_state + idle_hours
             units[name] = unit.model_copy(update=update)
-        return State(units=units, peak_so_far=0.0 if is_new_period else self.peak_so_far)
+        return State.of(units, dict.fromkeys(self.peaks, 0.0) if is_new_period else self.peaks)
 
 
 class Carried(Stored):
@@ -61,10 +78,15 @@ class Carried(Stored):
     separate: State = State()
     """Had the parties run apart all along, which is what a saving is against."""
     readings: dict[str, tuple[float, float]] | None = None
-    """The instant and value of each measurement that is already part of these states. The first
-    release did not keep them."""
+    """The instant and value of each measurement that is already part of these states, and at the
+    instant 0 each running total as the file gave it. The first release did not keep them."""
     stated_peak: float | None = None
     """The `peak_so_far` that energy.toml gave, by which an edit is noticed."""
+    other_stated_peaks: dict[str, float] = {}  # noqa: RUF012
+
+    @property
+    def stated_peaks(self) -> dict[str, float]:
+        return State(peak_so_far=self.stated_peak, other_peaks=self.other_stated_peaks).peaks
 
     def after(
         self,
@@ -80,7 +102,7 @@ class Carried(Stored):
         separate = self.separate.after(apart or agreed, times, hours, billing_day)
         if not apart:
             units = {name: self._with_own_level(name, unit) for name, unit in real.units.items()}
-            separate = State(units=units, peak_so_far=separate.peak_so_far)
+            separate = State.of(units, separate.peaks)
         return self.model_copy(update={"coordinated": real, "separate": separate})
 
     def _with_own_level(self, name: str, real: UnitState) -> UnitState:
@@ -105,6 +127,10 @@ def levels_of(name: str, schedule: Schedule) -> Vector | None:
     return schedule.get(f"{name}_level_kwh", schedule.get(f"{name}_level_m3"))
 
 
+def reserves_of(name: str, schedule: Schedule) -> Vector | None:
+    return schedule.get(f"{name}_reserve_kwh", schedule.get(f"{name}_reserve_m3"))
+
+
 def _unit_after(
     before: UnitState, name: str, schedule: Schedule, today: slice, hours: float
 ) -> UnitState:
@@ -112,6 +138,8 @@ def _unit_after(
     end, is_same_day, after = today.stop, today.start == 0, dict[str, float]()
     if (levels := levels_of(name, schedule)) is not None:
         after["initial_level"] = levels[end - 1]
+    if (used := schedule.get(f"{name}_licence_m3")) is not None:
+        after["licence_so_far"] = used[end - 1]
     if f"{name}_on" in schedule:
         on = schedule[f"{name}_on"][:end].round()
         changes = np.diff(on, prepend=float(before.initially_on or False))
@@ -127,4 +155,4 @@ def _unit_after(
     if f"{name}_flow_m3h" in schedule:
         volume = hours * schedule[f"{name}_flow_m3h"][today].sum()
         after["volume_so_far"] = is_same_day * (before.volume_so_far or 0.0) + volume
-    return UnitState.model_validate(after)
+    return UnitState.model_validate(after | {"back_by": before.back_by})

@@ -11,6 +11,7 @@ import numpy as np
 from mwen_common.errors import InputError
 from mwen_common.files import SCHEDULE_FILE, STATEMENT_FILE
 from mwen_common.record.results import PartyResult
+from mwen_common.record.state import reserves_of
 from mwen_common.record.tables import plain
 from mwen_common.report.axes import day_axis
 from mwen_common.report.charts import SHORT, Series, chart
@@ -85,7 +86,8 @@ class Plan:
         timeline, bounds = self.timeline, []
         if limits:
             least, most = (np.full(timeline.steps, limit) for limit in limits)
-            least = np.maximum(least, self.schedule.get(f"{name}_reserve_m3", least))
+            if (reserve := reserves_of(name, self.schedule)) is not None:
+                least = np.maximum(least, reserve)
             bounds = [("Capacity", most, GREY), ("Minimum", least, RED)]
         if timeline.is_long:
             axis = day_axis(list(timeline.days))

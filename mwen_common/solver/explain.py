@@ -1,11 +1,13 @@
 """Why a problem has no solution: which limit fails, when, and by how much."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
 from mwen_common.horizon import Horizon
-from mwen_common.solver.linear import Indices, Linear
+from mwen_common.solver.linear import TOLERANCE, Indices, Linear, total
+from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Search
 from mwen_common.solver.problem import Problem
 from mwen_common.vectors import Vector
@@ -21,6 +23,25 @@ def has_solution(problem: Problem, search: Search) -> bool | None:
     """None if the search could not tell."""
     found = search.minimise(problem, Linear.of(np.zeros(1)), EFFORT)
     return found.x is not None if found.x is not None or found.proven else None
+
+
+def has_relaxed_solution(problem: Problem) -> bool:
+    return Relaxation(problem).minimise(Linear.of(np.zeros(1))) is not None
+
+
+def least_misses(problem: Problem, names: Collection[str]) -> dict[str, float]:
+    """By how much these single constraints must be missed. It leaves out those that can be met,
+    and all of them unless it has proved that some must be."""
+    elastic, misses = problem.copy(), {}
+    for name in names:
+        misses[name] = miss = elastic.variable(size=1)
+        is_ceiling = problem.constraints[name].relation.upper < np.inf
+        elastic.amend(name, -miss if is_ceiling else miss)
+    found = Search().minimise(elastic, total(misses.values(), 1), EFFORT)
+    if (x := found.x) is None or found.bound <= TOLERANCE:
+        return {}
+    amounts = {name: miss.at(x).item() for name, miss in misses.items()}
+    return {name: amount + TOLERANCE for name, amount in amounts.items() if amount > 0}
 
 
 def explain(problem: Problem, horizon: Horizon, search: Search) -> list[str]:

@@ -44,7 +44,7 @@ class Linear:
     def __len__(self) -> int:
         return len(self.constant)
 
-    def __getitem__(self, entries: slice | Indices) -> Linear:
+    def __getitem__(self, entries: slice | NDArray[np.integer]) -> Linear:
         return Linear(self.columns[entries], self.factors[entries], self.constant[entries])
 
     def __add__(self, other: Linear | Constant) -> Linear:

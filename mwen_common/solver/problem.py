@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -139,6 +139,32 @@ class Problem:
             raise ValueError(f"two constraints are named {name}")
         self.constraints[name] = Constraint(relation, excuse, steps)
         self._rows = None
+
+    def absorb(self, other: Problem, steps: int, prefix: str) -> Callable[[Linear], Linear]:
+        """Add the first steps of another problem's relaxation, as variables that belong to no step.
+
+        Returns what turns the other's expressions, for those steps, into this one's.
+        """
+        is_taken = other.step < steps
+        added = self.variable(other.lower[is_taken], other.upper[is_taken], int(is_taken.sum()))
+        place = np.zeros(len(other), np.int32)
+        place[is_taken] = added.columns[:, 0]
+
+        def moved(expression: Linear) -> Linear:
+            taken = expression[np.flatnonzero(is_taken[expression.columns].all(axis=1))]
+            return replace(taken, columns=place[taken.columns])
+
+        for name, constraint in other.constraints.items():
+            relation = constraint.relation
+            if len(expression := moved(relation.expression)):
+                self.require(prefix + name, replace(relation, expression=expression))
+        return moved
+
+    def amend(self, name: str, term: Linear) -> None:
+        """Add a term to a constraint's expression."""
+        constraint = self.constraints[name]
+        relation = replace(constraint.relation, expression=constraint.relation.expression + term)
+        self.constraints[name], self._rows = replace(constraint, relation=relation), None
 
     @property
     def is_decision(self) -> Mask:

@@ -56,6 +56,12 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_WITHDRAW: _ClassVar[Kind]
     KIND_SIGN: _ClassVar[Kind]
     KIND_DROP_BASELINE: _ClassVar[Kind]
+    KIND_AIM: _ClassVar[Kind]
+    KIND_START_OVER: _ClassVar[Kind]
+    KIND_EASE: _ClassVar[Kind]
+    KIND_FIRM: _ClassVar[Kind]
+    KIND_BREAK_TIE: _ClassVar[Kind]
+    KIND_COMPARE: _ClassVar[Kind]
 
 class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -146,6 +152,12 @@ KIND_GAP: Kind
 KIND_WITHDRAW: Kind
 KIND_SIGN: Kind
 KIND_DROP_BASELINE: Kind
+KIND_AIM: Kind
+KIND_START_OVER: Kind
+KIND_EASE: Kind
+KIND_FIRM: Kind
+KIND_BREAK_TIE: Kind
+KIND_COMPARE: Kind
 STATUS_UNSPECIFIED: Status
 STATUS_OK: Status
 STATUS_NOT_FOUND: Status

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 
 import mwen
-from benchmarks.direct import agree
+from benchmarks.direct import agree, open_agents
 from benchmarks.draw import write_case
+from coordinator.period import Period
 
 NO_WATER = {"demand": 0}
 
@@ -35,6 +36,8 @@ class Plan:
     energy: dict
     water: dict
     warnings: tuple
+    hours: float
+    """Of a step."""
 
 
 def columns(path: Path):
@@ -48,12 +51,15 @@ def central(case):
     result = mwen.central(case, out)
     assert result.status == "agreed", result.explanation
     energy, water = (columns(out / f"{party}_schedule.csv") for party in ("energy", "water"))
-    return Plan(result.cost, energy, water, result.warnings)
+    return Plan(result.cost, energy, water, result.warnings, result.horizon.step_hours)
 
 
-def negotiated(case):
+def negotiated(case, **period):
+    """With the options of `Period`, day after day, into the same folders."""
     out = case.parent / "out"
-    outcome, *results = agree(case, out)
-    assert outcome.status == "agreed", [outcome.stop_reason, *(r.explanation for r in results)]
+    for horizon in Period(**period).horizons(case / "coordinator" / "coordinator.toml"):
+        outcome, *results = agree(case, out, open_agents(case, out, horizon))
+        assert outcome.status == "agreed", [outcome.stop_reason, *(r.explanation for r in results)]
     energy, water = (columns(out / party / "schedule.csv") for party in ("energy", "water"))
-    return Plan(results[0].cost, energy, water, results[0].warnings + results[1].warnings)
+    warnings = results[0].warnings + results[1].warnings
+    return Plan(results[0].cost, energy, water, warnings, horizon.step_hours)

@@ -43,6 +43,38 @@ NO_PLAN = {
         },
         f"the level of tower is below its reserve by 30 m³ from {DAY} 06:00 to 12:00",
     ),
+    "a licence": (
+        "water",
+        {"demand": 10, "treatment": [WELL | {"licence": 200, "licence_period": "year"}]},
+        "in the year before 2026-01-01, licence (200) of well is exceeded by 40 m³",
+    ),
+    "a booster that is too small": (
+        "water",
+        {"demand": 0, "treatment": [WELL], "zone": [{"name": "hill", "demand": [5, 9, 5, 5]}]}
+        | {"transfer": [{"to": "hill", "max_flow": 6}]},
+        f"supply of the zone hill falls short of demand by 3 m³/h from {DAY} 06:00 to 12:00",
+    ),
+    "pumps that may not run together": (
+        "water",
+        {"demand": [10, 100, 10, 10], "treatment": [WELL, WELL | {"name": "other"}]}
+        | {"group": [{"name": "station", "units": ["well", "other"]}]},
+        f"max_running (1) of station is exceeded by 1 unit(s) from {DAY} 06:00 to 12:00",
+    ),
+    "a pump's time off": (
+        "water",
+        {"demand": [10, 0, 10, 10], "treatment": [WELL | {"min_flow": 5, "min_off": 12}]},
+        f"falls short of demand by 10 m³/h from {DAY} 12:00 to 18:00",
+    ),
+    "a spinning reserve": (
+        "energy",
+        {"load": 60, "generator": [UNIT], "spinning_reserve": [0, 0, 50, 0]},
+        f"the spinning_reserve falls short by 10 kW from {DAY} 12:00 to 18:00",
+    ),
+    "a battery's reserve": (
+        "energy",
+        GRID | {"battery": [BATTERY | {"reserve": [0, 50, 0, 0]}]},
+        f"the level of cell is below its reserve by 16 kWh from {DAY} 06:00 to 12:00",
+    ),
     "a daily limit": (
         "water",
         {"demand": 10, "treatment": [WELL | {"daily_limit": 200}]},

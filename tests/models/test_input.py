@@ -17,7 +17,35 @@ def pumped(**curve):
     return {"demand": 1, "treatment": [WELL | {"pump": "p"}], "pump": {"p": curve}}
 
 
+CURVED = {"name": "diesel", "max_power": 100, "fuel_curve": [[20, 8], [100, 28]], "fuel_price": 1}
+HILL = {"demand": 1, "zone": [{"name": "hill", "demand": 1}], "treatment": [WELL]}
 BAD_INPUT = [
+    *(
+        ("energy", GRID | {"generator": [unit]}, message)
+        for unit, message in [
+            ({"max_power": 1}, "marginal_cost is missing"),
+            (UNIT | {"fuel_price": 1}, "fuel_curve and fuel_price go together"),
+            (CURVED | {"fuel_curve": [[20, 8], [100, 7]]}, "no less fuel for more power"),
+            (CURVED | {"fuel_curve": [[0.25, 8], [1, 28]]}, "ends at 1 kW, far below max_power"),
+            (CURVED | {"fuel_curve": [[50, 1], [100, 28]]}, "falls below zero at min_power"),
+            (CURVED | {"fuel_price": "1 USD/kWh"}, "fuel_price: 'USD/kWh' is the wrong kind"),
+        ]
+    ),
+    ("energy", GRID | {"battery": [{"capacity": 1, "charge_power": 1}]}, "power is missing"),
+    *(
+        ("water", HILL | keys, message)
+        for keys, message in [
+            (
+                {"tank": [TANK | {"zone": "hil"}]},
+                "tower.zone: there is no zone 'hil'; did you mean",
+            ),
+            ({"transfer": [{"from": "top", "max_flow": 1}]}, "transfer.from: there is no zone"),
+            ({"transfer": [{"max_flow": 1}]}, "from and to are both 'main'"),
+            ({"zone": [{"name": "main", "demand": 1}]}, "zone.main: that is the name of the top"),
+            ({"group": [{"units": ["well", "wel"]}]}, "group.units: there is no unit 'wel'"),
+            ({"treatment": [WELL | {"licence": 5}]}, "licence needs licence_period"),
+        ]
+    ),
     ("energy", tariff([0.1] * 96) | {"load": [1] * 24}, "import_price: has 96 values, but the"),
     (
         "energy",

@@ -16,6 +16,7 @@ SCHEMAS = {
     "[horizon]": HorizonSection,
     "energy.toml": energy.EnergyCase,
     "[grid]": energy.Grid,
+    "[[grid.demand_charges]]": energy.DemandCharge,
     "[[renewable]]": energy.Renewable,
     "[[generator]]": energy.Generator,
     "[[battery]]": energy.Battery,
@@ -23,6 +24,9 @@ SCHEMAS = {
     "water.toml": water.WaterCase,
     "[[treatment]]": water.Treatment,
     "[wastewater]": water.Wastewater,
+    "[[zone]]": water.Zone,
+    "[[transfer]]": water.Transfer,
+    "[[group]]": water.Group,
     "[[tank]]": water.Tank,
     "[pump.NAME]": Pump,
 }
@@ -34,7 +38,7 @@ def keys_under(heading):
     (section,) = re.findall(
         rf"^#+ `?{re.escape(heading)}`?\n(.*?)(?=^#|\Z)", page, re.M | re.S | re.I
     )
-    keys = set(re.findall(r"^\| `\[*(\w+)", section, re.M))
+    keys = set(re.findall(r"^\| `\[*(?:grid\.)?(\w+)", section, re.M))
     for sentence in re.findall(r"^Also takes.*", section, re.M):
         keys = keys.union(*map(keys_under, re.findall(r"\[`?(.+?)`?\]\(#", sentence)))
     return keys
@@ -42,7 +46,8 @@ def keys_under(heading):
 
 @pytest.mark.parametrize("heading", SCHEMAS)
 def test_the_page_has_every_key_and_no_other(heading):
-    assert keys_under(heading) == set(SCHEMAS[heading].model_fields)
+    fields = SCHEMAS[heading].model_fields
+    assert keys_under(heading) == {spec.alias or key for key, spec in fields.items()}
 
 
 def test_each_equation_has_a_function_that_exists():

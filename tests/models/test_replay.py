@@ -7,6 +7,7 @@ from coordinator.config import load_horizon
 from energy_agent.replay import costs
 from energy_agent.replay import replay as replay_energy
 from energy_agent.site import Microgrid
+from mwen.one_owner import Nexus
 from mwen_common.record.settlement import sums
 from tests.models.support import case_at, near
 from water_agent.replay import replay as replay_water
@@ -207,3 +208,38 @@ def test_a_tampered_energy_schedule(sites, changes, breach):
 )
 def test_a_tampered_water_schedule(sites, changes, breach):
     assert breach in "\n".join(replay_water(sites[1], schedule(WATER_PLAN, **changes)))
+
+
+def further(tmp_path, energy=(), water=(), **units):
+    """The same plant with further limits. `units` has the keys to add to each unit."""
+
+    def with_keys(table):
+        lists = {k: v for k, v in table.items() if isinstance(v, list)}
+        return table | {k: [u | units.get(u["name"], {}) for u in v] for k, v in lists.items()}
+
+    case = case_at(tmp_path, with_keys(ENERGY) | dict(energy), with_keys(WATER) | dict(water))
+    nexus = Nexus(case)
+    broken = replay_energy(nexus.microgrid, schedule(ENERGY_PLAN))
+    return broken + replay_water(nexus.waterworks, schedule(WATER_PLAN))
+
+
+@pytest.mark.parametrize(
+    ("keys", "finding"),
+    [
+        ({"b": {"charge_power": 9}}, "the charging of b is off by 1 "),
+        ({"b": {"discharge_power": 3}}, "the discharging of b is off by 2 "),
+        ({"b": {"self_discharge": 0.01}}, "the level of b is off by 0.585 "),
+        ({"b": {"reserve": [0, 0, 14, 0]}}, "the level of b is off by 4 "),
+        # In the last step the line has 12 kW to spare, and the battery 5 kWh for an hour.
+        ({"energy": {"spinning_reserve": 18}}, "the spinning_reserve is off by 1 "),
+        ({"well": {"min_off": 12, "hours_in_initial_state": 6}}, "the minimum time of well"),
+        ({"well": {"licence": 220, "licence_period": "week"}}, "licence of well is off by 2 "),
+        ({"water": {"group": [{"units": ["well", "ww"]}]}}, "max_running of group is off by 1 "),
+        (
+            {"water": {"zone": [{"name": "hill", "demand": 0}]}, "t": {"zone": "hill"}},
+            "the water balance of main is off by 10 ",
+        ),
+    ],
+)
+def test_a_further_limit_that_the_plan_breaks_is_found(tmp_path, keys, finding):
+    assert further(tmp_path, **keys)[0].startswith(finding)

@@ -7,7 +7,9 @@ import pytest
 
 import mwen
 from benchmarks.direct import agree, conclude, open_agents
-from benchmarks.draw_tight import draw_case
+from benchmarks.draw import HORIZON, write_case
+from benchmarks.draw_additions import add_to
+from benchmarks.draw_tight import draw_case, draw_tables
 from coordinator.negotiation import Settings, negotiate
 from energy_agent.dispatch import dispatch_afresh
 from mwen_common.protocol.messages import Kind, Request, Status
@@ -24,6 +26,7 @@ from tests.negotiation.small import (
     tight_case,
 )
 from tests.negotiation.test_search import RunsOutOfTime, assert_near_optimum
+from tests.network.parties import slow
 
 VARIABLE = TWO_PUMPS | {
     "treatment": [unit | {"min_flow": 0.6 * unit["max_flow"]} for unit in TWO_PUMPS["treatment"]]
@@ -67,6 +70,12 @@ def test_an_island_ends_at_the_optimum(tmp_path, battery, water):
 )
 def test_random_tight_cases_end_near_the_optimum_and_above_the_bound(tmp_path, seed):
     assert_near_optimum(draw_case(seed, tmp_path / "case"), tmp_path, 5e-3)
+
+
+@pytest.mark.parametrize("seed", [3, *map(slow, (2, 4, 5, 6, 7))])
+def test_so_do_they_with_further_equipment_and_rules(tmp_path, seed):
+    add_to(*(tables := draw_tables(seed)), seed)
+    assert_near_optimum(write_case(tmp_path / "case", *tables, HORIZON), tmp_path, 5e-3)
 
 
 def test_one_pump_is_spread_out_under_a_demand_charge(tmp_path):
@@ -136,6 +145,7 @@ def test_a_gap_ends_the_search_as_soon_as_it_is_proved(tmp_path):
 
 def test_a_time_limit_searches_on_where_the_default_effort_ends(tmp_path, monkeypatch):
     monkeypatch.setattr("water_agent.session.DEFAULT_WORK", 0.0)
+    monkeypatch.setattr("energy_agent.tariff_rounds.ROUNDS_AFTER_A_STRIDE", 0)
     case = tight_case(tmp_path)
     _, brief, _ = agree(case, tmp_path)
     outcome, long, _ = agree(case, tmp_path, time_limit=3600)
@@ -146,6 +156,12 @@ def test_a_time_limit_searches_on_where_the_default_effort_ends(tmp_path, monkey
     assert long.advice is None
 
 
+def test_a_search_that_is_still_gaining_goes_beyond_the_default_effort(tmp_path, monkeypatch):
+    monkeypatch.setattr("water_agent.session.DEFAULT_WORK", 0.0)
+    _, result, _ = agree(tight_case(tmp_path), tmp_path)
+    assert result.advice is None
+
+
 @pytest.mark.parametrize("after", [9, 14, 17, 30, 47])
 def test_time_can_run_out_anywhere_in_a_tariff_round(tmp_path, after):
     energy, water, horizon = open_agents(tight_case(tmp_path), tmp_path)
@@ -153,7 +169,8 @@ def test_time_can_run_out_anywhere_in_a_tariff_round(tmp_path, after):
     outcome = negotiate(energy, hurried, horizon, Settings(time_limit=60), lambda _: None)
     outcome = conclude(energy, water, outcome)
     assert (outcome.status, outcome.stop_reason) == ("agreed", "time_limit")
-    offers = [ask.powers[0] for ask, reply in energy.exchanges if reply.status is Status.BEST]
+    bests = (ask for ask, reply in energy.exchanges if reply.status is Status.BEST)
+    offers = [ask.powers[0] for ask in bests if ask.kind is not Kind.REVIEW]
     assert outcome.p_water_kw == tuple(offers[-1])
 
 
@@ -167,7 +184,8 @@ def test_if_either_operator_declines_tariffs_neither_is_asked_for_more(tmp_path,
     assert (outcome.status, outcome.stop_reason) == ("agreed", "objective_settled")
     assert result.cost <= 1.1 * mwen.central(case).cost
     asked = {*kinds(energy), *kinds(water)}
-    assert {kind for kind in asked if kind.value > Kind.END_NO_AGREEMENT.value} == {Kind.CONSENT}
+    later = {kind for kind in asked if kind.value > Kind.END_NO_AGREEMENT.value}
+    assert later == {Kind.CONSENT, Kind.AIM, Kind.BREAK_TIE}
     assert not asked & {Kind.TARIFF, Kind.MARGIN, Kind.SURCHARGE}
     assert max(len(request.prices) for request, _ in water.exchanges) == 2
 

@@ -58,6 +58,7 @@ name = "obsidian"
 max_flow = 4
 capacity = 40
 initial_level = 15
+{tank}
 
 [pump.tamarind]
 lines = [[0.8, 0.3], [1.4, -1.2]]
@@ -72,12 +73,12 @@ CONTRACT = "[contract]\ntariff = 0.2\nwater_share = 0.4\n"
 STEPS = 4
 
 
-def write_case(folder, *, load=30, limit=36, demand=2, days=1, contract=""):
+def write_case(folder, *, load=30, limit=36, demand=2, days=1, contract="", tank=""):
     """Four steps a day, with names that occur nowhere but in the private files."""
     files = {
         "energy/energy.toml": ENERGY.format(load=load, limit=limit),
         "energy/bassoon.csv": "bassoon\n" + "0.03\n0.08\n0.31\n0.12\n" * days,
-        "water/water.toml": WATER.format(demand=demand),
+        "water/water.toml": WATER.format(demand=demand, tank=tank),
         "coordinator/coordinator.toml": COORDINATOR + contract,
     }
     for name, text in files.items():

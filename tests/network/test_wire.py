@@ -23,7 +23,9 @@ RUNS = [
     ({"days": 2}, ["--cold-start", "--max-iterations", 5, "--roll", 2, "--look-ahead", 1], 0),
     ({}, ["--cold-start", "--max-iterations", 2, "--exact-steps"], 0),
     ({}, ["--from", "2021-08-25T06:00", "--replan"], 0),
+    ({"tank": "final_value = 0.3"}, [], 0),
     ({"load": 54}, [], 3),
+    ({"load": 54}, ["--from", "2021-08-25T18:00", "--replan"], 0),
     (TIGHT, ["--cold-start", "--time-limit", 1e-9], 3),
     ({"load": '"quetzal"'}, [], 2),
 ]

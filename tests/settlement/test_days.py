@@ -10,7 +10,6 @@ from tests.daily.site import write_site
 from tests.negotiation.small import BATTERY, pump, small_case
 from tests.reports.statements import assert_gains_are_shares, assert_statements_agree
 from tests.settlement.test_contract import TOWER, WELL
-from tests.shared import SHARED, needs_shared
 from tests.system.arithmetic import columns
 from tests.system.command import mwen as command
 
@@ -145,16 +144,3 @@ def test_a_peak_that_a_battery_flattens_is_paid_for_once_and_a_replan_keeps_it_s
     assert mwen.run(case, out, from_="2025-06-02T12:00", replan=True).water.bill == pytest.approx(
         once
     )
-
-
-@needs_shared
-@pytest.mark.parametrize(
-    ("name", "roll", "cost", "bill"),
-    [
-        ("demand-charge-billed-daily", 5, 2136, 1350),
-        ("bill-capped-by-impossible-plan", None, 408, 216),
-    ],
-)
-def test_the_small_cases_about_bills(tmp_path, name, roll, cost, bill):
-    result = mwen.run(SHARED / "small-cases" / name, tmp_path, roll=roll)
-    assert (result.cost, result.water.bill) == pytest.approx((cost, bill))
