@@ -29,7 +29,7 @@ def register(app: typer.Typer) -> None:
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
     example: Annotated[
-        Literal["suburb", "coast", "island"], typer.Option(help="Which example to copy.")
+        Literal["suburb", "coast", "island", "town"], typer.Option(help="Which example to copy.")
     ] = "suburb",
 ) -> None:
     """Write an example case, to run and to make your own."""

@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from mwen.results import RunResult
@@ -16,6 +18,17 @@ def test_each_example_runs_to_the_optimum(tmp_path, example):
     assert f"{result.cost:,.2f}" in done.stdout and f"{result.energy.saving:,.2f}" in done.stdout
     assert "price rounds" in done.stderr and "\x1b" not in done.stdout + done.stderr
     replay_published(tmp_path / "mine", result.out)
+
+
+@pytest.mark.slow
+def test_the_town_runs_to_the_optimum_and_its_report_has_the_setpoints(tmp_path):
+    mwen("init", "mine", "--example", "town", cwd=tmp_path)
+    mwen("run", "mine", "--compare", cwd=tmp_path)
+    result = RunResult.read(tmp_path / "results" / "mine")
+    assert result.cost == pytest.approx(result.central.cost, rel=1e-3)
+    assert not result.energy.warnings + result.water.warnings
+    page = (result.out / "water" / "report.html").read_text("utf-8")
+    assert re.search(r"\d\d:00 at 60\.0<", page) and "Transfers between zones" in page
 
 
 def test_init_overwrites_nothing(tmp_path):
