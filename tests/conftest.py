@@ -1,0 +1,21 @@
+"""The slowest cases are marked `long`. CI has quicker ones of each kind, and leaves these out."""
+
+import pytest
+
+LONG = {
+    "test_a_run_reaches_the_optimum_and_bounds_it": [
+        *("island-4", "island-big-fixed-pump", "island-water-heavy"),
+        *("island-battery-1", "island-battery-3", "island-battery-4"),
+    ],
+    "test_central_matches_the_optimum": ["negative-prices", "sunny-island", "week"],
+    "test_nothing_agreed_is_lost_and_no_difference_is_hidden": ["2-20"],
+    "test_random_cases_end_near_the_optimum_and_above_the_bound": ["105", "113", "114"],
+    "test_random_tight_cases_end_near_the_optimum_and_above_the_bound": ["512", "516"],
+    "test_the_papers_method_ends_within_two_percent": ["paper-3"],
+}
+
+
+def pytest_itemcollected(item):
+    test, _, case = item.name.removesuffix("]").partition("[")
+    if case in LONG.get(test, ()):
+        item.add_marker(pytest.mark.long)
