@@ -15,6 +15,7 @@ from mwen_common.files import RESULT_FILE
 from mwen_common.record.results import read_stored
 
 ROOT = Path(__file__).resolve().parents[1]
+RELEASE = "ccf3197"
 SHARED = ROOT.parent / "shared"
 
 
@@ -95,3 +96,11 @@ def heading(*titles: str) -> None:
 
 def row(cells: Iterable[object]) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def unpack_release(folder: Path) -> Path:
+    """The first release's source, from the git history."""
+    folder.mkdir(exist_ok=True)
+    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+    return folder

@@ -1,15 +1,12 @@
 """How long a year of the suburb takes, beside the first release. That needs the git history."""
 
 import argparse
-import subprocess
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.measure import ROOT, heading, row, run
+from benchmarks.measure import RELEASE, ROOT, heading, row, run, unpack_release
 from benchmarks.year_sites import suburb
-
-RELEASE = "ccf3197"
 
 
 def main() -> None:
@@ -19,19 +16,12 @@ def main() -> None:
     heading("Version", "Days", "Cost", "Apart", "Run s", "MB")
     with TemporaryDirectory() as scratch:
         case, seconds = suburb(Path(scratch, "case"), date(2021, 1, 1), days), []
-        for name, source in ("this one", ROOT), (RELEASE, _unpacked(Path(scratch, "release"))):
+        for name, source in ("this one", ROOT), (RELEASE, unpack_release(Path(scratch, "release"))):
             result, usage = run(case, Path(scratch, name), "--roll", days, source=source)
             seconds.append(usage.seconds)
             figures = result.cost, result.energy.separate_cost, usage.seconds, usage.megabytes
             row([name, len(result.energy.days), *(f"{figure:,.0f}" for figure in figures)])
     print(f"\nRatio of the times: {seconds[0] / seconds[1]:.2f}")
-
-
-def _unpacked(folder: Path) -> Path:
-    folder.mkdir()
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
-    subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-    return folder
 
 
 if __name__ == "__main__":

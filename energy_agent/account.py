@@ -10,7 +10,7 @@ from itertools import groupby, zip_longest
 
 import numpy as np
 
-from energy_agent.case import MAIN_CHARGE, DemandCharge, Grid
+from energy_agent.grid import MAIN_CHARGE, DemandCharge, Grid
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.billing import Contract
 from mwen_common.record.schedule import Schedule

@@ -61,8 +61,8 @@ def dispatch_afresh(model: EnergyModel, power: Vector, search: Search) -> Dispat
     return dispatch_within(model, power, commitment) if commitment else None
 
 
-def costs_no_more(plan: Dispatch | None, other: Dispatch) -> bool:
-    return plan is not None and plan.cost <= other.cost + 1e-9 * abs(other.cost)
+def costs_no_more(plan: Dispatch, other: Dispatch) -> bool:
+    return plan.cost <= other.cost + 1e-9 * abs(other.cost)
 
 
 def price_between(plan: Dispatch, other: Dispatch, model: EnergyModel) -> Vector:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from energy_agent.case import Battery, DemandCharge, EnergyCase, Generator, Grid, Renewable
+from energy_agent.case import Battery, EnergyCase, Generator, Renewable
 from energy_agent.flow_limits import FlowLimits
+from energy_agent.grid import DemandCharge, Grid
 from energy_agent.peak_shares import PeakShare
 from mwen_common.equipment.pieces import add_pieces
 from mwen_common.equipment.storage import Grace, Levels

@@ -9,7 +9,8 @@ from datetime import timedelta
 
 import numpy as np
 
-from energy_agent.case import DemandCharge, EnergyCase, Grid
+from energy_agent.case import EnergyCase
+from energy_agent.grid import DemandCharge, Grid
 from mwen_common.horizon import Horizon
 from mwen_common.vectors import Vector
 
@@ -18,8 +19,8 @@ from mwen_common.vectors import Vector
 class PeakShare:
     """This share of the charge counts for each kW up to `expected`, and all of it for any above."""
 
-    share: float = 1.0
-    expected: float = 0.0
+    share: float
+    expected: float
 
 
 def days_that_count(charge: DemandCharge, grid: Grid, window: Horizon) -> tuple[int, int]:

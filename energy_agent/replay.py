@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from energy_agent.case import DemandCharge, Generator, Grid
+from energy_agent.case import Generator
+from energy_agent.grid import DemandCharge, Grid
 from energy_agent.site import Microgrid
 from mwen_common.equipment.replay import Replay
 from mwen_common.horizon import Horizon

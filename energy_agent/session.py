@@ -270,7 +270,7 @@ class EnergySession(AgentSession):
         planner, (power,) = self._planner, request.powers
         best, model = ready(planner.best), planner.model
         plan = dispatch_within(model, power, best.commitment)
-        if not costs_no_more(plan, best) and self._output.site.in_force:
+        if not (plan and costs_no_more(plan, best)) and self._output.site.in_force:
             plan = dispatch_afresh(model, power, self.search)
         if plan and costs_no_more(plan, best):
             planner.prefer(power, plan)

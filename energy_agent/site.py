@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from energy_agent.case import MAIN_CHARGE, DemandCharge, EnergyCase, Grid
+from energy_agent.case import EnergyCase
 from energy_agent.flow_limits import endless_gain
+from energy_agent.grid import MAIN_CHARGE, DemandCharge, Grid
 from energy_agent.model import EnergyModel
 from energy_agent.peak_shares import PeakShare, days_that_count, least_draw, recurring
 from mwen_common.casefile.schema import load

@@ -9,7 +9,8 @@ import numpy as np
 from mwen_common.equipment.unit import real
 from mwen_common.horizon import Horizon
 from mwen_common.vectors import Vector
-from water_agent.case import Pumped, Tank, Transfer, Treatment, WaterCase
+from water_agent.case import WaterCase
+from water_agent.equipment import Pumped, Tank, Transfer, Treatment
 
 
 class FlowLimits:

@@ -15,7 +15,8 @@ from mwen_common.solver.explain import UNTIMED
 from mwen_common.solver.linear import Linear, total
 from mwen_common.solver.problem import Excuse, Problem
 from mwen_common.vectors import Vector, tidy
-from water_agent.case import Group, Metered, Pumped, Tank, Wastewater, WaterCase
+from water_agent.case import Group, WaterCase
+from water_agent.equipment import Metered, Pumped, Tank, Wastewater
 from water_agent.flow_limits import FlowLimits
 
 NARROW = 0.6

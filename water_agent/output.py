@@ -65,7 +65,7 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
 
     def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> WaterResult:
         site, warnings = self.site, self.site.warnings
-        if site.values_stores and site.least_worth is None and not self.billing:
+        if site.values_stores and not self.billing:
             why = "another party is of a release that does not know it"
             warnings += (f"{site.path.name}: final_value is not taken into account, as {why}",)
         return WaterResult(

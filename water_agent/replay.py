@@ -7,7 +7,7 @@ import numpy as np
 from mwen_common.equipment.replay import Replay
 from mwen_common.record.schedule import Schedule
 from mwen_common.vectors import Vector
-from water_agent.case import Metered, Pumped
+from water_agent.equipment import Metered, Pumped
 from water_agent.flow_limits import FlowLimits
 from water_agent.site import Waterworks
 

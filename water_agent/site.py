@@ -21,7 +21,8 @@ from mwen_common.record.past import Past
 from mwen_common.record.state import State
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.problem import Problem
-from water_agent.case import MAIN, Metered, WaterCase
+from water_agent.case import WaterCase
+from water_agent.equipment import MAIN, Metered
 from water_agent.flow_limits import FlowLimits
 from water_agent.model import WaterModel
 

@@ -59,7 +59,8 @@ class Past:
         if not self.last:
             return Carried(readings={})
         carried = self._at_end_of(self.last, billing_day)
-        then, today = self._times(self.last)[-1].date(), self.horizon.start
+        today = self.horizon.start
+        then = self.last_day or today
         is_new_period = billing_period(then, billing_day) != billing_period(today, billing_day)
         changes = (self.now - self.last.end) / 3600, then != today, is_new_period
         states = {key: getattr(carried, key).later(*changes) for key in ("coordinated", "separate")}

@@ -7,6 +7,7 @@ import pytest
 
 from coordinator.config import CoordinatorFile, HorizonSection
 from energy_agent import case as energy
+from energy_agent.grid import DemandCharge
 from tests.shared import ROOT
 from water_agent import case as water
 from water_agent.pump import Pump
@@ -16,7 +17,7 @@ SCHEMAS = {
     "[horizon]": HorizonSection,
     "energy.toml": energy.EnergyCase,
     "[grid]": energy.Grid,
-    "[[grid.demand_charges]]": energy.DemandCharge,
+    "[[grid.demand_charges]]": DemandCharge,
     "[[renewable]]": energy.Renewable,
     "[[generator]]": energy.Generator,
     "[[battery]]": energy.Battery,

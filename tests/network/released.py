@@ -5,10 +5,8 @@ import sys
 
 import pytest
 
-from tests.shared import ROOT
+from benchmarks.measure import RELEASE, unpack_release
 
-COMMIT = "ccf3197"
-PACKAGES = ("mwen", "mwen_common", "energy_agent", "water_agent", "coordinator")
 START = """
 import sys
 sys.path.insert(0, {folder!r})
@@ -20,8 +18,8 @@ mwen.cli.main()
 
 def unpack(folder):
     """The command that runs it."""
-    archive = subprocess.run(["git", "archive", COMMIT, *PACKAGES], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip(f"this copy of the repository lacks the release, commit {COMMIT}")
-    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    try:
+        unpack_release(folder)
+    except subprocess.CalledProcessError:
+        pytest.skip(f"this copy of the repository lacks the release, commit {RELEASE}")
     return [sys.executable, "-P", "-c", START.format(folder=str(folder))]
