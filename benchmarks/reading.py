@@ -1,77 +1,98 @@
-"""How long it takes to read one day from a long file: `python -m benchmarks.reading`."""
+"""How long it takes to read a day from a long file, beside the first release.
 
+That needs the git history. Each reading is of a fresh process, and leaves out its imports.
+"""
+
+import os
 import subprocess
 import sys
-import time
 from collections.abc import Callable
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import openpyxl
 
-from mwen_common.casefile.quantities import PowerSeries
-from mwen_common.casefile.schema import CaseFile, load
-from mwen_common.horizon import Horizon
+from benchmarks.measure import RELEASE, ROOT, heading, row, unpack_release
 
 ZONE = "America/Chicago"
-DAY = date(2021, 8, 25)
 ROWS_A_YEAR = 365 * 96
-REPEATS = 2
-
-
-class Case(CaseFile):
-    load: PowerSeries
-
-
-def write_case(folder: Path, years: int, seed: int) -> Path:
-    """A meter's 15-minute readings on the local clock. Each seed gives a file not seen before."""
-    first, zone = datetime(2021, 1, 1, 6, tzinfo=UTC), ZoneInfo(ZONE)
-    loads = np.random.default_rng(seed).uniform(200, 900, years * ROWS_A_YEAR)
-    rows = (
-        f"{(first + timedelta(minutes=15 * n)).astimezone(zone):%m/%d/%Y %H:%M},{value:.3f}\n"
-        for n, value in enumerate(loads)
-    )
-    (folder / "meter.csv").write_text("time,load\n" + "".join(rows))
-    (folder / "energy.toml").write_text('load = { file = "meter.csv", column = "load" }')
-    return folder / "energy.toml"
-
-
-def seconds(action: Callable[..., object], *arguments: object) -> float:
+REPEATS = 7
+READ = f"""
+import sys, time
+from datetime import date
+from pathlib import Path
+from energy_agent.case import EnergyCase
+from mwen_common.horizon import Horizon
+try:
+    from mwen_common.casefile.schema import load
+except ImportError:  # the first release
+    from mwen_common.casefile import load
+load(EnergyCase, Path(sys.argv[1], "first.toml"), Horizon(date(2021, 1, 1), "{ZONE}"))
+for day in 25, 26:
     started = time.perf_counter()
-    action(*arguments)
-    return time.perf_counter() - started
+    load(EnergyCase, Path(sys.argv[1], "energy.toml"), Horizon(date(2021, 1, day), "{ZONE}"))
+    print(time.perf_counter() - started)
+"""
+
+Readings = list[tuple[datetime, float]]
 
 
-def check(case: Path) -> None:
-    terms = case.with_name("coordinator.toml")
-    terms.write_text(f'[horizon]\nstart = {DAY}\ntimezone = "{ZONE}"')
-    mwen = Path(sys.executable).with_name("mwen")
-    subprocess.check_output([mwen, "check", case, "--horizon", terms, "--json"])
+def readings(count: int) -> Readings:
+    """A meter's, every 15 minutes."""
+    first, zone = datetime(2021, 1, 1, 6, tzinfo=UTC), ZoneInfo(ZONE)
+    loads = np.random.default_rng(0).uniform(200, 900, count).round(3).tolist()
+    return [((first + timedelta(minutes=15 * n)).astimezone(zone), v) for n, v in enumerate(loads)]
 
 
-def measure(folder: Path, years: int, seed: int) -> tuple[float, float, float]:
-    """The first day in this process, another day after it, and `mwen check` from start to end."""
-    case = write_case(folder, years, seed)
-    return (
-        seconds(load, Case, case, Horizon(DAY, ZONE)),
-        seconds(load, Case, case, Horizon(DAY + timedelta(1), ZONE)),
-        seconds(check, case),
-    )
+def plain(path: Path, rows: Readings) -> None:
+    path.write_text("time,load\n" + "".join(f"{t:%m/%d/%Y %H:%M},{v}\n" for t, v in rows))
+
+
+def two_clocks(path: Path, rows: Readings) -> None:
+    lines = (f"A,{t.astimezone(UTC):%F %R},{t:%F %R},{v},valid\n" for t, v in rows)
+    path.write_text("meter,time (UTC),local time,load,status\n" + "".join(lines))
+
+
+def workbook(path: Path, rows: Readings) -> None:
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet()
+    for cells in [("time", "load"), *((t.replace(tzinfo=None), v) for t, v in rows)]:
+        sheet.append(cells)
+    book.save(path)
+
+
+FILES: dict[str, tuple[Callable[[Path, Readings], None], int]] = {
+    "A year, CSV": (plain, ROWS_A_YEAR),
+    "Ten years, CSV": (plain, 10 * ROWS_A_YEAR),
+    "A year with two clocks and a status, CSV": (two_clocks, ROWS_A_YEAR),
+    "A year, xlsx": (workbook, ROWS_A_YEAR),
+    "A month, xlsx": (workbook, 31 * 96),
+}
+
+
+def seconds(source: Path, folder: Path) -> list[float]:
+    """For the first day, and for another after it."""
+    environment = os.environ | {"PYTHONPATH": str(source)}
+    printed = subprocess.check_output([sys.executable, "-P", "-c", READ, folder], env=environment)
+    return list(map(float, printed.split()))
 
 
 def main() -> None:
+    heading("File", "First day s", f"{RELEASE} s", "Ratio", "Later day ms", f"{RELEASE} ms")
     with TemporaryDirectory() as name:
-        runs = [[measure(Path(name), years, seed) for years in (1, 10)] for seed in range(REPEATS)]
-    one, ten = np.min(runs, axis=0)
-    print(f"seconds, best of {REPEATS}".ljust(22) + "   first day   later day  mwen check")
-    for label, figures in (
-        (f"{ROWS_A_YEAR:,} rows", one),
-        (f"{10 * ROWS_A_YEAR:,} rows", ten),
-        ("ratio", ten / one),
-    ):
-        print(f"{label:<22}" + "".join(f"{figure:12.3f}" for figure in figures))
+        folder, sources = Path(name), (ROOT, unpack_release(Path(name, "release")))
+        plain(folder / "first", readings(96 * 14))  # reading this one does the imports
+        for case, file in ("first", "first"), ("energy", "meter"):
+            (folder / f"{case}.toml").write_text(f'load = {{ file = "{file}", column = "load" }}')
+        for label, (write, count) in FILES.items():
+            write(folder / "meter", readings(count))
+            runs = [[seconds(source, folder) for source in sources] for _ in range(REPEATS)]
+            (first, later), (first_then, later_then) = np.min(runs, axis=0)
+            figures = (f"{figure:.2f}" for figure in (first, first_then, first / first_then))
+            row([label, *figures, f"{1000 * later:.1f}", f"{1000 * later_then:.1f}"])
 
 
 if __name__ == "__main__":

@@ -1,15 +1,18 @@
 """Reading a case without running it, and explaining what stands in the way of a plan."""
 
+import json
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+
 from coordinator.config import CoordinatorFile
 from coordinator.period import Period
 from mwen.folders import case_folder
-from mwen_common.casefile.schema import Loaded, load, series_of
+from mwen_common.casefile.schema import Loaded, load, values_of
 from mwen_common.casefile.tomlfile import read_toml
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
@@ -17,6 +20,24 @@ from mwen_common.units.currency import common_currency
 from mwen_common.vectors import Vector
 
 Operator = Literal["energy", "water"]
+
+
+@dataclass(frozen=True)
+class Contents:
+    values: dict[str, object]
+    """Every series and single value, by its path and in mwen's units."""
+    sources: list[str]
+    """How each series file was read."""
+    warnings: list[str]
+
+    @property
+    def series(self) -> dict[str, Vector]:
+        return {path: one for path, one in self.values.items() if isinstance(one, np.ndarray)}
+
+    def as_json(self) -> str:
+        return json.dumps(
+            self.values, default=lambda one: one.tolist() if hasattr(one, "tolist") else str(one)
+        )
 
 
 @dataclass(frozen=True)
@@ -55,12 +76,12 @@ class Subject:
                 return subject
         return replace(self, horizon=self.horizon.kept)
 
-    def read(self) -> tuple[dict[str, Vector], list[str]]:
-        """Every series by its path, and the warnings. An error tells of both files at once."""
+    def read(self) -> Contents:
+        """An error tells of both files at once."""
         from energy_agent.case import EnergyCase
         from water_agent.case import WaterCase
 
-        series, warnings, errors = dict[str, Vector](), list[str](), list[str]()
+        contents, errors = Contents({}, [], []), list[str]()
         schemas = {"energy": EnergyCase, "water": WaterCase, "coordinator": CoordinatorFile}
         loaded: dict[str, Loaded[Any]] = {}
         for party, file in (*self.files.items(), ("coordinator", self.terms)):
@@ -69,11 +90,12 @@ class Subject:
             except InputError as error:
                 errors.append(str(error))
             else:
-                series |= series_of(loaded[party].case)
-                warnings += loaded[party].warnings
+                contents.values.update(values_of(loaded[party].case))
+                contents.sources.extend(loaded[party].sources)
+                contents.warnings.extend(loaded[party].warnings)
         if errors := errors or [*self._disagreements(loaded)]:
             raise InputError("\n".join(errors))
-        return series, warnings
+        return contents
 
     def _disagreements(self, loaded: dict[str, Loaded[Any]]) -> Iterator[str]:
         """Of the operators' files with the contract."""

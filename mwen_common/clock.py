@@ -11,12 +11,12 @@ EXAMPLES = "2025-08-24 or 2025-08-24T11:00"
 
 
 @cache
-def _zone_names() -> frozenset[str]:
+def zone_names() -> frozenset[str]:
     return frozenset((_DATABASE / "zones").read_text("ascii").split())
 
 
 def iana_zone(name: str) -> ZoneInfo | None:
-    return _load_zone(name) if name in _zone_names() else None
+    return _load_zone(name) if name in zone_names() else None
 
 
 @cache

@@ -1,6 +1,5 @@
 """The commands for one person who holds a whole case."""
 
-import json
 import logging
 import shutil
 from pathlib import Path
@@ -54,7 +53,7 @@ def check(
     as_json: Annotated[
         bool,
         typer.Option(
-            "--json", help="Only read: print every series, step by step, in mwen's units."
+            "--json", help="Only read: print every value, series step by step, in mwen's units."
         ),
     ] = False,
     from_: options.From = None,
@@ -68,16 +67,18 @@ def check(
         raise InputError("--look-ahead needs --from")
     asked = Subject.at(path, horizon, Period(None, look_ahead, from_))
     subject = asked.covered()
-    series, warnings = subject.read()
+    contents = subject.read()
     if (days := subject.horizon.days) < asked.horizon.days:
         output.warn([f"the files cover a look-ahead of only {days - 1} day(s)"])
     if as_json:
-        output.warn(warnings)
-        typer.echo(json.dumps({name: values.tolist() for name, values in series.items()}))
+        output.show_sources(contents.sources, err=True)
+        output.warn(contents.warnings)
+        typer.echo(contents.as_json())
         return
-    output.show_series(subject.horizon, series)
+    output.show_series(subject.horizon, contents.series)
+    output.show_sources(contents.sources)
     obstacles, all_warnings = subject.obstacles()
-    output.warn(dict.fromkeys([*warnings, *all_warnings]))
+    output.warn(dict.fromkeys([*contents.warnings, *all_warnings]))
     if from_:
         typer.echo("This starts from the files and their measurements, and not from a record.")
     if obstacles:

@@ -55,9 +55,15 @@ def warn(warnings: Iterable[str]) -> None:
 
 def show_series(horizon: Horizon, series: dict[str, Vector]) -> None:
     typer.echo(f"{horizon.steps} steps {horizon.period(0, horizon.steps)}, {horizon.timezone}")
+    typer.echo("Series, in kW, kWh, m³/h, m³ and money per kWh:")
     table(
         {name: f"{v.min():.6g} to {v.max():.6g}, mean {v.mean():.6g}" for name, v in series.items()}
     )
+
+
+def show_sources(sources: Iterable[str], err: bool = False) -> None:
+    for source in sources:
+        typer.echo(f"read {source}", err=err)
 
 
 def show_no_plan(headline: str, reasons: Iterable[str]) -> None:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import PlainValidator, ValidationInfo
 
-from mwen_common.casefile.quantities import Quantity, file_settings, warn_of
+from mwen_common.casefile.quantities import Quantity, file_settings, note_source, warn_of
 from mwen_common.casefile.schema import context
 from mwen_common.clock import midnight, parse_time, shown
 from mwen_common.text import quoted
@@ -70,7 +70,13 @@ class _Measured:
         if not context(info).has_horizon:
             return []
         try:
-            found = read_latest(settings, self.quantity.kind, context(info))
+            found, how = read_latest(
+                settings,
+                self.quantity.kind,
+                context(info),
+                lambda text: warn_of(info, f"{source}: {text}"),
+            )
+            note_source(info, f"{source}: {how}")
             return [Reading(instant, self.quantity.scalar(value, info)) for instant, value in found]
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from None

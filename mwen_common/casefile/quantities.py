@@ -108,8 +108,8 @@ class Quantity:
         # An average of values at the limit may exceed it in the last digit.
         values[np.isclose(values, self.most, rtol=1e-12, atol=0)] = self.most
         for n in np.flatnonzero(~((self.least <= values) & (values <= self.most)))[:1]:
-            clippable = self.least == 0 and values[n] < 0 and not is_profile
-            advice = "; to read such values as 0, set clip_negative = true" if clippable else ""
+            negative = self.least == 0 and values[n] < 0 and not is_profile
+            advice = _advice_on_negatives(values) if negative else ""
             problem = self._out_of_range(values[n])
             raise ValueError(f"{source}the value for {_time(case, n)} {problem}{advice}")
         return values
@@ -138,9 +138,11 @@ class Quantity:
             warn_of(info, f"{source}: {text}")
 
         try:
-            return read_series(settings, self.kind, case, warn), f"{source}: "
+            values, how = read_series(settings, self.kind, case, warn)
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from None
+        note_source(info, f"{source}: {how}")
+        return values, f"{source}: "
 
     def _offset(self, raw: object, unit: str | None, info: ValidationInfo) -> Vector:
         try:
@@ -169,12 +171,21 @@ class Quantity:
         return f"is {value:g}, but cannot be above {self.most:g}" + percent * bool(value <= 100)
 
 
+def _advice_on_negatives(values: Vector) -> str:
+    """Clipping suits a solar meter's draw at night, but not a -9999 or the opposite sign."""
+    if -values.min() <= 0.2 * values.max():
+        return "; to read such values as 0, set clip_negative = true"
+    if values.max() <= 0:
+        return "; if the file counts the other way round, give it a negative scale"
+    return "; that is too large to be noise, so clip_negative would hide a wrong or missing value"
+
+
 def file_settings(raw: dict[str, Any]) -> tuple["Settings", str]:
     """With the words by which messages name that column."""
     from mwen_common.series.settings import Settings
 
     settings = _validated(Settings, raw)
-    return settings, f"{settings.file}, column {quoted(settings.column)}"
+    return settings, settings.file + f", column {quoted(settings.column)}" * bool(settings.column)
 
 
 def _validated(schema: type[S], raw: dict[str, Any]) -> S:
@@ -259,8 +270,16 @@ def _name(name: str) -> str:
 
 
 def warn_of(info: ValidationInfo, text: str) -> None:
+    context(info).warn(f"{_field(info)}: {text}")
+
+
+def note_source(info: ValidationInfo, text: str) -> None:
+    context(info).sources.append(f"{_field(info)}: {text}")
+
+
+def _field(info: ValidationInfo) -> str:
     owner = (info.data or {}).get("name")
-    context(info).warn(f"{info.field_name}{f' of {owner}' if owner else ''}: {text}")
+    return f"{info.field_name}{f' of {owner}' if owner else ''}"
 
 
 def _time(case: Context, step: int) -> str:

@@ -6,7 +6,6 @@ from datetime import date
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
-import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from mwen_common.casefile.tomlfile import read_toml
@@ -14,7 +13,6 @@ from mwen_common.casefile.validation_errors import explain, types_in
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
 from mwen_common.units.currency import common_currency
-from mwen_common.vectors import Vector
 
 FORMAT_VERSION = 1
 MAX_PROBLEMS_SHOWN = 30
@@ -62,6 +60,8 @@ class Loaded(Generic[T]):
     warnings: tuple[str, ...]
     """Each begins with the file's name."""
     currency: str | None
+    sources: tuple[str, ...] = ()
+    """How each series file was read."""
 
 
 @dataclass
@@ -72,6 +72,7 @@ class Context:
     _horizon: Horizon | None
     warnings: list[str] = field(default_factory=list)
     currency: str | None = None
+    sources: list[str] = field(default_factory=list)
 
     @property
     def has_horizon(self) -> bool:
@@ -111,7 +112,8 @@ def load(schema: type[T], path: Path, horizon: Horizon | None = None) -> Loaded[
         if (more := len(problems) - MAX_PROBLEMS_SHOWN) > 0:
             problems[MAX_PROBLEMS_SHOWN:] = [f"and {more} more problems"]
         raise InputError("\n".join(f"{path}: {problem}" for problem in problems)) from None
-    return Loaded(case, tuple(dict.fromkeys(gathered.warnings)), gathered.currency)
+    warnings, sources = (tuple(dict.fromkeys(x)) for x in (gathered.warnings, gathered.sources))
+    return Loaded(case, warnings, gathered.currency, sources)
 
 
 def _check_version(data: dict[str, Any]) -> None:
@@ -123,21 +125,23 @@ def _check_version(data: dict[str, Any]) -> None:
         )
 
 
-def series_of(case: Section) -> dict[str, Vector]:
-    """Every series that the file states, by its path, such as `renewable.solar.power`."""
-    return {".".join(path): values for path, values in _series_in(case, ())}
+def values_of(case: Section) -> dict[str, object]:
+    """Every series and single value that the file states, by its path: `renewable.solar.power`."""
+    return {".".join(path): value for path, value in _values_in(case, ())}
 
 
-def _series_in(node: object, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Vector]]:
-    if isinstance(node, np.ndarray):
-        yield path, node
-    elif isinstance(node, Section):
+def _values_in(node: object, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], object]]:
+    if isinstance(node, Section):
         for key, spec in type(node).model_fields.items():
-            if key in node.model_fields_set:
-                yield from _series_in(getattr(node, key), (*path, spec.alias or key))
+            if key in node.model_fields_set and key != "name":
+                yield from _values_in(getattr(node, key), (*path, spec.alias or key))
     elif isinstance(node, dict):
         for key, entry in node.items():
-            yield from _series_in(entry, (*path, key))
+            yield from _values_in(entry, (*path, str(key)))
+    elif isinstance(node, tuple) and hasattr(node, "_asdict"):
+        yield from _values_in(node._asdict(), path)
     elif isinstance(node, list | tuple):
         for number, entry in enumerate(node, 1):
-            yield from _series_in(entry, (*path, str(getattr(entry, "name", number))))
+            yield from _values_in(entry, (*path, str(getattr(entry, "name", number))))
+    elif node is not None:
+        yield path, node

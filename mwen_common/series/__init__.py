@@ -1,10 +1,13 @@
 """Reading a series from the file that an operator has, unedited. `reader` is the way in.
 
     formats/             from the file's bytes to the rows that `where` selects
-    values               the numbers in those rows
+    wide                 the same, where the file has a column for each interval
+    values, status       the numbers in those rows, and those that are marked as bad
     times/               the interval that each row covers
-    dated, undated       all of this as `readings`, which `cache` keeps
+    dated, undated       all of this as `readings`, without `duplicates`, which `cache` keeps
+    register             a meter's count from one reading to the next
     scaling, resample    one value per step, in the base unit
 
-Every failure is a ValueError that names its cause, and the setting that settles a doubt.
+Every failure is a ValueError that names its cause, and the setting that settles a doubt. A message
+spells out a setting's value only where following it gives the right numbers.
 """

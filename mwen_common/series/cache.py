@@ -1,24 +1,21 @@
 """Remembering what was parsed, by content, so that a changed file is always read again."""
 
 from collections.abc import Callable, Hashable
+from itertools import chain
 from pathlib import Path
 from threading import Lock
 from typing import Generic, TypeVar
 
 from mwen_common.horizon import Horizon
-from mwen_common.series.formats.sheets import (
-    MAX_BYTES,
-    Sheet,
-    decode,
-    find_separator,
-    is_workbook,
-    read_delimited,
-)
+from mwen_common.series.formats import kinds
+from mwen_common.series.formats.delimited import decode, find_separator, read_delimited
+from mwen_common.series.formats.sheets import MAX_BYTES, Sheet
 from mwen_common.series.formats.table import Table, find_table
 from mwen_common.series.readings import Readings
 from mwen_common.series.settings import Settings
-from mwen_common.series.times.layout import find_layout
+from mwen_common.series.times.layout import Layout, find_layout
 from mwen_common.series.undated import read_undated
+from mwen_common.series.wide import find_wide_table, names_a_column, refuse_one_interval
 from mwen_common.text import read_bytes
 
 T = TypeVar("T")
@@ -55,8 +52,8 @@ def readings_of(path: Path, settings: Settings, horizon: Horizon) -> Readings:
     )
 
 
-def table_of(path: Path, settings: Settings) -> Table:
-    return find_table(_sheets_of(*_read(path), settings), settings)
+def table_of(path: Path, settings: Settings) -> tuple[Table, Layout]:
+    return _table_and_layout(_sheets_of(*_read(path), settings), settings)
 
 
 def _read(path: Path) -> tuple[bytes, Hashable]:
@@ -66,8 +63,7 @@ def _read(path: Path) -> tuple[bytes, Hashable]:
 
 def _parse(sheets: list[Sheet], settings: Settings, horizon: Horizon) -> Readings:
     """Of the horizon, only its zone and its step may matter: they are part of the key."""
-    table = find_table(sheets, settings)
-    layout = find_layout(table, settings)
+    table, layout = _table_and_layout(sheets, settings)
     if not layout.dated:
         return read_undated(table, layout, settings, horizon)
     from mwen_common.series.dated import read_dated
@@ -75,12 +71,35 @@ def _parse(sheets: list[Sheet], settings: Settings, horizon: Horizon) -> Reading
     return read_dated(table, layout, settings, horizon)
 
 
+def _table_and_layout(sheets: list[Sheet], settings: Settings) -> tuple[Table, Layout]:
+    if len(sheets) == 1 and kinds.is_nem12(sheets[0].rows):
+        from mwen_common.series.formats.nem12 import read_nem12
+
+        sheets = read_nem12(sheets[0].rows, settings.column)
+    if not names_a_column(sheets, settings) and (wide := find_wide_table(sheets, settings)):
+        return wide
+    table = find_table(sheets, settings)
+    refuse_one_interval(table, settings)
+    return table, find_layout(table, settings)
+
+
 def _sheets_of(data: bytes, digest: Hashable, settings: Settings) -> list[Sheet]:
-    if is_workbook(data):
+    """The rarer formats are imported only when a file needs them."""
+    if kinds.is_workbook(data):
         from mwen_common.series.formats.workbook import read_workbook
 
         return _sheets.get(digest, lambda: read_workbook(data))
-    names = [settings.column, *settings.where, *settings.where.values()]
+    kinds.refuse_foreign(data)
+    names = [settings.column, *settings.where, *chain(*settings.where.values())]
     text = decode(data, settings.encoding, names)
+    key = digest, hash(text)
+    if kinds.is_json(text):
+        from mwen_common.series.formats.json_records import read_json
+
+        return _sheets.get(key, lambda: read_json(text))
+    if kinds.is_markup(text):
+        from mwen_common.series.formats.green_button import read_green_button
+
+        return _sheets.get(key, lambda: read_green_button(text))
     separator = find_separator(text, settings.column.rpartition(" #")[0] or settings.column)
-    return _sheets.get((digest, hash(text), separator), lambda: read_delimited(text, separator))
+    return _sheets.get((key, separator), lambda: read_delimited(text, separator))

@@ -5,36 +5,50 @@ import numpy as np
 from mwen_common.casefile.schema import Context
 from mwen_common.clock import shown
 from mwen_common.series.cache import table_of
-from mwen_common.series.scaling import check_units, factors, is_amount, unit_in_use, units_shown
+from mwen_common.series.readings import Warn
+from mwen_common.series.scaling import (
+    check_units,
+    doubts_about,
+    factors,
+    is_amount,
+    unit_in_use,
+    units_shown,
+)
 from mwen_common.series.settings import Settings
-from mwen_common.series.times.instants import file_zone, find_instants
-from mwen_common.series.times.layout import find_layout
+from mwen_common.series.times.cross_check import cross_checked
+from mwen_common.series.times.file_clock import find_clock
+from mwen_common.series.times.instants import find_instants
+from mwen_common.series.times.layout import time_columns
 from mwen_common.series.times.walltime import read_wall_times
-from mwen_common.series.times.zones import CLOCK_ADVICE
 from mwen_common.series.values import read_values
 from mwen_common.units.conversion import Kind
 
 FOR_INTERVALS = {"stamps", "interval_minutes", "cumulative", "fill_gaps_minutes"}
 
 
-def read_latest(settings: Settings, kind: Kind, case: Context) -> list[tuple[float, float]]:
+def read_latest(
+    settings: Settings, kind: Kind, case: Context, warn: Warn
+) -> tuple[list[tuple[float, float]], str]:
     """The instant and value of the last reading before the end of the horizon's first step, and of
-    the last of all. An empty cell is no reading."""
+    the last of all, with a line on how the file was read. An empty cell is no reading."""
     horizon, unit = case.horizon, unit_in_use(settings, kind)
     for key in sorted(FOR_INTERVALS & settings.model_fields_set):
         raise ValueError(f"{key} is for intervals, and a measurement is of an instant")
     if is_amount(unit, kind):
         raise ValueError(f"{unit.text} is an amount over an interval; a measurement needs a rate")
-    table = table_of(case.path.parent / settings.file, settings)
-    layout = find_layout(table, settings)
+    table, layout = table_of(case.path.parent / settings.file, settings)
+    layout = cross_checked(table, layout, settings, horizon.zone, warn)
     times = read_wall_times(table, layout, settings) if layout.dated else None
     if times is None or times.typical:
         raise ValueError("a measurement needs a date and a time, and the rows have none")
     table = table.select(times.rows)
-    values, hour = read_values(table, settings.decimal), np.ones(1)
-    check_units(unit, () if settings.ignore_header_unit else units_shown(table, values), kind, hour)
-    zone = file_zone(table, layout, times, settings.timezone, horizon.zone)
-    instants = find_instants(times, zone, ends=False)
+    values, hour = read_values(table, settings), np.ones(1)
+    check_units(settings, units_shown(table, values, settings), kind, hour, values.values)
+    for doubt in doubts_about(unit):
+        warn(doubt)
+    clock = find_clock(table, layout, times, settings.timezone, horizon.zone, warn)
+    instants = find_instants(times, clock.zone, ends=False)
+    how = f"{time_columns(table, layout, settings)}; clock: {clock}; readings at instants"
 
     given = ~np.isnan(values.values) | np.isin(np.arange(len(values.values)), [*values.faults])
     in_time = given & (instants.utc < horizon.first_instant + horizon.step_seconds)
@@ -42,18 +56,21 @@ def read_latest(settings: Settings, kind: Kind, case: Context) -> list[tuple[flo
         raise ValueError("there are no values in the column")
     latest = [(float(instants.utc[given].max()), 0.0)] if (given & ~in_time).any() else []
     if not in_time.any():
-        return latest
+        return latest, how
     instant = instants.utc[in_time].max()
     rows = np.flatnonzero(given & (instants.utc == instant))
     for row in rows.tolist():
         if row in values.faults:
             raise ValueError(values.faults[row])
     if instants.skipped[rows].any() or instants.unordered[rows].any():
-        raise ValueError(f"{table.place(rows[0])} lies in a clock change; {CLOCK_ADVICE}")
+        raise ValueError(
+            f"{table.place(rows[0])} lies in a clock change; if the file does not follow daylight "
+            "saving, set timezone to its offset from UTC"
+        )
     if np.ptp(values.values[rows]):
         raise ValueError(
             f"{table.place(rows[0])} and {table.place(rows[-1])} are both for "
             f"{shown(instant, horizon.zone)}; choose one tag's rows with `where`"
         )
     value = float(values.values[rows[0]] * factors(unit, kind, hour)[0] * settings.scale)
-    return [(float(instant), max(value, 0.0) if settings.clip_negative else value), *latest]
+    return [(float(instant), max(value, 0.0) if settings.clip_negative else value), *latest], how

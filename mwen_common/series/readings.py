@@ -22,6 +22,10 @@ class Intervals:
     """NaN where a row has no usable value."""
     faults: dict[int, str] = field(default_factory=dict)
     """By start: why a row is unusable, where it is more than a gap."""
+    marked: dict[int, str] = field(default_factory=dict)
+    """By start: the status that makes a row a gap."""
+    remarks: dict[int, str] = field(default_factory=dict)
+    """By start: a warning that is due if the row is used."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,8 @@ class Readings:
     rows: Intervals | Values
     """Mere values, if the file has no time stamps."""
     units: tuple[Unit, ...]
+    how: str
+    """Which columns, clock and interval were used, and whether that was stated or assumed."""
     typical_zone: tzinfo | None = None
     """For a typical year: the zone in whose standard time its wall times are."""
     warnings: tuple[str, ...] = ()

@@ -8,14 +8,17 @@ from mwen_common.clock import shown
 from mwen_common.horizon import Horizon
 from mwen_common.series.readings import Intervals, Warn
 from mwen_common.series.times.zones import (
-    CLOCK_ADVICE,
     DAY,
     EPOCH,
+    HOUR,
     Seconds,
     offsets,
     standard_time,
 )
 from mwen_common.vectors import Vector
+
+_LONGEST_ADVISED = 4 * HOUR
+"""A straight line across more than this misses the shape of a day."""
 
 
 def edges_of(horizon: Horizon) -> Seconds:
@@ -58,14 +61,6 @@ def _month_and_day(day: int) -> tuple[int, int]:
     return moment.month, moment.day
 
 
-def differences(register: Intervals) -> Intervals:
-    """What a meter counted from each reading to the next. A missing reading leaves a gap."""
-    if len(register.start) < 2:
-        raise ValueError("cumulative = true needs at least two readings")
-    counted = np.where(register.end[:-1] == register.start[1:], np.diff(register.values), np.nan)
-    return Intervals(register.start[:-1], register.end[:-1], counted, register.faults)
-
-
 def overlapping(rows: Intervals, edges: Seconds) -> slice:
     first = int(np.searchsorted(rows.end, edges[0], side="right"))
     return slice(first, int(np.searchsorted(rows.start, edges[-1])))
@@ -83,6 +78,9 @@ def resample(rows: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn)
     for start in rows.start[window].tolist() if rows.faults else ():
         if start in rows.faults:
             raise ValueError(f"at {shown(start, zone)}, {rows.faults[start]}")
+    used = rows.start[window].tolist() if rows.remarks else []
+    for remark in dict.fromkeys(filter(None, map(rows.remarks.get, used))):
+        warn(remark)
 
     cuts = np.sort(np.concatenate([edges, rows.start[window], rows.end[window]]))
     cuts = cuts[
@@ -100,7 +98,7 @@ def resample(rows: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn)
 
 def _near_miss(rows: Intervals, edges: Seconds) -> str:
     short = max(rows.start[0] - edges[0], edges[-1] - rows.end[-1])
-    advice = '; if its times are in another zone set timezone, and if they are ends, stamps = "end"'
+    advice = "; if that is not what it should cover, see the settings timezone and stamps"
     return advice if short <= DAY / 2 else ""
 
 
@@ -113,17 +111,42 @@ def _bridged(rows: Intervals, moments: Vector, longest: float, zone: tzinfo, war
     for n in gaps:
         first, last = gap_starts[n], gap_ends[n]
         problem = f"there is a gap, with no value from {shown(first, zone)} to {shown(last, zone)}"
+        problem += _status_within(rows, first, last)
         if n in (0, len(start)):
             raise ValueError(f"{problem}, at the edge of the file")
         if last - first > longest:
-            repeated = shown(first - 1, zone)[17:] != shown(last, zone)[17:]
             raise ValueError(
-                f"{problem}; to bridge it, set fill_gaps_minutes = {-((first - last) // 60)}"
-                + (f"; {CLOCK_ADVICE}" if repeated else "")
+                f"{problem}; {_gap_advice(first, last, end[n - 1] - start[n - 1], zone)}"
             )
-    minutes = (gap_ends[gaps] - gap_starts[gaps]).sum() / 60
-    warn(
-        f"filled {len(gaps)} gap{'s' * (len(gaps) > 1)} of {minutes:g} min in all by "
-        f"interpolation, from {shown(gap_starts[gaps[0]], zone)}"
-    )
+    status = _status_within(rows, gap_starts[gaps[0]], gap_ends[gaps[0]])
+    warn_of_filling(gap_starts[gaps], gap_ends[gaps], "by interpolation", zone, warn, status)
     return np.interp(moments, (start + end) / 2, rows.values[known])
+
+
+def _status_within(rows: Intervals, first: int, last: int) -> str:
+    statuses = (status for start, status in rows.marked.items() if first <= start < last)
+    return next((f", where {status}" for status in statuses), "")
+
+
+def _gap_advice(first: int, last: int, row_length: int, zone: tzinfo) -> str:
+    if last - first > max(_LONGEST_ADVISED, row_length):
+        return (
+            "that is too long for fill_gaps_minutes to give likely values; supply the rows, or see "
+            "whether `where` leaves them out, as it may list several values"
+        )
+    advice = f"to bridge it, set fill_gaps_minutes = {-((first - last) // 60)}"
+    if shown(first - 1, zone)[17:] != shown(last, zone)[17:]:  # the clocks change in it
+        return (
+            "if the file does not follow daylight saving, set timezone to its offset from UTC, "
+            f"and if it does, {advice}"
+        )
+    return advice
+
+
+def warn_of_filling(
+    starts: Seconds, ends: Seconds, how: str, zone: tzinfo, warn: Warn, status: str = ""
+) -> None:
+    warn(
+        f"filled {len(starts)} gap{'s' * (len(starts) > 1)} of {(ends - starts).sum() / 60:g} min "
+        f"in all {how}, from {shown(starts[0], zone)}{status}"
+    )

@@ -3,10 +3,11 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
-from mwen_common.series.formats.cells import label, text_of
+from mwen_common.series.formats.cells import text_of, words_of
 from mwen_common.series.formats.table import Table
 from mwen_common.series.settings import Settings
 from mwen_common.series.values import Values
@@ -24,29 +25,43 @@ from mwen_common.units.conversion import (
 from mwen_common.units.currency import MONEY, common_currency
 from mwen_common.vectors import Vector
 
-_UNIT_COLUMNS = {"unit", "units", "uom", "unit of measure", "einheit", "currency"}
+_UNIT_WORDS = {"unit", "units", "uom", "einheit", "unite", "unité", "currency"}
+_BESIDE_UNIT = {"of", "measure", "measurement", "abbreviation", "attributes", "value", "eng"}
 _TIME_WORDS = {"s", "min", "h", "d", "week"}
 _LETTERS = {"c", "p"}  # cents and pence, but also Celsius and power
 # Standing alone after a name, these are more often a zone, a phase or a word than a unit.
-_NOT_A_SUFFIX = re.compile(r"[cjlp]|af|cf|ct|hp|mg|ls|pu|ore|pen|try|mad|cop|bob|ron|rub|sar")
+_NOT_A_SUFFIX = re.compile(
+    r"[cjlp]|af|cf|cl|ct|t[lw]|hp|mg|ls|pu|ore|pen|try|mad|cop|bob|ron|rub|sar"
+)
 
 
-def units_shown(table: Table, values: Values) -> tuple[Unit, ...]:
+def units_shown(table: Table, values: Values, settings: Settings) -> tuple[Unit, ...]:
     """The units in the column's name and cells, below the name, beside it and in a legend."""
     texts = [text_of(row[table.target]).strip("()[]") for row in table.subheads]
     for column, name in enumerate(table.names):
-        if label(name) in _UNIT_COLUMNS:
+        if _is_unit_column(name, table.names[table.target]):
             texts += dict.fromkeys(table.texts(column))
+    for chosen in chain(*settings.where.values()):  # rows labelled "Load (MW)"
+        texts += re.findall(r"[(\[]([^()\[\]]+)[)\]]$", chosen)
     name = table.names[table.target]
     legends = re.findall(rf"(?mi)^(?:{re.escape(name)} ?:|(?:units?|einheit)\b:?)(.*)", table.notes)
     texts += [next(filter(_telling, _candidates(text)), "") for text in (name, *legends)]
-    return tuple(filter(None, map(recognise, [*filter(_telling, texts), *sorted(values.units)])))
+    units = filter(None, map(recognise, [*filter(_telling, texts), *sorted(values.units)]))
+    return tuple(unit for unit in units if not (values.shares and unit.words == ("percent",)))
+
+
+def _is_unit_column(name: str, target: str) -> bool:
+    words = set(words_of(name))
+    others = words - _UNIT_WORDS - _BESIDE_UNIT - set(words_of(target))
+    return name != target and not others and not words.isdisjoint(_UNIT_WORDS)
 
 
 def _telling(text: str) -> bool:
     """Whether it is clearly a unit. (min), for one, may as well mean a minimum."""
     unit = recognise(text)
-    return unit is not None and unit.words[0] not in _TIME_WORDS and text.lower() not in _LETTERS
+    if unit is None or not -6 <= unit.power_of_ten <= 12:  # PL and NL are countries
+        return False
+    return unit.words[0] not in _TIME_WORDS and text.lower() not in _LETTERS
 
 
 def _candidates(name: str) -> Iterator[str]:
@@ -71,7 +86,7 @@ def _suffixes(name: str) -> Iterator[str]:
 
 
 def unit_in_use(settings: Settings, kind: Kind) -> Unit:
-    unit = parse_unit(settings.unit or kind.base, kind)
+    unit = parse_unit(settings.unit or kind.base, kind, milli=True)
     if not is_amount(unit, kind):
         required_factor(unit, kind)
         if settings.cumulative:
@@ -93,20 +108,42 @@ def factors(unit: Unit, kind: Kind, hours: Vector) -> Vector:
     return np.full_like(hours, tidy(factor_to(unit, kind) or math.nan))
 
 
-def check_units(used: Unit, shown: Sequence[Unit], kind: Kind, hours: Vector) -> str | None:
+def doubts_about(unit: Unit) -> Iterator[str]:
+    if unit.milli:
+        yield f"{unit.text} was read as milli; mega has a capital M"
+    elif unit.text == "ml":
+        yield "ml was read as megalitres; write ML to confirm that, or mL for millilitres"
+
+
+def check_units(
+    settings: Settings, shown: Sequence[Unit], kind: Kind, hours: Vector, values: Vector
+) -> str | None:
     """Refuses a unit in the file that would give other values. Returns the currency."""
+    used = unit_in_use(settings, kind)
     currency = used.currency
-    for unit in shown:
+    for unit in () if settings.ignore_header_unit else shown:
         currency = common_currency(currency, unit.currency)
         stated = _completed(unit, used) if kind is PRICE else unit
         ratio = factors(stated, kind, hours) / factors(used, kind, hours)
-        if not np.allclose(ratio, 1):
-            remedy = "is it the right column?" if np.isnan(ratio).any() else None
-            raise ValueError(
-                f"the file gives the unit as {quoted(unit.text)}, but {used.text} is in use; "
-                + (remedy or f'set unit = "{stated.text}".')
-                + " If the file is wrong, set ignore_header_unit = true"
+        if np.allclose(ratio, 1) or stated.text.lower() == used.text.lower():  # mW for MW
+            continue
+        if np.isnan(ratio).any() and unit.power_of_ten:  # the letters stand for something else
+            continue
+        remedy = f'set unit = "{"mL" if stated.text == "ml" else stated.text}".'
+        if np.isnan(ratio).any():
+            remedy = "is it the right column?"
+        elif kind is not PRICE and used in shown:
+            remedy = "it gives both, so keep only the rows that are in one of them."
+        elif stated.words == ("percent",) and 0 < np.fmax.reduce(values) <= 1:
+            remedy = "but no value is above 1, so they may be shares already."
+        elif settings.scale != 1:
+            remedy = (
+                f"give that as the unit, and keep scale only if it does not convert to {used.text}."
             )
+        raise ValueError(
+            f"the file gives the unit as {quoted(unit.text)}, but {used.text} is in use; {remedy} "
+            "If the file is wrong, the setting ignore_header_unit overrides it"
+        )
     return currency
 
 

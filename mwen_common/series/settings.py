@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from mwen_common.casefile.schema import Section
 from mwen_common.series.formats.cells import text_of
-from mwen_common.series.times.zones import STANDARD, named_zone
+from mwen_common.series.times.zone_names import STANDARD, named_zone
 from mwen_common.text import quoted
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
@@ -15,16 +15,22 @@ _Text = Annotated[
     str, BeforeValidator(lambda raw: raw if isinstance(raw, list | dict) else text_of(raw))
 ]
 """A name or a cell's content, which may look like a number to TOML."""
+_Texts = Annotated[
+    tuple[_Text, ...],
+    BeforeValidator(lambda raw: raw if isinstance(raw, list) else [raw]),
+    Field(min_length=1),
+]
 
 
 class Settings(Section):
     """Each is described in docs/series.md."""
 
     file: str = Field(min_length=1)
-    column: _Text = Field(min_length=1)
+    column: _Text = ""
+    """May be left out where the file has a column for each interval."""
     unit: str | None = None
     scale: float = 1.0
-    where: dict[str, _Text] = Field(default_factory=dict)
+    where: dict[str, _Texts] = Field(default_factory=dict)
     timezone: str | None = None
 
     sheet: _Text | None = None

@@ -7,10 +7,12 @@ from itertools import filterfalse, islice
 
 import numpy as np
 
-from mwen_common.series.formats.cells import Cell, is_missing, text_of
+from mwen_common.series.formats.cells import Cell, Share, is_missing, text_of
 from mwen_common.series.formats.table import Table
+from mwen_common.series.settings import Settings
+from mwen_common.series.status import marked_bad
 from mwen_common.text import quoted
-from mwen_common.units.conversion import recognise
+from mwen_common.units.conversion import recognise, tidy
 from mwen_common.units.numerals import Numeral, numeral
 from mwen_common.vectors import Vector
 
@@ -27,11 +29,22 @@ class Values:
     """What is wrong with each row whose cell is neither a number nor empty."""
     units: frozenset[str]
     """Units written in the cells themselves, as in $0.12."""
+    marked: dict[int, str]
+    """The status of each row that is marked as bad."""
+    shares: bool
+    """Whether some cells hold a share and show it as a percentage, so that either unit fits."""
 
 
-def read_values(table: Table, decimal: str | None) -> Values:
+def read_values(table: Table, settings: Settings) -> Values:
     cells = [row[table.target] for row in table.rows]
-    mark = decimal or _decimal_mark(cells, table)
+    types = set(map(type, cells))
+    if shares := Share in types:
+        unit = recognise(settings.unit or "")
+        if unit and unit.words[0] == "percent":
+            cells = [tidy(100 * cell) if isinstance(cell, Share) else cell for cell in cells]
+        else:  # the bare numbers of other cells may still be percentages
+            shares = all(isinstance(cell, Share) or is_missing(cell) for cell in cells)
+    mark = settings.decimal or _decimal_mark(cells, table)
     is_plain = re.compile(rf"-?\d+(?:[{mark}]\d+)?", re.ASCII).fullmatch
     units: set[str] = set()
 
@@ -45,14 +58,16 @@ def read_values(table: Table, decimal: str | None) -> Values:
         units.add(found.unit)
         return found.value(mark)
 
-    numbers = np.array([number(cell) for cell in cells], dtype=float)
+    numbers = np.array(cells if types <= {float, int} else [*map(number, cells)], dtype=float)
     numbers[np.isinf(numbers)] = np.nan
+    marked = marked_bad(table, settings)
     faults = {
         n: f"{table.place(n)} holds {quoted(text_of(cells[n]))}, which is not a number"
         for n in np.flatnonzero(np.isnan(numbers)).tolist()
-        if not is_missing(cells[n])
+        if not (is_missing(cells[n]) or n in marked)
     }
-    return Values(numbers, faults, frozenset(units - {""}))
+    numbers[list(marked)] = np.nan
+    return Values(numbers, faults, frozenset(units - {""}), marked, shares)
 
 
 def _numeral(text: str) -> Numeral | None:
@@ -66,7 +81,9 @@ def _decimal_mark(cells: list[Cell], table: Table) -> str:
     sample = [cell for row in table.rows[:_SAMPLE] for cell in row]
     if mark := _shown_mark(marked) or _shown_mark(_marked(sample)):
         return mark
-    continental = table.separator == ";" or any(_DOTTED_DATE.match(text_of(c)) for c in sample)
+    continental = table.origins[0].sheet.separator == ";" or any(
+        _DOTTED_DATE.match(text_of(c)) for c in sample
+    )
     for text in marked:
         if (continental or "," in text) and (found := _numeral(text)) and found.marks() == ".,":
             raise ValueError(

@@ -61,7 +61,19 @@ _CONTRACTIONS = {
     **{"gpm": "gal/min", "gph": "gal/h", "gpd": "gal/d", "mgd": "mgal/d"},
 }
 _TERM = re.compile(r"([1-9]\d{0,8})?(.+)")
-_MILLI = re.compile(r"\bm(W|Wh|L|J)\b")
+_MILLI = re.compile(r"\bm(?=(W|Wh|L|J)\b)")
+_PREFIXES = {
+    **{"quecto q": -30, "ronto r": -27, "yocto y": -24, "zepto z": -21, "atto a": -18},
+    **{"femto f": -15, "pico p": -12, "nano n": -9, "micro μ u": -6, "milli": -3, "centi c": -2},
+    **{"deci d D": -1, "deca deka da": 1, "hecto hekto h H": 2, "kilo k K": 3, "mega M": 6},
+    **{"giga G g": 9, "tera T t": 12, "peta P": 15, "exa E": 18, "zetta Z": 21, "yotta Y": 24},
+    **{"ronna R": 27, "quetta Q": 30},
+}
+_POWERS = {prefix: power for names, power in _PREFIXES.items() for prefix in names.split()}
+_PREFIXED = re.compile(
+    rf"((?i:{'|'.join(p for p in _POWERS if len(p) > 2)})|da|\w)"
+    r"(?i:(wh|w|j|l|m3|watthour|watt|joule|litre|liter)s?)"
+)
 
 
 @dataclass(frozen=True)
@@ -72,6 +84,13 @@ class Unit:
     words: tuple[str, ...]
     count: int = 1
     currency: str | None = field(default=None, compare=False)
+    power_of_ten: int = 0
+    """Of the SI prefixes that are not part of a word."""
+
+    @property
+    def milli(self) -> bool:
+        """Whether it has a small m that may be a slip for mega."""
+        return _MILLI.search(self.text) is not None
 
 
 @dataclass(frozen=True)
@@ -106,31 +125,49 @@ LOSS_RATE = Kind("a fraction per time", "fraction/h", "%/day")
 @lru_cache(maxsize=1024)
 def recognise(text: str) -> Unit | None:
     """The unit that a text spells, if any."""
-    plain = unicodedata.normalize("NFKC", text).lower()
-    plain = re.sub(r"[\s.,·*^_-]", "", re.sub(r"(?<![a-z])per(?![a-z])", "/", plain))
-    first, *divisors = _CONTRACTIONS.get(plain, plain).split("/")
-    if len(divisors) > 2 or _MILLI.search(text):
+    plain = _MILLI.sub("milli", unicodedata.normalize("NFKC", text))
+    plain = re.sub(r"[\s.,·*^_-]", "", re.sub(r"(?i)(?<![a-z])per(?![a-z])", "/", plain))
+    first, *divisors = _CONTRACTIONS.get(plain.lower(), plain).split("/")
+    terms = [_TERM.fullmatch(divisor) for divisor in divisors]
+    if len(divisors) > 2 or not all(terms):
         return None
     first = first or ("money" if divisors else "")
-    size, currency = MONEY.get(_singular(first), (_singular(first), None))
-    words, count = [_WORDS.get(size, "")], 1
-    for divisor in divisors:
-        term = _TERM.fullmatch(divisor)
-        words.append(_WORDS.get(_singular(term[2]), "") if term else "")
-        count *= int(term[1] or 1) if term else 1
-    return Unit(text.strip(), tuple(words), count, currency) if all(words) else None
+    money, currency = MONEY.get(_singular(first.lower()), (None, None))
+    word, power = _word(money or first)
+    words, count = [word], 1
+    for term in filter(None, terms):
+        word, below = _word(term[2])
+        words, power, count = [*words, word], power - below, count * int(term[1] or 1)
+    return Unit(text.strip(), tuple(words), count, currency, power) if all(words) else None
+
+
+def _word(spelling: str) -> tuple[str, int]:
+    """A word of the vocabulary, or none, and the power of ten of an SI prefix before it."""
+    if word := _WORDS.get(_singular(spelling.lower())):
+        return word, 0
+    found = _PREFIXED.fullmatch(spelling)
+    power = _POWERS.get(found[1] if len(found[1]) == 1 else found[1].lower()) if found else None
+    if found is None or power is None:
+        return "", 0
+    word = _WORDS[found[2].lower()]
+    if word != "m3":
+        return word, power
+    # dm³ is a cubic decimetre. But in the trade, km³ and Mm³ may be a thousand and a million m³.
+    return (word, 3 * power) if power < 3 and found[1] not in "nN" else ("", 0)
 
 
 def _singular(word: str) -> str:
     return word.removesuffix("s") if len(word) > 3 else word
 
 
-def parse_unit(text: str, kind: Kind) -> Unit:
-    if unit := recognise(text):
-        return unit
-    if _MILLI.search(text):
+def parse_unit(text: str, kind: Kind, milli: bool = False) -> Unit:
+    """Only a meter counts in mL or mWh, so they are refused unless `milli` allows them."""
+    unit = recognise(text)
+    if unit is None:
+        raise ValueError(f"{quoted(text)} is not a known unit; {_expected(kind)}")
+    if unit.milli and not milli:
         raise ValueError(f"{quoted(text)} has a small m, for milli; write a capital M for mega")
-    raise ValueError(f"{quoted(text)} is not a known unit; {_expected(kind)}")
+    return unit
 
 
 @lru_cache(maxsize=1024)
@@ -160,7 +197,7 @@ def _expected(kind: Kind) -> str:
 
 
 def _quantity(unit: Unit) -> Any:
-    quantity = _registry().Quantity(1 / unit.count, unit.words[0])
+    quantity = _registry().Quantity(10.0**unit.power_of_ten / unit.count, unit.words[0])
     for word in unit.words[1:]:
         quantity = quantity / _registry().Quantity(1.0, word)
     return quantity

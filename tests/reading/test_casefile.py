@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mwen_common.casefile.schema import load, series_of
+from mwen_common.casefile.schema import load, values_of
 from tests.reading.support import DAY, Case, load_case, refusal
 
 TEXT = '# Werk Süd\npower = 5\n\n[[battery]]\nname = "Süd"\ncapacity = "2 MWh"\n'
@@ -88,14 +88,16 @@ def test_a_missing_or_huge_file_is_refused(tmp_path):
     assert "the limit is 5 MB" in refusal(load_case, tmp_path, "#" * 5_000_001)
 
 
-def test_series_of_gives_the_stated_series_by_path(tmp_path):
+def test_values_of_gives_the_stated_values_by_path(tmp_path):
     batteries = [{"name": "a", "capacity": 1, "availability": 0.5}, {"name": "b", "capacity": 1}]
     keys = {"load": 3, "grid": {"import_price": 0.3}, "battery": batteries}
     case = load_case(tmp_path, keys).case
-    assert {path: values.tolist() for path, values in series_of(case).items()} == {
+    assert {path: np.array(values).tolist() for path, values in values_of(case).items()} == {
         "load": [3] * 24,
         "grid.import_price": [0.3] * 24,
         "battery.a.availability": [0.5] * 24,
+        "battery.a.capacity": 1,
+        "battery.b.capacity": 1,
     }
     assert np.array_equal(case.battery[1].availability, np.ones(24))
     assert not case.load.flags.writeable

@@ -5,19 +5,25 @@ from datetime import date, timedelta
 import numpy as np
 import pytest
 
+from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon, Roll
 from tests.reading.support import day, load_case, refusal
-from tests.shared import PUBLISHER_FILES, needs_shared
+from tests.shared import PUBLISHER_FILES, SERIES_LAYOUTS, needs_shared
 
 pytestmark = needs_shared
 
-EXPECTED = PUBLISHER_FILES / "expected.json"
-ENTRIES = json.loads(EXPECTED.read_text("utf-8")) if EXPECTED.exists() else []
+
+def entries_in(folder):
+    expected = folder / "expected.json"
+    return json.loads(expected.read_text("utf-8")) if expected.exists() else []
+
+
+ENTRIES = entries_in(PUBLISHER_FILES)
 FIELDS = {"grid.import_price": "price", "renewable.solar.power": "load"}
 
 
-def keys_of(entry):
-    series = {**entry["series"], "file": str(PUBLISHER_FILES / entry["series"]["file"])}
+def keys_of(entry, folder=PUBLISHER_FILES):
+    series = {**entry["series"], "file": str(folder / entry["series"]["file"])}
     return FIELDS.get(entry["key"], entry["key"]), series
 
 
@@ -33,6 +39,18 @@ def test_reads_as_expected(tmp_path, entry):
         loaded = load_case(tmp_path, {key: series}, horizon)
         assert getattr(loaded.case, key) == pytest.approx(entry["values"], abs=1e-6)
         assert loaded.warnings == ()
+
+
+@pytest.mark.parametrize("entry", entries_in(SERIES_LAYOUTS), ids=lambda entry: entry["id"])
+def test_a_layout_is_read_right_or_its_doubt_is_told(tmp_path, entry):
+    key, series = keys_of(entry, SERIES_LAYOUTS)
+    try:
+        loaded = load_case(tmp_path, {key: series}, day(**entry["horizon"]))
+    except InputError as error:
+        assert entry.get("or_says", "it must be read") in str(error)
+        return
+    if entry.get("or_says", "it must be right") not in " ".join(loaded.warnings):
+        assert getattr(loaded.case, key) == pytest.approx(entry["values"], abs=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -95,8 +95,8 @@ def test_a_gap_within_a_step_is_not_averaged_away(tmp_path):
     assert "05:15" in refusal(read, tmp_path, QUARTERS.replace("2021-08-25 05:15,21\n", ""))
 
 
-def test_a_duplicate_is_an_error(tmp_path):
-    message = refusal(read, tmp_path, HOURLY + "2021-08-25 05:00,5\n")
+def test_a_duplicate_with_another_value_is_an_error(tmp_path):
+    message = refusal(read, tmp_path, HOURLY + "2021-08-25 05:00,6\n")
     assert "2021-08-25 05:00" in message and "line 7 and line 26 are duplicates" in message
 
 

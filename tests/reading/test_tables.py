@@ -188,13 +188,6 @@ def test_limits(tmp_path):
     assert "the limit is 100 MB" in refusal(read, tmp_path, "", file="huge.csv")
 
 
-def test_one_far_cell_is_refused_before_it_fills_memory(tmp_path):
-    book, saved = openpyxl.Workbook(), io.BytesIO()
-    book.active["A1"], book.active["XFD1048576"] = "v", 1
-    book.save(saved)
-    assert "cells; the limit is" in refusal(read, tmp_path, saved.getvalue())
-
-
 def test_a_zip_archive_is_no_workbook(tmp_path):
     with zipfile.ZipFile(saved := io.BytesIO(), "w") as archive:
         archive.writestr("prices.csv", STAMPED)

@@ -1,3 +1,4 @@
+import json
 import re
 
 import pytest
@@ -81,3 +82,13 @@ def test_the_time_limit_returns_a_plan(tmp_path):
     assert result.coordinator.stop_reason == "time_limit" and "time limit" in done.stdout
     assert result.energy.lower_bound <= result.cost <= result.energy.separate_cost
     replay_published(ROOT / "cases/island", tmp_path)
+
+
+def test_check_tells_how_each_file_was_read_and_prints_single_values_too(tmp_path):
+    mwen("init", "mine", cwd=tmp_path)
+    how = "column 'load': no dates, so each row is one step (assumed)"
+    assert how in mwen("check", "mine", cwd=tmp_path).stdout
+    done = mwen("check", "mine", "--json", cwd=tmp_path)
+    values = json.loads(done.stdout)
+    assert how in done.stderr and len(values["load"]) == 24
+    assert (values["horizon.step_minutes"], values["contract.water_share"]) == (60, 0.5)

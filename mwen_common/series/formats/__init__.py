@@ -1,2 +1,8 @@
-"""From a file's bytes to a table: `sheets` and `workbook` give rows of `cells`, and `table` finds
-the header and the data among them."""
+"""From a file's bytes to a table.
+
+kinds                                        which format a file is in
+delimited, workbook, json_records,
+green_button, nem12                          one format each, as `sheets` of `cells`
+blocks, notes                                a sheet's headers and data, and the text around them
+table                                        the rows of all blocks that `where` selects
+"""

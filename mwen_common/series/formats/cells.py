@@ -1,13 +1,18 @@
 """What a single cell of a table holds."""
 
 import re
-from datetime import date, datetime, timedelta
+from collections.abc import Iterable
 
 from mwen_common.text import folded
 from mwen_common.units.numerals import numeral
 
 Cell = object
-"""Text from a CSV file; from a workbook, also a number, a date or a time."""
+"""Text; from a workbook or JSON, also a number or a truth value."""
+
+
+class Share(float):
+    """A workbook's cell that holds 0.8 and shows 80%."""
+
 
 _NO_VALUE = re.compile(r"[-–—?.]*|n/?[ae]|n\.a\.|nan|null|none|no data|bad|#[a-z/0]+[!?]|#n/?[av]")
 
@@ -15,21 +20,27 @@ _NO_VALUE = re.compile(r"[-–—?.]*|n/?[ae]|n\.a\.|nan|null|none|no data|bad|#
 def text_of(cell: Cell) -> str:
     if isinstance(cell, str):
         return cell.strip()
-    match cell:
-        case float() if cell.is_integer():
-            return str(int(cell))
-        case date() if cell.year <= 1900:  # a time of 24:00 is stored as a workbook's first day
-            return "24:00"
-        case datetime():
-            return cell.isoformat(" ")
-        case timedelta():
-            minutes, seconds = divmod(round(cell.total_seconds()), 60)
-            return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-    return str(cell)
+    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
 def is_number(cell: Cell) -> bool:
-    return numeral(cell) is not None if isinstance(cell, str) else type(cell) in (int, float)
+    if isinstance(cell, str):
+        return numeral(cell) is not None
+    return type(cell) in (int, float, Share)
+
+
+def is_figure(text: str) -> bool:
+    """Whether the text is a number, a date or a time, rather than words."""
+    return text[:1].isdigit() or is_number(text)
+
+
+def filled(cells: Iterable[Cell]) -> list[str]:
+    return [text for text in map(text_of, cells) if text]
+
+
+def words_of(name: str) -> list[str]:
+    """In lower case, however they are joined: `IntervalEnd`, `interval_end`."""
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
 
 
 def is_missing(cell: Cell) -> bool:

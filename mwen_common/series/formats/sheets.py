@@ -1,24 +1,16 @@
-"""From a file's bytes to rows of cells: limits, encodings and separators."""
+"""Rows of cells, which every format is read into, and the limits on their number."""
 
-import csv
-import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mwen_common.series.formats.cells import Cell, label
-from mwen_common.text import MEGABYTE, decode_unicode, decode_western, plain_lines
+from mwen_common.series.formats.cells import Cell
+from mwen_common.text import MEGABYTE, quoted
 
 MAX_BYTES = 100 * MEGABYTE
 MAX_ROWS = 2_000_000
 MAX_COLUMNS = 20_000
 MAX_CELLS = 30_000_000
 MAX_TITLE_ROWS = 500
-
-_SEPARATORS = "\t;,|"
-_CODE_PAGES = (
-    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
-    *("gbk", "cp932", "cp949", "cp950", "cp874", "cp850", "mac_roman"),
-)
 
 Row = Sequence[Cell]
 
@@ -30,10 +22,14 @@ class Sheet:
     name: str = ""
     separator: str = ""
     hidden: bool = False
+    facts: str | None = None
+    """Set where the file holds records, which stand here below a header of their keys. It has
+    what the file says of them all, as lines of `key: value`."""
 
-
-def is_workbook(data: bytes) -> bool:
-    return data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+    def place(self, index: int) -> str:
+        if self.facts is not None:
+            return f"record {index} of {quoted(self.name)}" if self.name else f"record {index}"
+        return f"row {index + 1} of sheet {quoted(self.name)}" if self.name else f"line {index + 1}"
 
 
 def check_size(rows: int, columns: int) -> None:
@@ -44,54 +40,3 @@ def check_size(rows: int, columns: int) -> None:
     ):
         if count > limit:
             raise ValueError(f"has {count:,} {what}; the limit is {limit:,}")
-
-
-def decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
-    """The file's text. A code page shows itself by spelling the `names` that are looked for."""
-    if encoding:
-        try:
-            return plain_lines(data.decode(encoding))
-        except (LookupError, UnicodeError):
-            raise ValueError(f"cannot be read with encoding = {encoding!r}") from None
-    if (text := decode_unicode(data)) is not None:
-        return plain_lines(text)
-    wanted = [label(name) for name in names if not name.isascii()]
-    for page in _CODE_PAGES if wanted else ():
-        text = data.decode(page, "replace")
-        if all(name in label(text[:MEGABYTE]) for name in wanted):
-            return plain_lines(text)
-    return plain_lines(decode_western(data))
-
-
-def find_separator(text: str, column: str) -> str:
-    """The separator that makes `column` one of the most cells in a row."""
-    wanted, top = label(column), text[:MEGABYTE].split("\n", MAX_TITLE_ROWS)[:MAX_TITLE_ROWS]
-    named = [line for line in top if wanted.replace('"', "") in label(line).replace('"', "")]
-
-    def width(separator: str) -> int:
-        rows = (row for line in named for row in _rows(line, separator))
-        return max((len(row) for row in rows if wanted in map(label, row)), default=0)
-
-    # Spaces are also found inside names, so they separate only where nothing else does.
-    best = max(_SEPARATORS, key=width)
-    if width(best):
-        return best
-    common = max(_SEPARATORS, key="".join(top).count)
-    return " " if width(" ") and common not in "".join(top) else common
-
-
-def read_delimited(text: str, separator: str) -> list[Sheet]:
-    rows = text.count("\n") + 1
-    check_size(rows, text.count(separator) // rows + 1)
-    return [Sheet(list(_rows(text, separator)), separator=separator)]
-
-
-def _rows(text: str, separator: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        # The garbage collector leaves tuples of text alone, and would visit lists again and again.
-        yield from map(tuple, reader)
-    except csv.Error:
-        raise ValueError(
-            f"has an overlong cell at line {reader.line_num}; is a quote left open above it?"
-        ) from None

@@ -1,24 +1,24 @@
-"""Finding the table in a file's rows: its header, its body, and the rows that `where` selects."""
+"""A file's table: the rows below every header that names the column, as `where` selects them."""
 
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import pairwise, takewhile
+from functools import cached_property
+from itertools import chain
 from operator import itemgetter
 
-from mwen_common.series.formats.cells import Cell, is_missing, is_number, label, text_of
+from mwen_common.series.formats.blocks import find_blocks, headers_naming
+from mwen_common.series.formats.cells import Cell, filled, is_figure, label, text_of
+from mwen_common.series.formats.notes import cover_notes, notes_of
 from mwen_common.series.formats.sheets import MAX_TITLE_ROWS, Row, Sheet, check_size
 from mwen_common.series.settings import Settings
 from mwen_common.text import folded, listed, quoted, suggestion
 
-_FOOT_ROWS = 30
-_SUMMARY = re.compile(
-    r"(grand |sub-?)?(totals?|totale|totaal|sum|summe|summa|somme|gesamt|average|avg|mean"
-    r"|mittelwert|moyenne|min|max|minimum|maximum|count)\b"
-)
-_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$|\d+$)|//")
+TITLE = "title"
+"""The key of `where` that chooses among blocks, unless a column has this name."""
+
+Where = dict[str, tuple[str, ...]]
 
 
 @dataclass(frozen=True)
@@ -28,52 +28,84 @@ class Table:
     """The column that holds the series."""
     rows: list[Row]
     """All are as wide as `names`."""
-    places: list[tuple[str, int]]
-    """Each row's sheet and number."""
+    origins: list["Origin"]
+    indices: list[int]
+    """Of each row, in the sheet of its origin."""
     subheads: list[Row]
     """Rows between the header and the data, which often hold units."""
     notes: str
     """The text above the header and at the foot of the file."""
-    separator: str
 
     def index(self, name: str) -> int:
         return _index(name, self.names)
 
     def texts(self, column: int) -> list[str]:
-        return list(map(text_of, map(itemgetter(column), self.rows)))
+        try:
+            return list(map(str.strip, map(itemgetter(column), self.rows)))
+        except TypeError:  # a workbook has other cells than text
+            return list(map(text_of, map(itemgetter(column), self.rows)))
 
     def heading(self, column: int) -> str:
-        return " ".join([self.names[column], *(text_of(row[column]) for row in self.subheads)])
+        below = dict.fromkeys(text_of(row[column]) for row in self.subheads)
+        return " ".join([self.names[column], *below])
 
     def place(self, row: int) -> str:
-        return _place(*self.places[row])
+        return self.origins[row].sheet.place(self.indices[row])
 
-    def select(self, rows: Sequence[int]) -> "Table":
+    def select(self, rows: list[int]) -> "Table":
+        if len(rows) == len(self.rows) and rows == list(range(len(rows))):
+            return self
         return replace(
-            self, rows=[self.rows[n] for n in rows], places=[self.places[n] for n in rows]
+            self,
+            rows=[self.rows[n] for n in rows],
+            origins=[self.origins[n] for n in rows],
+            indices=[self.indices[n] for n in rows],
         )
 
 
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where a block of rows stands."""
+
+    sheet: Sheet
+    title_rows: Sequence[Row]
+
+    @cached_property
+    def title(self) -> list[str]:
+        """The lines above its header."""
+        return [" ".join(filled(row)) for row in self.title_rows if filled(row)]
+
+
 def find_table(sheets: Sequence[Sheet], settings: Settings) -> Table:
-    """The rows below every header that names the column, on all sheets, as one table."""
-    sheets = _chosen(sheets, settings.sheet)
-    parts = [part for sheet in sheets for part in _parts(sheet, settings.column)]
+    column, parts, covers = settings.column, list[Table](), list[str]()
+    sheets = chosen_sheets(sheets, settings.sheet)
+    for sheet in sheets:
+        if headers := headers_naming(column, sheet.rows) if column else []:
+            names = {n: tuple(map(text_of, sheet.rows[n])) for n in headers}
+            parts += tables_under(sheet, {n: _index(column, names[n]) for n in headers})
+        else:
+            covers += cover_notes(sheet)
     if not parts:
-        top = [row for sheet in sheets for row in sheet.rows[:MAX_TITLE_ROWS]]
-        if not any(map(_filled, top)):
-            raise ValueError("the file is empty")
-        words = [[text for text in _filled(row) if not _is_figure(text)] for row in top]
-        cells = [text for row in words for text in row]
-        raise ValueError(_no_column(settings.column, cells, max(words, key=len)))
-    table = _joined([part for part in parts if part.rows] or parts)
-    if not table.rows:
+        raise ValueError(_absent(column, sheets))
+    if not (parts := [part for part in parts if part.rows]):
         raise ValueError("there are no rows of data below the header")
-    for name, wanted in settings.where.items():
-        table = _filtered(table, name, wanted)
-    return table
+    parts, where = under_titles(parts, settings.where)
+    table = joined(parts)
+    return filtered(replace(table, notes="\n".join([table.notes, *covers])), where)
 
 
-def _chosen(sheets: Sequence[Sheet], name: str | None) -> list[Sheet]:
+def _absent(column: str, sheets: Sequence[Sheet]) -> str:
+    top = [row for sheet in sheets for row in sheet.rows[:MAX_TITLE_ROWS]]
+    if not any(map(filled, top)):
+        return "the file is empty"
+    if sheets[0].facts is not None:
+        keys = [text for sheet in sheets for text in filled(sheet.rows[0])]
+        return _no_column(column, keys, keys)
+    words = [[text for text in filled(row) if not is_figure(text)] for row in top]
+    return _no_column(column, [text for row in words for text in row], max(words, key=len))
+
+
+def chosen_sheets(sheets: Sequence[Sheet], name: str | None) -> list[Sheet]:
     if name is None:
         return [sheet for sheet in sheets if not sheet.hidden]
     if chosen := [sheet for sheet in sheets if folded(sheet.name) == folded(name)]:
@@ -82,112 +114,71 @@ def _chosen(sheets: Sequence[Sheet], name: str | None) -> list[Sheet]:
     raise ValueError(f"there is no sheet {quoted(name)}; the file has {names}")
 
 
-def _parts(sheet: Sheet, column: str) -> Iterator[Table]:
-    headers = _headers(sheet.rows, column)
-    notes = _notes(sheet.rows, headers) if headers else ""
-    for first, end in pairwise([*headers, len(sheet.rows)]):
-        names = tuple(map(text_of, sheet.rows[first]))
-        check_size(end - first, len(names))
-        target = _index(column, names)
-        body = [n for n in range(first + 1, end) if _has_content(sheet.rows[n])]
-        while body and _is_footer(sheet.rows[body[-1]], sheet.rows[body[len(body) // 2]]):
-            body.pop()
-        rows = [_fitted(sheet, n, names) for n in body]
-        subheads = list(takewhile(partial(_is_subhead, target=target), rows))
-        places = [(sheet.name, n + 1) for n in body[len(subheads) :]]
-        yield Table(names, target, rows[len(subheads) :], places, subheads, notes, sheet.separator)
+def tables_under(sheet: Sheet, headers: dict[int, int]) -> Iterator[Table]:
+    """A table for each block. `headers` has the index of each header, and its target column."""
+    blocks, count, cells = list(find_blocks(sheet.rows, headers)), 0, 0
+    for block, target, notes in zip(blocks, headers.values(), notes_of(sheet, blocks), strict=True):
+        names, height = block.names, len(block.subheads) + len(block.data) + 1
+        count, cells = count + height, cells + height * len(names)
+        check_size(height, len(names))
+        check_size(count, cells // count)
+        origin = Origin(sheet, block.title)
+        rows, subheads = _fitted(sheet, block.data, names), _fitted(sheet, block.subheads, names)
+        yield Table(names, target, rows, [origin] * len(rows), block.data, subheads, notes)
 
 
-def _notes(rows: Sequence[Row], headers: list[int]) -> str:
-    foot = rows[max(headers[-1] + 1, len(rows) - _FOOT_ROWS) :]
-    prose = [row for row in foot if not any(map(is_number, row))]
-    return "\n".join(" ".join(_filled(row)) for row in [*rows[: headers[0]], *prose])
+def _fitted(sheet: Sheet, indices: list[int], names: tuple[str, ...]) -> list[Row]:
+    rows, width = [sheet.rows[n] for n in indices], len(names)
+    named = max((column for column, name in enumerate(names, 1) if name), default=0)
+    for k in [k for k, row in enumerate(rows) if len(row) != width]:
+        if len(rows[k]) > width and any(map(is_figure, filled(rows[k][named:]))):
+            raise ValueError(
+                f"{sheet.place(indices[k])} has {len(rows[k])} cells, but the header has {width}; "
+                f"a number or a text that holds {sheet.separator!r} must be in quotes"
+            )
+        rows[k] = (*rows[k], *[""] * (width - len(rows[k])))[:width]
+    return rows
 
 
-def _headers(rows: Sequence[Row], column: str) -> list[int]:
-    """The rows that name the columns. Files that were pasted together have several."""
-    wanted = {label(column), label(re.sub(r" #\d+$", "", column))}
-    top = {cell for row in rows[:MAX_TITLE_ROWS] for cell in row}
-    spellings = {cell for cell in top if label(cell) in wanted}
-    headers: list[int] = []
-    for n, row in enumerate(rows if spellings else ()):
-        if not spellings.isdisjoint(row) and (not headers or _outranks(row, rows[headers[-1]])):
-            # The earlier mention was a title, if this row is the first to have more names.
-            if len(headers) == 1 and len(_filled(row)) > len(_filled(rows[headers[0]])) <= 2:
-                between = rows[headers[0] + 1 : n]
-                if not any(_is_figure(text) for row in between for text in _filled(row)[:1]):
-                    headers.clear()
-            headers.append(n)
-    return headers
-
-
-def _outranks(row: Row, header: Row) -> bool:
-    """Whether a row that mentions the column is a header too, rather than data or a note."""
-    texts, names = _filled(row), _filled(header)
-    return len(texts) >= min(len(names), 2) and (
-        sum(map(_is_figure, texts)) <= sum(map(_is_figure, names))
+def joined(parts: list[Table]) -> Table:
+    """All parts under the first one's header."""
+    whole, *others = parts
+    check_size(sum(len(part.rows) + len(part.subheads) + 1 for part in parts), len(whole.names))
+    rows, subheads = list(whole.rows), list(whole.subheads)
+    wanted = list(_keys(whole.names))
+    for part in others:
+        keys = {key: column for column, key in enumerate(_keys(part.names))}
+        order = [keys.get(key) for key in wanted]
+        _refuse_other_times(whole, part, order)
+        for ours, theirs in (rows, part.rows), (subheads, part.subheads):
+            if order == list(range(len(part.names))):
+                ours += theirs
+            else:
+                ours += [tuple("" if n is None else row[n] for n in order) for row in theirs]
+    notes = dict.fromkeys(line for part in parts for line in part.notes.splitlines())
+    return replace(
+        whole,
+        rows=rows,
+        origins=[*chain.from_iterable(part.origins for part in parts)],
+        indices=[*chain.from_iterable(part.indices for part in parts)],
+        subheads=subheads,
+        notes="\n".join(notes),
     )
 
 
-def _filled(row: Row) -> list[str]:
-    return [text for text in map(text_of, row) if text]
+def _refuse_other_times(whole: Table, part: Table, order: list[int | None]) -> None:
+    """Under the first header, the part's rows would have no time and be passed over."""
 
+    def timed(table: Table, columns: Iterable[int]) -> list[str]:
+        cells = ((table.names[n], text_of(row[n])) for row in table.rows[:1] for n in columns)
+        return [name for name, text in cells if re.search(r"\d:\d\d", text)]
 
-def _is_figure(text: str) -> bool:
-    return text[:1].isdigit() or is_number(text)
-
-
-def _has_content(row: Row) -> bool:
-    for cell in row:
-        if text := text_of(cell):
-            return not (text[0] in "#/" and _COMMENT.match(text))
-    return False
-
-
-def _is_subhead(row: Row, target: int) -> bool:
-    texts = _filled(row)
-    lone_gap = len(texts) == 1 and text_of(row[target]) and is_missing(row[target])
-    return not (lone_gap or any(map(_is_figure, texts)))
-
-
-def _is_footer(row: Row, typical: Row) -> bool:
-    if is_summary(row) and not is_summary(typical):
-        return True
-    texts = _filled(row)
-    wordy = not (_is_figure(texts[0]) or is_missing(texts[0]))
-    return wordy and not any(is_number(text) or is_missing(text) for text in texts)
-
-
-def is_summary(row: Row) -> bool:
-    return any(_SUMMARY.match(text.lower()) for text in _filled(row)[:1])
-
-
-def _fitted(sheet: Sheet, n: int, names: tuple[str, ...]) -> Row:
-    row, width = sheet.rows[n], len(names)
-    if len(row) == width:
-        return row
-    named = max(column for column, name in enumerate(names, 1) if name)
-    if len(row) > width and any(map(_is_figure, _filled(row[named:]))):
+    ours = timed(whole, [n for n, there in enumerate(order) if there is None])
+    if ours and (theirs := timed(part, set(range(len(part.names))) - set(order))):
         raise ValueError(
-            f"{_place(sheet.name, n + 1)} has {len(row)} cells, but the header has {width}; "
-            f"a number or a text that holds {sheet.separator!r} must be in quotes"
+            f"the times are in {listed(ours)} at {whole.place(0)}, but in {listed(theirs)} at "
+            f"{part.place(0)}; choose one block with `sheet`, or by its title with `where`"
         )
-    return (*row, *[""] * width)[:width]
-
-
-def _joined(parts: list[Table]) -> Table:
-    """All parts under the first one's header."""
-    whole, *others = parts
-    rows, places = list(whole.rows), list(whole.places)
-    for part in others:
-        keys = {key: column for column, key in enumerate(_keys(part.names))}
-        order = [keys.get(key) for key in _keys(whole.names)]
-        if order == list(range(len(part.names))):
-            rows += part.rows
-        else:
-            rows += [tuple("" if n is None else row[n] for n in order) for row in part.rows]
-        places += part.places
-    return replace(whole, rows=rows, places=places)
 
 
 def _keys(names: Sequence[str]) -> Iterator[tuple[str, int]]:
@@ -197,15 +188,37 @@ def _keys(names: Sequence[str]) -> Iterator[tuple[str, int]]:
         yield name, seen[name]
 
 
-def _filtered(table: Table, name: str, wanted: str) -> Table:
-    texts = table.texts(table.index(name))
-    choices = dict.fromkeys(texts)
-    matches = {wanted} & {*choices} or {text for text in choices if folded(text) == folded(wanted)}
-    if not matches:
-        raise ValueError(
-            f"where: no row has {quoted(wanted)} in column {quoted(name)}; it has {listed(choices)}"
-        )
-    return table.select([n for n, text in enumerate(texts) if text in matches])
+def filtered(table: Table, where: Where) -> Table:
+    for name, wanted in where.items():
+        texts = table.texts(table.index(name))
+        choices = dict.fromkeys(texts)
+        matches = {
+            text
+            for one in wanted
+            for text in {one} & {*choices} or (t for t in choices if folded(t) == folded(one))
+        }
+        # Of several values, some may be rare. One that never occurs may be a slip, but then
+        # its rows are missed as a gap.
+        if not matches:
+            raise ValueError(
+                f"where: no row has {listed(wanted)} in column {quoted(name)}; "
+                f"it has {listed(choices)}"
+            )
+        table = table.select([n for n, text in enumerate(texts) if text in matches])
+    return table
+
+
+def under_titles(parts: list[Table], where: Where) -> tuple[list[Table], Where]:
+    """The blocks that `where` chooses by their title, and the rest of its conditions."""
+    name = next((name for name in where if label(name) == TITLE), None)
+    if name is None or not parts or _columns_named(name, parts[0].names):
+        return parts, where
+    lines = set(map(folded, where[name]))
+    kept = [part for part in parts if not lines.isdisjoint(map(folded, part.origins[0].title))]
+    if not kept:
+        titles = listed(line for part in parts for line in part.origins[0].title) or "none"
+        raise ValueError(f"where: no block is titled {listed(where[name])}; there are {titles}")
+    return kept, {key: values for key, values in where.items() if key != name}
 
 
 def _index(name: str, names: Sequence[str]) -> int:
@@ -230,8 +243,6 @@ def _columns_named(name: str, names: Sequence[Cell]) -> list[int]:
 
 def _no_column(name: str, candidates: Sequence[str], header: Sequence[str]) -> str:
     known = f"; the columns are {listed(header)}" if header else "; the file has no header row"
+    if not name:
+        return f"`column` is required{known}"
     return f"there is no column {quoted(name)}{known}{suggestion(name, candidates[:2000])}"
-
-
-def _place(sheet: str, number: int) -> str:
-    return f"row {number} of sheet {quoted(sheet)}" if sheet else f"line {number}"

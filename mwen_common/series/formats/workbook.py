@@ -1,64 +1,66 @@
-"""The sheets of a workbook."""
+"""The sheets of a workbook, which a process of its own reads under limits of memory and time.
+
+calamine holds a sheet as a full rectangle, so one far cell in a small file asks for gigabytes.
+It then aborts its process, and on some damaged files it panics. Neither may end an agent.
+"""
 
 import io
-import re
+import os
+import pickle
+import signal
+import subprocess
+import sys
 import zipfile
-import zlib
+from pathlib import Path
 
-from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
-
-from mwen_common.series.formats.sheets import Sheet, check_size
+from mwen_common.series.formats.kinds import refuse_foreign_zip
+from mwen_common.series.formats.sheets import Sheet
 from mwen_common.text import MEGABYTE
 
 MAX_UNPACKED_BYTES = 500 * MEGABYTE
 
-_DAMAGE = (CalamineError, zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+_READER = "mwen_common.series.formats.workbook_process"
 
 
 def read_workbook(data: bytes) -> list[Sheet]:
+    size = _unpacked_size(data)
+    memory, seconds = 500 * MEGABYTE + 4 * size, 10 + size // MEGABYTE
+    reader = subprocess.run(
+        [sys.executable, "-P", "-S", "-m", _READER, str(memory), str(seconds)],
+        input=data,
+        capture_output=True,
+        env=os.environ | {"PYTHONPATH": _import_path(), "RUST_BACKTRACE": "0"},
+    )
+    if reader.returncode == 0:
+        answer: list[Sheet] | str = pickle.loads(reader.stdout)
+        if isinstance(answer, str):
+            raise ValueError(answer)
+        return answer
+    if b"memory allocation" in reader.stderr or b"MemoryError" in reader.stderr:
+        cause = f"spans more cells than fit in {memory // MEGABYTE} MB"
+    elif reader.returncode < 0 and reader.returncode == -signal.SIGXCPU:
+        cause = f"spans more cells than can be read in {seconds} s"
+    else:
+        raise ValueError(f"is not a readable workbook (its reader ended with {reader.returncode})")
+    raise ValueError(f"{cause}; delete any cell that lies far from the table, or save it as CSV")
+
+
+def _import_path() -> str:
+    """Where this process finds mwen and calamine, however they were installed."""
+    return os.pathsep.join([str(Path(__file__).parents[3]), *filter(None, sys.path)])
+
+
+def _unpacked_size(data: bytes) -> int:
+    if not data.startswith(b"PK"):
+        return len(data)
     try:
-        if data.startswith(b"PK"):
-            _check_archive(data)
-        return _sheets(CalamineWorkbook.from_filelike(io.BytesIO(data)))
-    except _DAMAGE as error:
+        members = zipfile.ZipFile(io.BytesIO(data)).infolist()
+    except (zipfile.BadZipFile, NotImplementedError, ValueError) as error:
+        raise ValueError(f"is not a readable workbook ({error}); is it damaged?") from None
+    refuse_foreign_zip([member.filename for member in members])
+    size = sum(member.file_size for member in members)
+    if size > MAX_UNPACKED_BYTES:
         raise ValueError(
-            f"is not a readable workbook ({error}); is it damaged, locked or a zip archive?"
-        ) from None
-
-
-def _check_archive(data: bytes) -> None:
-    """A sheet is held as a full rectangle, so one far cell in a small file could fill memory."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-        if size > MAX_UNPACKED_BYTES:
-            raise ValueError(
-                f"unpacks to {size // MEGABYTE} MB; "
-                f"the limit is {MAX_UNPACKED_BYTES // MEGABYTE} MB"
-            )
-        for name in archive.namelist():
-            if "worksheets/" in name:
-                check_size(*_extent(archive.read(name)))
-
-
-def _extent(xml: bytes) -> tuple[int, int]:
-    """A sheet's rows and columns, as far as they could exceed a limit."""
-    far_columns = set(re.findall(rb' r="([A-Z]{2,9})\d', xml))
-    rows = re.findall(rb' r="[A-Z]+(\d{%d,20})"' % (1 if far_columns else 7), xml)
-    return max(map(int, rows), default=0), max(map(_column_number, far_columns), default=26)
-
-
-def _column_number(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**n for n, letter in enumerate(letters[::-1]))
-
-
-def _sheets(book: CalamineWorkbook) -> list[Sheet]:
-    sheets, rows, cells = [], 0, 0
-    for about in book.sheets_metadata:
-        if about.typ == SheetTypeEnum.WorkSheet:
-            sheet = book.get_sheet_by_name(about.name)
-            height, width = (last + 1 for last in sheet.end or (-1, -1))
-            rows, cells = rows + height, cells + height * width
-            check_size(rows, cells // max(rows, 1))
-            content = list(map(tuple, sheet.to_python(skip_empty_area=False)))
-            sheets.append(Sheet(content, about.name, "", about.visible != SheetVisibleEnum.Visible))
-    return sheets
+            f"unpacks to {size // MEGABYTE} MB; the limit is {MAX_UNPACKED_BYTES // MEGABYTE} MB"
+        )
+    return size

@@ -1,32 +1,18 @@
 """From wall-clock times to instants, through both clock changes."""
 
-import re
 from dataclasses import dataclass
-from datetime import timedelta, tzinfo
+from datetime import tzinfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mwen_common.series.formats.table import Table
-from mwen_common.series.times.layout import Layout
+from mwen_common.series.times.spacing import usual_spacing
 from mwen_common.series.times.walltime import WallTimes
-from mwen_common.series.times.zones import (
-    DAY,
-    EPOCH,
-    STANDARD,
-    Seconds,
-    named_zone,
-    offset_of,
-    offsets,
-    standard_time,
-    zone_in,
-)
-from mwen_common.text import quoted
+from mwen_common.series.times.zone_names import offset_of
+from mwen_common.series.times.zones import DAY, HOUR, Seconds, day_lengths, offsets
 from mwen_common.vectors import Vector
 
 Mask = NDArray[np.bool_]
-
-_ZONE_IN_NOTES = re.compile(r"(?i)(?:time ?zone|zeitzone|time(?:stamp)?s? (?:are |is )?in\b)(.*)")
 
 
 @dataclass(frozen=True)
@@ -36,29 +22,15 @@ class Instants:
     """Rows at a time that the clock skips in spring."""
     unordered: Mask
     """Rows in autumn's repeated hour, where nothing tells the first from the second."""
-
-
-def file_zone(
-    table: Table, layout: Layout, times: WallTimes, setting: str | None, local: tzinfo
-) -> tzinfo:
-    """The clock of the times that state no offset: by the setting, the file, or else `local`."""
-    if setting == STANDARD:
-        return standard_time(local, (EPOCH + timedelta(seconds=int(times.day[0]))).year)
-    if setting:
-        return named_zone(setting) or local
-    for name in filter(None, dict.fromkeys(times.zones)):
-        if times.typical or offset_of(name, local) is None:
-            if zone := named_zone(name):
-                return zone
-            raise ValueError(f"the time zone {quoted(name)} is unknown; set timezone")
-    mentions = [table.heading(n) for role, n in layout.columns.items() if role != "end"]
-    mentions += _ZONE_IN_NOTES.findall(table.notes)
-    return next(filter(None, (zone_in(text, local) for text in mentions)), local)
+    doubtful: Mask | None = None
+    """Rows of a long day, where nothing tells whether hour 25 is its last or the repeated one."""
 
 
 def find_instants(times: WallTimes, zone: tzinfo, ends: bool) -> Instants:
     known = {name: offset_of(name, zone) for name in set(times.zones)}
-    wall, stated = times.wall, np.array([known[name] for name in times.zones], dtype=float)
+    wall = times.wall
+    own = [*known.values()] if len(known) == 1 else [known[name] for name in times.zones]
+    stated = np.broadcast_to(np.array(own, dtype=float), len(wall))
     found = _localised(wall, zone, times.flagged, stated)
     if ends:
         # An interval that ends as the clocks change may bear the old time or the new.
@@ -66,6 +38,21 @@ def find_instants(times: WallTimes, zone: tzinfo, ends: bool) -> Instants:
         old = Instants(old.utc + 1, old.skipped, old.unordered)
         found = min(old, found, key=_irregularity)
     return _counted_through(times, found, zone) if times.counted else found
+
+
+def follows_changes(times: WallTimes, instants: Instants) -> bool | None:
+    """Whether the rows skip an hour in spring and repeat one in autumn, as the zone's clocks do.
+    None if they show neither way."""
+    if instants.skipped.any():
+        return False
+    utc, rows = np.unique(instants.utc, return_index=True)
+    changes, steps = np.diff(times.wall[rows] - utc), np.diff(utc)
+    usual = usual_spacing(utc) if changes.any() else None
+    if usual is None or usual > HOUR:
+        return None
+    if (steps[changes != 0] == usual).any():
+        return True
+    return False if (steps == usual - changes)[changes < 0].any() else None
 
 
 def _irregularity(instants: Instants) -> int:
@@ -105,14 +92,36 @@ def _tell_by_order(
 def _counted_through(times: WallTimes, found: Instants, zone: tzinfo) -> Instants:
     """Periods count the time since midnight, as do hours that run to 23 or 25 on such a day."""
     midnight = times.day - offsets(times.day, zone)[0]
-    length = times.day + DAY - offsets(times.day + DAY, zone)[0] - midnight
-    through = np.zeros(len(length), dtype=bool)
+    length = day_lengths(times.day, zone)
+    through, doubtful = np.zeros_like(found.skipped), np.zeros_like(found.skipped)
+    utc = found.utc.copy()
+    # Where spring's short day has an hour 24, the hours are those of the wall clock.
+    by_the_clock = ((length < DAY) & (times.clock >= DAY - HOUR)).any()
     for day in np.unique(times.day[length != DAY]):
-        rows = times.day == day
-        end = times.clock[rows].max() + (times.counted or 0)
-        through[rows] = end == length[rows][0] or (times.periods and end < length[rows][0])
-    return Instants(
-        np.where(through, midnight + times.clock, found.utc),
-        found.skipped & ~through,
-        found.unordered & ~through,
-    )
+        rows = np.flatnonzero(times.day == day)
+        clock, whole = times.clock[rows], length[rows[0]]
+        end, extra = clock.max() + (times.counted or 0), clock >= DAY
+        if not times.periods and end == whole > DAY:
+            amid = _lies_amid(extra, clock)
+            if by_the_clock or amid:
+                utc[rows[extra]] = _second_time(day, zone) + clock[extra] - DAY
+                continue
+            doubtful[rows] = amid is None or times.hours_ending
+        through[rows] = end == whole or (times.periods and end < whole)
+    utc = np.where(through, midnight + times.clock, utc)
+    return Instants(utc, found.skipped & ~through, found.unordered & ~through, doubtful)
+
+
+def _lies_amid(extra: Mask, clock: Seconds) -> bool | None:
+    """Whether hour 25 stands among the day's early hours. None if the rows have no order."""
+    for order in slice(None), slice(None, None, -1):
+        if (np.diff(clock[order][~extra[order]]) >= 0).all():
+            return not extra[order][-1]
+    return None
+
+
+def _second_time(day: int, zone: tzinfo) -> int:
+    """The instant at which the day's repeated hour begins again."""
+    wall = np.arange(day, day + DAY, 900)
+    before, after = offsets(wall, zone)
+    return int((wall - after)[(before > after).argmax()])

@@ -6,7 +6,7 @@ from mwen_common.series.times.zones import DAY, HOUR, Seconds
 
 # A row holds until the next unless that comes this much too late: months differ in length and
 # loggers jitter, but a missing row doubles the spacing.
-_TOLERANCE = 1.5
+TOLERANCE = 1.5
 _RUN_ROWS = 12
 _RUN_SECONDS = 23 * HOUR
 
@@ -26,7 +26,7 @@ def lengths_of(starts: Seconds, usual: int, fixed: bool) -> Seconds:
     """The length of each row, given distinct starts in order."""
     gaps = np.diff(starts)
     expected = np.full(len(starts), usual) if fixed else _resolution(gaps, usual)
-    return np.append(np.where(gaps < _TOLERANCE * expected[:-1], gaps, expected[:-1]), expected[-1])
+    return np.append(np.where(gaps < TOLERANCE * expected[:-1], gaps, expected[:-1]), expected[-1])
 
 
 def _resolution(gaps: Seconds, usual: int) -> Seconds:

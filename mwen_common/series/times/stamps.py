@@ -43,7 +43,8 @@ _DATE = rf"""(?xi)
 _CLOCK = r"""(?xi)
     (\d\d?)(?:[:.h]?([0-5]\d)(?:[:.]?([0-5]\d(?:[.,]\d+)?))?)?
     \ ?(?:([ap])\.?m\.?|uhr|h\b)?\ ?(?:([x*b])|a)?
-    \ ?\(?((?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|(?-i:[A-Z]{1,5}))?\)?(?:\[[\w/]+\])?"""
+    \ ?\(?((?:UTC|GMT)?[-+]\d\d?(?::?\d\d)?|(?-i:[A-Z]{1,5}))?\)?
+    (?:\ ?[\[(]?([a-z]+/[\w/+-]+|(?<=\[)\w+)[\])]?)?"""
 _SERIAL = re.compile(r"\d{5}([.,]\d+)?|1\d{9}(\d{3}|\.\d+)?")
 _UNTIL = re.compile(r"(?<=[\w)])\s+(?:-|to|bis)\s+|\s?[–~]\s?|/(?=\d{4}-)")
 _TIGHT_UNTIL = re.compile(r"-(?=\d\d?(?::\d\d){0,2}$)")
@@ -60,6 +61,37 @@ def split_stamp(text: str) -> tuple[str, str]:
     """A stamp's date and its time of day. Either may be empty."""
     found = re.fullmatch(_DATE, text) if len(text) <= 100 else None
     return (found[1], found[2]) if found else ("", text)
+
+
+def split_stamps(texts: list[str]) -> tuple[list[str], list[str]]:
+    """As `split_stamp` for each, but faster where the same dates and times of day recur."""
+    days, clocks, cut = [], [], 0
+    day_of: dict[str, str] = {}
+    seen: set[str] = set()
+    for text in texts:
+        day, clock = day_of.get(text[:cut]), text[cut:]
+        if day is None or clock not in seen:
+            day, clock = split_stamp(text)
+            if day and clock:
+                cut = len(text) - len(clock)
+                day_of[text[:cut]] = day
+                seen.add(clock)
+        days.append(day)
+        clocks.append(clock)
+    return days, clocks
+
+
+def dates_in(text: str) -> list[str]:
+    """The dates with a year that a line of prose mentions."""
+    found, rest = [], text[:200]
+    while rest := rest.lstrip(" :,(-"):
+        day, after = split_stamp(rest[:100])
+        if day and (parsed := _date(day, "day-first") or _date(day, "month-first")):
+            found += [day] * (parsed.year != NO_YEAR)
+            rest = after + rest[100:]
+        else:
+            rest = "".join(re.split(r"[ (]|(?<=\D):", rest, maxsplit=1)[1:])
+    return found
 
 
 def split_intervals(texts: list[str], dated: bool) -> tuple[list[str], list[str] | None]:
@@ -83,17 +115,21 @@ def parse_clock(text: str) -> Clock | None:
     found = re.fullmatch(_CLOCK, " ".join(text.split()) or "0")
     if found is None:
         return None
-    hour, minute, second, half, repeated, zone = found.groups("")
+    hour, minute, second, half, repeated, zone, place = found.groups("")
     hours = int(hour) % 12 + 12 * (half.lower() == "p") if half else int(hour)
     if hours > 25 or (half and int(hour) > 12):
         return None
     seconds = hours * HOUR + int(minute or 0) * 60 + round(float(second.replace(",", ".") or 0))
-    return Clock(seconds, zone.upper(), bool(repeated))
+    return Clock(seconds, zone.upper() or place, bool(repeated))
 
 
 def month_number(text: str) -> int | None:
     names = (n for n, pattern in enumerate(_MONTHS, 1) if re.match(pattern, text.lower()))
     return next(names, None)
+
+
+def from_serials(texts: list[str]) -> list[str]:
+    return [text if ":" in text else from_serial(text) for text in texts]
 
 
 def from_serial(text: str) -> str:

@@ -1,31 +1,36 @@
 """What the wall clock showed for each row, put together from the columns that tell the time."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 import numpy as np
 from numpy.typing import NDArray
 
+from mwen_common.series.formats.blocks import is_summary
 from mwen_common.series.formats.cells import is_number
-from mwen_common.series.formats.table import Table, is_summary
+from mwen_common.series.formats.table import Table
 from mwen_common.series.settings import Settings
 from mwen_common.series.times.layout import Layout
 from mwen_common.series.times.stamps import (
     NO_YEAR,
     Clock,
     from_serial,
+    from_serials,
     month_number,
     parse_clock,
     parse_dates,
     split_intervals,
     split_stamp,
+    split_stamps,
 )
+from mwen_common.series.times.zone_names import numeric_offset
 from mwen_common.series.times.zones import DAY, EPOCH, HOUR, Seconds
 from mwen_common.text import quoted
 
 _YES = {"y", "yes", "true", "t", "1", "x", "j", "ja"}
-_PERIOD_MINUTES = (60, 30, 15, 10, 5)
+_ENDING = re.compile(r"(?i)\bhe\b|end|opr")
+PERIOD_MINUTES = (60, 30, 15, 10, 5)
 
 
 @dataclass(frozen=True)
@@ -46,6 +51,8 @@ class WallTimes:
     """The length of an hour or a period, where the file numbers them."""
     periods: bool
     """Whether it numbers them from midnight on, whatever the clock does."""
+    hours_ending: bool
+    """Whether it calls them hours ending, as markets do that may call the repeated hour 25."""
     whole_days: bool
     """Whether it has dates alone."""
     typical: bool
@@ -54,6 +61,17 @@ class WallTimes:
     @property
     def wall(self) -> Seconds:
         return self.day + self.clock
+
+    def select(self, kept: list[int]) -> "WallTimes":
+        return replace(
+            self,
+            rows=[self.rows[n] for n in kept],
+            day=self.day[kept],
+            clock=self.clock[kept],
+            zones=[self.zones[n] for n in kept],
+            flagged=self.flagged[kept],
+            lengths=None if self.lengths is None else self.lengths[kept],
+        )
 
 
 def read_wall_times(table: Table, layout: Layout, settings: Settings) -> WallTimes:
@@ -74,37 +92,58 @@ def read_wall_times(table: Table, layout: Layout, settings: Settings) -> WallTim
         "" if source is None else table.heading(source),
         daily=len(set(clocks)) == 1,
     )
-    timed = [(n, clock) for n, clock in enumerate(clocks) if clock and day_texts[n] in dates]
-    rows = [n for n, _ in timed]
+    rows = [n for n, clock in enumerate(clocks) if clock and day_texts[n] in dates]
+    timed = [one for n in rows if (one := clocks[n])]
     _refuse_untimed(table, layout, rows)
 
     typical = _is_typical(set(dates.values()))
     midnights = _midnights(dates, typical)
     day = np.array([midnights[day_texts[n]] for n in rows], dtype=np.int64)
-    clock = np.array([one.seconds for _, one in timed], dtype=np.int64)
+    clock = np.array([one.seconds for one in timed], dtype=np.int64)
     marks, counted, lengths = settings.stamps or layout.marks, None, None
     if numbered:
         parts = {role: _counts(table, texts[role], rows) for role in _parts_of_an_hour(texts)}
-        clock, marks, counted = _numbered(clock, parts, "hour" in texts, marks, settings)
+        if "hour" in texts:
+            clock, marks, counted = _of_hours(clock, parts, marks, settings)
+        else:
+            clock, marks = clock - (clock.min() > 0), "start"
+            counted = layout.period or _period_length(
+                int(clock.max()) + 1, settings.interval_minutes
+            )
+            clock = clock * counted
     elif ends and settings.stamps != "end":
         marks = "start"
         lengths = _lengths([ends[n] for n in rows], midnights, day, clock)
     if marks is None and clock.max() == DAY and clock.min() > 0:
         marks = "end"
     zones, flags = (texts.get(role) or [""] * len(clocks) for role in ("zone", "flag"))
+    spelt = {text: _zone_cell(text) for text in set(zones)}
+    yes = {text for text in set(flags) if text.lower() in _YES}
     return WallTimes(
         rows=rows,
         day=day,
         clock=clock,
-        zones=[one.zone or zones[n] for n, one in timed],
-        flagged=np.array([one.repeated or flags[n].lower() in _YES for n, one in timed]),
+        zones=[one.zone or spelt[zones[n]] for n, one in zip(rows, timed, strict=True)],
+        flagged=np.array(
+            [one.repeated or flags[n] in yes for n, one in zip(rows, timed, strict=True)]
+        ),
         lengths=lengths,
         marks=marks,
         counted=counted,
         periods="hour" not in texts,
+        hours_ending="hour" in texts and bool(_ENDING.search(table.names[layout.columns["hour"]])),
         whole_days=not numbered and not any(clock_texts),
         typical=typical,
     )
+
+
+def _zone_cell(text: str) -> str:
+    """An offset in any unit as +01:00, an abbreviation in capitals, and other text as it is."""
+    if (seconds := numeric_offset(text)) is not None and not text.isalpha():
+        return (
+            f"{'-' if seconds < 0 else '+'}{abs(seconds) // HOUR:02}:{abs(seconds) // 60 % 60:02}"
+        )
+    return text.upper() if len(text) <= 4 else text
 
 
 def _split(
@@ -115,9 +154,8 @@ def _split(
     if stamps := texts.get("stamp") or texts.get("date"):
         if time_format:
             stamps = [_reformatted(text, time_format) for text in stamps]
-        stamps, ends = split_intervals([from_serial(text) for text in stamps], dated=True)
-        pairs = [split_stamp(text) for text in stamps]
-        days, clocks = [day for day, _ in pairs], [clock for _, clock in pairs]
+        stamps, ends = split_intervals(from_serials(stamps), dated=True)
+        days, clocks = split_stamps(stamps)
         if "date" in texts and {"clock", "hour", "period"} & {*texts}:
             for n in range(1, len(days)):  # a merged cell holds its date in the first row only
                 days[n] = days[n] if stamps[n] else days[n - 1]
@@ -162,14 +200,10 @@ def _counts(table: Table, texts: list[str], rows: list[int]) -> Seconds:
     return np.array([int(texts[n]) for n in rows], dtype=np.int64)
 
 
-def _numbered(
-    numbers: Seconds, parts: dict[str, Seconds], hours: bool, marks: str | None, settings: Settings
+def _of_hours(
+    numbers: Seconds, parts: dict[str, Seconds], marks: str | None, settings: Settings
 ) -> tuple[Seconds, str | None, int | None]:
     """The clock, what it marks, and the length of each numbered part of the day."""
-    if not hours:
-        numbers = numbers - (numbers.min() > 0)
-        length = _period_length(int(numbers.max()) + 1, settings.interval_minutes)
-        return numbers * length, "start", length
     if numbers.max() > 25:
         if (numbers % 100 >= 60).any() or numbers.max() > 2400:
             raise ValueError(f"{numbers.max()} is not an hour of the day; set time_columns")
@@ -184,6 +218,8 @@ def _numbered(
     ending = marks == "end" or (marks is None and numbers.min() > 0)
     if marks == "start" and settings.stamps is None and numbers.min() > 0 and numbers.max() > 23:
         raise ValueError('the hours are named starts, but run to 24; set stamps = "start" or "end"')
+    if ending and settings.cumulative and "period" not in parts:  # read as the hour ends
+        return numbers * HOUR, "end", None
     clock, length = (numbers - ending) * HOUR, HOUR
     if "period" in parts and 1 < parts["period"].max() <= 12:
         length = HOUR // int(parts["period"].max() - min(parts["period"].min(), 1) + 1)
@@ -194,7 +230,7 @@ def _numbered(
 def _period_length(count: int, stated_minutes: float | None) -> int:
     if stated_minutes:
         return round(stated_minutes * 60)
-    for minutes in _PERIOD_MINUTES:
+    for minutes in PERIOD_MINUTES:
         if count * minutes in (23 * 60, 24 * 60, 25 * 60):
             return minutes * 60
     raise ValueError(f"{count} periods do not make a day; give their length in interval_minutes")
@@ -203,6 +239,8 @@ def _period_length(count: int, stated_minutes: float | None) -> int:
 def _refuse_untimed(table: Table, layout: Layout, timed: list[int]) -> None:
     """Notes and totals have no time, but a number among the data must have one."""
     first, last = (timed[0], timed[-1]) if timed else (0, len(table.rows) - 1)
+    if last - first + 1 == len(timed):
+        return
     for n in sorted(set(range(first, last + 1)) - set(timed)):
         row = table.rows[n]
         if not timed or (is_number(row[table.target]) and not is_summary(row)):
