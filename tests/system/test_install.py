@@ -3,9 +3,11 @@
 import json
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
+from tests.reading.test_limits import shown_as, xlsx
 from tests.shared import ROOT
 
 pytestmark = pytest.mark.slow
@@ -37,3 +39,34 @@ def test_an_installed_mwen_runs_its_example(tmp_path, scripts, source):
     call(scripts / "mwen", "run", "mine", "--out", "out", cwd=tmp_path)
     assert json.loads((tmp_path / "out/coordinator/result.json").read_text())["status"] == "agreed"
     assert "<svg" in (tmp_path / "out/energy/report.html").read_text("utf-8")
+
+
+def test_the_oldest_dependencies_that_are_allowed_will_do(tmp_path):
+    """Between them, these commands use every dependency."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    floors = [requirement.replace(">=", "==") for requirement in project["dependencies"]]
+    call(sys.executable, "-m", "venv", "oldest", cwd=tmp_path)
+    call(tmp_path / "oldest/bin/pip", "install", "--quiet", *floors, ROOT, cwd=tmp_path)
+
+    def mwen(*arguments):
+        call(tmp_path / "oldest/bin/mwen", *arguments, cwd=tmp_path)
+
+    mwen("--help")
+    mwen("run", "--help")
+    mwen("certs", "new", "water")
+    mwen("init", "mine")
+    mwen("run", "mine", "--out", "out", "--compare")
+    cost, best = (
+        json.loads((tmp_path / "out" / party / "result.json").read_text())["cost"]
+        for party in ("energy", "central")
+    )
+    assert cost == pytest.approx(best, rel=1e-4)
+
+    (tmp_path / "share.xlsx").write_bytes(xlsx(shown_as("0%"), [0.8] * 24))
+    (tmp_path / "day.toml").write_text('[horizon]\nstart = 2021-08-25\ntimezone = "UTC"')
+    (tmp_path / "water.toml").write_text(
+        'demand = "10 L/s"\n[[treatment]]\nmax_flow = 50\npump = "p"\n'
+        'availability = { file = "share.xlsx", column = "v", unit = "%" }\n'
+        "[pump.p]\nflow = [0, 10, 20, 30, 40, 50]\npower = [1, 2, 4, 7, 11, 16]\nsegments = 2"
+    )
+    mwen("check", "water.toml", "--horizon", "day.toml")
