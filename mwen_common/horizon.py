@@ -183,6 +183,11 @@ class Horizon:
             return rows, None
         whole_days = round(count * self.step_minutes / 1440)
         if first < 0 or count < rows.stop or count != self._steps_from(days.start, whole_days):
+            if count == self._steps_of(1):
+                raise ValueError(
+                    "one day's steps can stand only for the day that is asked for, and not for a "
+                    "look-ahead or for a later day that is planned again with it"
+                )
             raise ValueError(
                 f"those are neither one day's steps of {self.step_minutes} min, nor those of whole "
                 f"days from coordinator.toml's start, {days.start}, that include {self.start}"

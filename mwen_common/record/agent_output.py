@@ -1,5 +1,6 @@
 """What the two agents do alike in one run: start from their record, and add to it."""
 
+import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -38,6 +39,11 @@ class Site(Protocol):
     def start(self) -> Carried:
         """The plant's state as the horizon starts, for real and had the parties run apart."""
 
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+
+log = logging.getLogger(__name__)
 
 R = TypeVar("R", bound=AgentResult)
 S = TypeVar("S", bound=Site)
@@ -89,6 +95,8 @@ class AgentOutput(ABC, Generic[R, S]):
         pinned = self.site.case.contract
         if objection := pinned and pinned.objection(self.contract, horizon):
             raise ContractRefused(f"{case_file}: {objection}")
+        for warning in self.site.warnings:  # a local run shows no INFO, and prints them at its end
+            log.info("warning: %s", warning)
 
     def revise(self, change: Callable[[S], S], sites: tuple[S, S] | None = None) -> None:
         """Both sites alike: as they are, or from these earlier ones."""

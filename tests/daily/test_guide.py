@@ -23,7 +23,8 @@ def lay_out(folder):
     that cover any day."""
     case = write_case(folder / "case")
     energy = case / "energy/energy.toml"
-    energy.write_text(re.sub(r"import_price = .*", "import_price = 0.1", energy.read_text()))
+    price = 'import_price = { value = 99, unit = "currency/MWh", offset = 1 }'  # draws a warning
+    energy.write_text(re.sub(r"import_price = .*", price, energy.read_text()))
     terms = case / "coordinator/coordinator.toml"
     zone = f"Etc/GMT{datetime.now(UTC).hour - 12:+}"
     terms.write_text(terms.read_text().replace("America/Chicago", zone))
@@ -67,6 +68,8 @@ def test_the_guide_works_from_top_to_bottom(tmp_path):
     everything = "".join(printed)
     assert everything.count("is in force, signed by both operators") == 2
     assert everything.count("already agreed") == 2
+    told = [path.name for path in tmp_path.glob("*.log") if "offset = 1" in path.read_text()]
+    assert told == ["0.log"]  # energy's own
     assert "signed, superseded" in everything and "signed by energy and water" in everything
     assert len(list((tmp_path / "water").glob("scada-*.csv"))) == 2
     assert len(result(tmp_path / "water/results", "water")["days"]) == 2
