@@ -9,7 +9,7 @@ from mwen_common.series.formats.cells import is_number
 from mwen_common.series.formats.table import TITLE, Table
 from mwen_common.series.times.instants import Instants
 from mwen_common.series.times.layout import Layout
-from mwen_common.series.times.zones import Seconds
+from mwen_common.series.times.zones import CLOCK_ADVICE, Seconds
 from mwen_common.series.values import Values
 from mwen_common.text import listed, quoted
 
@@ -18,6 +18,8 @@ def judge_duplicates(
     groups: Sequence[Seconds], table: Table, layout: Layout, instants: Instants, values: Values
 ) -> tuple[dict[int, str], dict[int, str]]:
     """A fault for each group of rows that conflict, and a remark for each of the others."""
+    if not groups:
+        return {}, {}
     numbers = np.nan_to_num(values.values, nan=np.inf).tolist()
     rows_of = [group.tolist() for group in groups]
     agreeing = [len({numbers[n] for n in rows}) == 1 for rows in rows_of]
@@ -51,9 +53,7 @@ class _Advice:
         one, other = table.rows[first], table.rows[second]
         ours, theirs = table.origins[first], table.origins[second]
         if self._instants.skipped[first] or self._instants.skipped[second]:
-            return (
-                "if the file does not follow daylight saving, set timezone to its offset from UTC"
-            )
+            return CLOCK_ADVICE
         if ours.sheet is not theirs.sheet:
             finer, coarser = sorted((ours.sheet, theirs.sheet), key=lambda sheet: -len(sheet.rows))
             return f"choose one with sheet = {quoted(finer.name)}, or else {quoted(coarser.name)}"

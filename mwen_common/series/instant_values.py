@@ -20,6 +20,7 @@ from mwen_common.series.times.file_clock import find_clock
 from mwen_common.series.times.instants import find_instants
 from mwen_common.series.times.layout import time_columns
 from mwen_common.series.times.walltime import read_wall_times
+from mwen_common.series.times.zones import CLOCK_ADVICE
 from mwen_common.series.values import read_values
 from mwen_common.units.conversion import Kind
 
@@ -63,10 +64,7 @@ def read_latest(
         if row in values.faults:
             raise ValueError(values.faults[row])
     if instants.skipped[rows].any() or instants.unordered[rows].any():
-        raise ValueError(
-            f"{table.place(rows[0])} lies in a clock change; if the file does not follow daylight "
-            "saving, set timezone to its offset from UTC"
-        )
+        raise ValueError(f"{table.place(rows[0])} lies in a clock change; {CLOCK_ADVICE}")
     if np.ptp(values.values[rows]):
         raise ValueError(
             f"{table.place(rows[0])} and {table.place(rows[-1])} are both for "

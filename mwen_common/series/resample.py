@@ -8,6 +8,7 @@ from mwen_common.clock import shown
 from mwen_common.horizon import Horizon
 from mwen_common.series.readings import Intervals, Warn
 from mwen_common.series.times.zones import (
+    CLOCK_ADVICE,
     DAY,
     EPOCH,
     HOUR,
@@ -136,10 +137,7 @@ def _gap_advice(first: int, last: int, row_length: int, zone: tzinfo) -> str:
         )
     advice = f"to bridge it, set fill_gaps_minutes = {-((first - last) // 60)}"
     if shown(first - 1, zone)[17:] != shown(last, zone)[17:]:  # the clocks change in it
-        return (
-            "if the file does not follow daylight saving, set timezone to its offset from UTC, "
-            f"and if it does, {advice}"
-        )
+        return f"{CLOCK_ADVICE}, and if it does, {advice}"
     return advice
 
 

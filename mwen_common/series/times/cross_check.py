@@ -89,7 +89,9 @@ def _reconciled(sample: Table, main: _Times, second: _Times, local: tzinfo, warn
     apart = _typical(second.wall - main.wall)
     other_zone = abs(apart) >= HOUR / 2 and apart % 900 in (0, length % 900, -length % 900)
     is_its_end = second.layout.columns.get("stamp", -1) == main.layout.columns.get("end")
-    if not main.stated and (second.stated or (other_zone and _is_utc(main, second, length))):
+    if not main.stated and (
+        second.stated or (other_zone and _lags_as_utc_does(main, second, length))
+    ):
         main, second = replace(second, layout=replace(second.layout, is_second=False)), main
         is_its_end = False
     lead = second.utc - main.utc
@@ -118,7 +120,7 @@ def _reconciled(sample: Table, main: _Times, second: _Times, local: tzinfo, warn
             f"the times are from {main.name}, which {second.name} does not match on the clock of "
             f"{local}; if that is the wrong column, name the right one in time_columns"
         )
-    elif not main.stated and not _is_utc(second, main, length):
+    elif not main.stated and not _lags_as_utc_does(second, main, length):
         warn(
             f"{main.name} and {second.name} are {abs(apart) / HOUR:g} h apart, and the file states "
             f"the zone of neither; {main.name} was read on the clock of {local}; if that is not "
@@ -127,7 +129,7 @@ def _reconciled(sample: Table, main: _Times, second: _Times, local: tzinfo, warn
     return main
 
 
-def _is_utc(one: _Times, local: _Times, length: int) -> bool:
+def _lags_as_utc_does(one: _Times, local: _Times, length: int) -> bool:
     """Whether the other runs ahead of it just as the horizon's clock does of UTC."""
     timed = ~np.isnan(one.wall + local.wall)
     wall = local.wall[timed].astype(np.int64)

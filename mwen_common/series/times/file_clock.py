@@ -52,7 +52,7 @@ def find_clock(
         zone = _set_zone(setting, times, local)
         with suppress(ValueError):
             for one in _of_rows(times, local) or stated_zones(table, layout, local)[:1]:
-                meant = one.zone, one.doubt or one.zone, standard_time(one.zone, _year(times))
+                meant = *_readings(one), standard_time(one.zone, _year(times))
                 if not any(_agree(zone, other, times) for other in meant):
                     warn(f"the file gives its zone as {quoted(one.text)}; timezone overrides that")
         return FileClock(zone, "setting")

@@ -11,7 +11,13 @@ from mwen_common.series.formats.notes import BOOKKEEPING, ZONE_KEY
 from mwen_common.series.formats.sheets import Row
 from mwen_common.series.formats.table import Table
 from mwen_common.series.settings import Settings
-from mwen_common.series.times.stamps import from_serial, parse_clock, split_intervals, split_stamp
+from mwen_common.series.times.stamps import (
+    from_serial,
+    from_serials,
+    parse_clock,
+    split_intervals,
+    split_stamp,
+)
 from mwen_common.series.times.zone_names import named_zone
 from mwen_common.text import listed, quoted
 
@@ -179,7 +185,7 @@ def _holds_zones(column: _Column) -> bool:
     names = set(column.sample)
     if column.words in ("zone", "offset") and all(re.fullmatch(r"[-+]\d\d:\d\d", n) for n in names):
         return True
-    if column.words != "zone" and _PLACE.search(column.words):
+    if _PLACE.search(column.words):
         return False
     if column.words != "zone" and len(names) == 1 and re.fullmatch("[A-Z]{2}T", column.sample[0]):
         return column.sample[0] in ("CET", "EDT", "CDT", "MDT", "PDT")  # EST may be "estimated"
@@ -187,7 +193,7 @@ def _holds_zones(column: _Column) -> bool:
 
 
 def _date_role(sample: list[str]) -> str | None:
-    texts = split_intervals([from_serial(text) for text in sample], dated=True)[0]
+    texts = split_intervals(from_serials(sample), dated=True)[0]
     stamps = [(day, parse_clock(clock)) for day, clock in map(split_stamp, texts)]
     if not _mostly(day and clock for day, clock in stamps) or _mostly(map(_is_an_hour, sample)):
         return None

@@ -9,7 +9,7 @@ from itertools import pairwise
 from mwen_common.series.formats.cells import words_of
 from mwen_common.series.times.layout import marks_of
 from mwen_common.series.times.stamps import parse_clock
-from mwen_common.series.times.walltime import PERIOD_MINUTES
+from mwen_common.series.times.walltime import period_of
 from mwen_common.series.times.zones import DAY, HOUR
 from mwen_common.units.conversion import recognise
 
@@ -114,17 +114,17 @@ def _by_number(name: str, group: dict[int, re.Match[str]]) -> Slots | None:
     if 0 in numbers:
         numbers = [number + 1 for number in numbers]
     last = max(numbers)
-    sizes = [size for size in PERIOD_MINUTES if last * size in (23 * 60, 24 * 60, 25 * 60)]
-    if not sizes or min(numbers) != 1:
+    length = period_of(last)
+    if length is None or min(numbers) != 1:
         return None
     # An hour may be missing in spring. In autumn it may come twice, the second time as 25.
     flags = ["B" * bool(found["again"]) for found in group.values()]
-    again = [flag or (n == 25 and sizes[0] == 60) for n, flag in zip(numbers, flags, strict=True)]
+    again = [flag or (n == 25 and length == HOUR) for n, flag in zip(numbers, flags, strict=True)]
     ordinary = [number for number, is_extra in zip(numbers, again, strict=True) if not is_extra]
     steps = [later - earlier for earlier, later in pairwise(ordinary)]
-    if not {*steps} <= {0, 1, 2} or len(steps) - steps.count(1) > (sizes[0] == 60):
+    if not {*steps} <= {0, 1, 2} or len(steps) - steps.count(1) > (length == HOUR):
         return None
     times = [f"{number}{flag}" for number, flag in zip(numbers, flags, strict=True)]
-    if sizes[0] == 60:
+    if length == HOUR:
         return Slots(name, list(group), times, "hour", "end")
-    return Slots(name, list(group), times, "period", "start", 60 * sizes[0])
+    return Slots(name, list(group), times, "period", "start", length)

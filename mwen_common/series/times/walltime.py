@@ -30,7 +30,7 @@ from mwen_common.text import quoted
 
 _YES = {"y", "yes", "true", "t", "1", "x", "j", "ja"}
 _ENDING = re.compile(r"(?i)\bhe\b|end|opr")
-PERIOD_MINUTES = (60, 30, 15, 10, 5)
+_PERIOD_MINUTES = (60, 30, 15, 10, 5)
 
 
 @dataclass(frozen=True)
@@ -227,12 +227,17 @@ def _of_hours(
     return clock, "start", length
 
 
+def period_of(count: int) -> int | None:
+    """The length of which so many make a day of 23, 24 or 25 hours."""
+    lengths = (60 * minutes for minutes in _PERIOD_MINUTES)
+    return next((n for n in lengths if count * n in (DAY - HOUR, DAY, DAY + HOUR)), None)
+
+
 def _period_length(count: int, stated_minutes: float | None) -> int:
     if stated_minutes:
         return round(stated_minutes * 60)
-    for minutes in PERIOD_MINUTES:
-        if count * minutes in (23 * 60, 24 * 60, 25 * 60):
-            return minutes * 60
+    if length := period_of(count):
+        return length
     raise ValueError(f"{count} periods do not make a day; give their length in interval_minutes")
 
 

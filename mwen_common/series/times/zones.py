@@ -13,6 +13,7 @@ Seconds = NDArray[np.int64]
 HOUR = 3600
 DAY = 24 * HOUR
 EPOCH = datetime(1970, 1, 1)
+CLOCK_ADVICE = "if the file does not follow daylight saving, set timezone to its offset from UTC"
 
 
 def standard_time(zone: tzinfo, year: int) -> tzinfo:
