@@ -15,7 +15,7 @@ from mwen_common.files import RESULT_FILE
 from mwen_common.record.results import read_stored
 
 ROOT = Path(__file__).resolve().parents[1]
-RELEASE = "ccf3197"
+RELEASES = FIRST_RELEASE, SECOND_RELEASE = "ccf3197", "032f8d3"
 SHARED = ROOT.parent / "shared"
 
 
@@ -98,9 +98,9 @@ def row(cells: Iterable[object]) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
-def unpack_release(folder: Path) -> Path:
-    """The first release's source, from the git history."""
+def unpack_release(folder: Path, commit: str = FIRST_RELEASE) -> Path:
+    """Writes the source of a commit, from the git history, into the folder."""
     folder.mkdir(exist_ok=True)
-    archive = subprocess.check_output(["git", "archive", RELEASE], cwd=ROOT)
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
     return folder

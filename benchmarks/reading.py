@@ -15,7 +15,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import openpyxl
 
-from benchmarks.measure import RELEASE, ROOT, heading, row, unpack_release
+from benchmarks.measure import FIRST_RELEASE, ROOT, heading, row, unpack_release
 
 ZONE = "America/Chicago"
 ROWS_A_YEAR = 365 * 96
@@ -81,7 +81,9 @@ def seconds(source: Path, folder: Path) -> list[float]:
 
 
 def main() -> None:
-    heading("File", "First day s", f"{RELEASE} s", "Ratio", "Later day ms", f"{RELEASE} ms")
+    heading(
+        "File", "First day s", f"{FIRST_RELEASE} s", "Ratio", "Later day ms", f"{FIRST_RELEASE} ms"
+    )
     with TemporaryDirectory() as name:
         folder, sources = Path(name), (ROOT, unpack_release(Path(name, "release")))
         plain(folder / "first", readings(96 * 14))  # reading this one does the imports

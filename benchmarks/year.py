@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from benchmarks.measure import RELEASE, ROOT, heading, row, run, unpack_release
+from benchmarks.measure import FIRST_RELEASE, ROOT, heading, row, run, unpack_release
 from benchmarks.year_sites import suburb
 
 
@@ -16,7 +16,10 @@ def main() -> None:
     heading("Version", "Days", "Cost", "Apart", "Run s", "MB")
     with TemporaryDirectory() as scratch:
         case, seconds = suburb(Path(scratch, "case"), date(2021, 1, 1), days), []
-        for name, source in ("this one", ROOT), (RELEASE, unpack_release(Path(scratch, "release"))):
+        for name, source in (
+            ("this one", ROOT),
+            (FIRST_RELEASE, unpack_release(Path(scratch, "release"))),
+        ):
             result, usage = run(case, Path(scratch, name), "--roll", days, source=source)
             seconds.append(usage.seconds)
             figures = result.cost, result.energy.separate_cost, usage.seconds, usage.megabytes

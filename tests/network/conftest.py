@@ -1,4 +1,5 @@
 from contextlib import closing
+from functools import cache
 
 import pytest
 
@@ -55,4 +56,5 @@ def serving(parties):
 
 @pytest.fixture(scope="session")
 def released(tmp_path_factory):
-    return unpack(tmp_path_factory.mktemp("released"))
+    """Gives the command that runs a release, by its commit."""
+    return cache(lambda commit: unpack(tmp_path_factory.mktemp(commit), commit))

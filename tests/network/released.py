@@ -1,11 +1,11 @@
-"""The first release, taken from this repository's history, to run as a peer."""
+"""A release, taken from this repository's history, to run as a peer."""
 
 import subprocess
 import sys
 
 import pytest
 
-from benchmarks.measure import RELEASE, unpack_release
+from benchmarks.measure import unpack_release
 
 START = """
 import sys
@@ -16,10 +16,10 @@ mwen.cli.main()
 """
 
 
-def unpack(folder):
-    """The command that runs it."""
+def unpack(folder, commit):
+    """Returns the command that runs this commit's mwen."""
     try:
-        unpack_release(folder)
+        unpack_release(folder, commit)
     except subprocess.CalledProcessError:
-        pytest.skip(f"this copy of the repository lacks the release, commit {RELEASE}")
+        pytest.skip(f"this copy of the repository lacks the commit {commit}")
     return [sys.executable, "-P", "-c", START.format(folder=str(folder))]

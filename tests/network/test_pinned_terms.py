@@ -1,12 +1,9 @@
-"""An operator that has pinned the contract, and parties that are too old to know of one."""
+"""An operator that has pinned the contract."""
 
 import json
 import shutil
 
-import pytest
-
-from tests.network.parties import CONTRACT, mwen, result, tampered, write_case
-from tests.network.test_released import start
+from tests.network.parties import CONTRACT, mwen, write_case
 
 
 def terms(parties, party):
@@ -41,29 +38,3 @@ def test_pinned_terms_are_agreed_and_all_others_refused(serving):
     assert serving.coordinate("--from", "2021-08-25") == 0
     assert terms(serving, "energy") == terms(serving, "water") == terms(serving, "coordinator")
     assert terms(serving, "water")["water_share"] == 0.4
-
-
-@pytest.mark.parametrize("age", ["first release", "with a record"])
-def test_beside_an_old_agent_the_contract_is_set_aside_with_a_warning(parties, released, age):
-    write_case(parties.case, contract=CONTRACT)
-    parties.serve("energy")
-    parties.serve(
-        "water", program=released if age == "first release" else tampered("know no billing")
-    )
-    assert parties.coordinate() == 0
-    assert "the contract does not apply to 2021-08-25" in parties.log("coordinator")
-    energy, water = (result(parties.out, role) for role in ("energy", "water"))
-    assert (energy["bill"], energy["contract_gain"]) == (water["bill"], None)
-
-    pin(parties, "energy", CONTRACT)
-    assert parties.coordinate() == 4
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("old", ["energy", "water", "coordinator"])
-def test_beside_an_old_party_both_agents_still_arrive_at_one_bill(parties, released, old):
-    """The microgrid cannot serve this stand-alone plan, which an old party would not allow for."""
-    write_case(parties.case, load=[56, 56, 30, 56], demand=1)
-    assert parties.coordinate(program=start(parties, released, [old])) == 0
-    assert result(parties.out, "energy")["separate_cost"] is None
-    assert len({(parties.out / r / "statement.csv").read_text() for r in ("energy", "water")}) == 1

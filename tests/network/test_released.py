@@ -5,47 +5,115 @@ import shutil
 import pytest
 
 import mwen
-from tests.negotiation.small import tight_case
-from tests.network.parties import MWEN, STEPS, agreed_plan, eventually, result, slow
+from benchmarks.measure import FIRST_RELEASE, SECOND_RELEASE
+from tests.negotiation.small import small_case, tight_case
+from tests.network.exchanges import CASES
+from tests.network.parties import (
+    CONTRACT,
+    MWEN,
+    STEPS,
+    agreed_plan,
+    eventually,
+    result,
+    slow,
+    write_case,
+)
+from tests.network.test_pinned_terms import pin
 from tests.shared import REFERENCE_CASES, needs_shared
 
-OLD = [("coordinator",), ("energy", "water"), slow(("energy",)), slow(("water",))]
+BOTH_WAYS = ["coordinator", "energy water"]
+EVERY_MIX = [*BOTH_WAYS, slow("energy"), slow("water")]
 
 
-def start(parties, released, old):
-    """Serves both agents, and returns the coordinator's program."""
+def start(parties, program, old):
+    """Serves both agents, and returns the coordinator's program. The `old` run `program`."""
     for role in "energy", "water":
-        parties.serve(role, program=released if role in old else MWEN)
-    return released if "coordinator" in old else MWEN
+        parties.serve(role, program=program if role in old else MWEN)
+    return program if "coordinator" in old else MWEN
 
 
-@needs_shared
-@pytest.mark.parametrize("old", OLD[:2], ids="+".join)
-def test_old_and_new_agree_the_papers_first_case(parties, released, old):
-    parties.case = REFERENCE_CASES / "paper-1"
-    assert parties.coordinate(program=start(parties, released, old)) == 0
-    assert agreed_plan(parties.out)[1] == pytest.approx(493.2343, abs=0.005)
+def statements(parties):
+    return {(parties.out / role / "statement.csv").read_text() for role in ("energy", "water")}
 
 
-@pytest.mark.parametrize("old", OLD, ids="+".join)
-def test_old_and_new_agree_a_tight_case(parties, released, old):
-    shutil.rmtree(parties.case)
-    tight_case(parties.folder)
-    options = [] if "coordinator" in old else ["--gap", 0.001]
-    assert parties.coordinate(*options, program=start(parties, released, old)) == 0
-    assert agreed_plan(parties.out)[1] <= 1.1 * mwen.central(parties.case).cost
-    assert result(parties.out, "coordinator")["stop_reason"] == "objective_settled"
+@pytest.mark.parametrize("old", EVERY_MIX)
+def test_beside_the_second_release_the_contract_holds_from_day_to_day(parties, released, old):
+    write_case(parties.case, contract=CONTRACT)
+    for role in "energy", "water":
+        pin(parties, role, CONTRACT)
+    program = start(parties, released(SECOND_RELEASE), old)
+    for options in ["2021-08-25"], ["2021-08-25T06:00", "--replan"], ["2021-08-26"]:
+        assert parties.coordinate("--from", *options, program=program) == 0
+    energy, water = (result(parties.out, role) for role in ("energy", "water"))
+    assert energy["saving"] > 1
+    assert water["gain"] == pytest.approx(0.4 * energy["saving"], abs=0.0051)
+    assert len(statements(parties)) == 1
 
 
 @pytest.mark.slow
-def test_a_refusal_by_an_old_agent_is_no_part_of_its_replay(parties, released):
+@pytest.mark.parametrize("old", [*BOTH_WAYS, "energy", "water"])
+def test_beside_the_second_release_every_stage_of_the_search_is_held(parties, released, old):
+    program = start(parties, released(SECOND_RELEASE), old)
+    for name in "fixed-speed pumps", "final value":
+        energy, water, horizon, _ = CASES[name]
+        case = small_case(parties.folder, energy, water, **horizon)
+        assert parties.coordinate(program=program) == 0
+        assert result(parties.out, "energy")["cost"] == pytest.approx(
+            mwen.run(case, parties.folder / name).cost, rel=1e-4
+        )
+
+
+@pytest.mark.slow
+@needs_shared
+@pytest.mark.parametrize("old", BOTH_WAYS)
+def test_beside_the_first_release_the_papers_first_case_is_agreed(parties, released, old):
+    parties.case = REFERENCE_CASES / "paper-1"
+    assert parties.coordinate(program=start(parties, released(FIRST_RELEASE), old)) == 0
+    assert agreed_plan(parties.out)[1] == pytest.approx(493.2343, abs=0.005)
+
+
+@pytest.mark.parametrize("old", [BOTH_WAYS[1], *map(slow, (BOTH_WAYS[0], "energy", "water"))])
+def test_beside_the_first_release_a_tight_case_is_agreed(parties, released, old):
     shutil.rmtree(parties.case)
     tight_case(parties.folder)
-    start(parties, released, ("energy", "water"))
+    options = [] if "coordinator" in old else ["--gap", 0.001]
+    assert parties.coordinate(*options, program=start(parties, released(FIRST_RELEASE), old)) == 0
+    # With an agent of that release there are only penalty rounds, which end 2.3% high here.
+    allowed = 1.0005 if old == "coordinator" else 1.03
+    assert agreed_plan(parties.out)[1] <= allowed * mwen.central(parties.case).cost
+
+
+def test_beside_a_first_release_agent_the_contract_is_set_aside_with_a_warning(parties, released):
+    write_case(parties.case, contract=CONTRACT)
+    start(parties, released(FIRST_RELEASE), "water")
+    assert parties.coordinate() == 0
+    assert "the contract does not apply to 2021-08-25" in parties.log("coordinator")
+    energy, water = (result(parties.out, role) for role in ("energy", "water"))
+    assert (energy["bill"], energy["contract_gain"]) == (water["bill"], None)
+
+    pin(parties, "energy", CONTRACT)
+    assert parties.coordinate() == 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("old", ["energy", "water", "coordinator"])
+def test_beside_the_first_release_both_agents_still_arrive_at_one_bill(parties, released, old):
+    """The microgrid cannot serve this baseline, which that release would not allow for."""
+    write_case(parties.case, load=[56, 56, 30, 56], demand=1)
+    assert parties.coordinate(program=start(parties, released(FIRST_RELEASE), old)) == 0
+    assert result(parties.out, "energy")["separate_cost"] is None
+    assert len(statements(parties)) == 1
+
+
+@pytest.mark.slow
+def test_a_first_release_agent_that_is_killed_is_replayed(parties, released):
+    shutil.rmtree(parties.case)
+    tight_case(parties.folder)
+    start(parties, program := released(FIRST_RELEASE), "energy water")
     parties.start_coordinator()
     eventually(lambda: "penalty rounds" in parties.log("coordinator"))
     parties.kill("energy")
-    parties.serve("energy", "--listen", parties.addresses["energy"], program=released)
+    parties.serve("energy", "--listen", parties.addresses["energy"], program=program)
     assert parties.exit_code("coordinator") == 0
     assert "replaying" in parties.log("coordinator")
     assert "afresh" not in parties.log("coordinator")
@@ -56,10 +124,10 @@ def test_a_rolling_run_goes_on_through_an_upgrade_one_party_at_a_time(parties, r
     (parties.case / "energy/energy.toml").write_text(
         "load = 30\n[grid]\nlimit = 99\nimport_price = 1"
     )
-    start(parties, released, ("energy", "water"))
-    assert parties.coordinate("--roll", 1, program=released) == 0
+    start(parties, program := released(FIRST_RELEASE), "energy water")
+    assert parties.coordinate("--roll", 1, program=program) == 0
     parties.restart("water")
-    assert parties.coordinate("--roll", 2, program=released) == 0
+    assert parties.coordinate("--roll", 2, program=program) == 0
     assert parties.coordinate("--roll", 3) == 0
     assert "going on from 2021-08-27" in parties.log("coordinator")
     assert parties.coordinate("--from", "2021-08-28") == 4

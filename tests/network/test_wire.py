@@ -6,6 +6,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from benchmarks.measure import FIRST_RELEASE
 from mwen_common.protocol.messages import Kind
 from mwen_common.wire import mwen_pb2 as pb
 from tests.network.inspection import FIELDS, Leak, inspect
@@ -76,7 +77,7 @@ def test_so_does_every_answer_to_a_coordinator_of_the_first_release(serving, rel
     seen = set()
     for case in {}, TIGHT:
         write_case(serving.case, **case)
-        seen |= kinds_on_the_wire(serving, program=released)
+        seen |= kinds_on_the_wire(serving, program=released(FIRST_RELEASE))
     assert seen >= FIRST_RELEASE_ONLY
 
 

@@ -12,7 +12,7 @@ from tests.shared import ROOT
 from tests.stored.interface import interface
 
 releases = pytest.mark.parametrize(
-    "release", sorted(Path(__file__).parent.glob("version-*")), ids=lambda path: path.name
+    "release", sorted(Path(__file__).parent.glob("release-*")), ids=lambda path: path.name
 )
 
 

@@ -8,9 +8,15 @@ Each holds a case, and what the release made of it:
     interrupted/   the journal of a single run, as a crash in mid-search leaves it
     audit.jsonl    water's audit log
 
+From 032f8d3 on, the case has a contract, and there are also:
+
+    signed/        a day that was signed with certificates, and planned again from 08:00
+    study/         a study of two rows, which was stopped before the second had its findings
+
 `test_interface.py` reads `interface.json` and `mwen.proto`.
 """
 
+import re
 import shutil
 from contextlib import closing
 from pathlib import Path
@@ -26,9 +32,17 @@ from mwen_common.record.agreement_record import open_record
 from mwen_common.wire import audit
 from mwen_common.wire.caps import Caps
 from tests.system.arithmetic import columns
+from tests.system.command import mwen as command
+
+RELEASES = sorted(Path(__file__).parent.glob("release-*"))
 
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("version-*")), ids=lambda path: path.name)
+def releases_with(folder):
+    having = [release for release in RELEASES if (release / folder).is_dir()]
+    return pytest.mark.parametrize("stored", having, indirect=True, ids=lambda path: path.name)
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
 def stored(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "stored")
 
@@ -92,3 +106,24 @@ def test_stored_results_become_one_agreement_on_all_hosts_and_can_be_planned_aga
     assert result.water.metered_bill == pytest.approx(
         columns(out / "water" / "statement.csv")["amount"].sum(), abs=0.011
     )
+
+
+@releases_with("signed")
+def test_signed_agreements_verify_and_the_next_day_builds_on_them(stored):
+    out, first = stored / "signed", RunResult.read(stored / "signed")
+    for party in "energy", "water":
+        assert re.search(
+            "agreement 2, .*by energy and water", command("verify", out / party).stdout
+        )
+    result = mwen.run(stored / "case", out, from_="2025-06-03")
+    assert (result.energy.days[:2], result.water.days[:2]) == (first.energy.days, first.water.days)
+    assert result.water.gain == pytest.approx(0.4 * result.energy.saving, abs=0.0051)
+    assert f"{result.water.bill:.2f}" in command("report", out, "--period", "2025-06").stdout
+
+
+@releases_with("study")
+def test_a_study_goes_on_and_comes_to_the_same_table(stored):
+    table = (stored / "study/study.csv").read_text()
+    options = "--vary", "contract.water_share=0.2,0.6", "--roll", 2, "--out", "study"
+    assert "1 of 2 rows are done" in command("study", "case", *options, cwd=stored).stderr
+    assert (stored / "study/study.csv").read_text() == table
