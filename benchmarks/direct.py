@@ -4,19 +4,19 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from secrets import token_hex
 
-from coordinator.config import Contracts, load_horizon
+from coordinator.job.config import Contracts, load_horizon
 from coordinator.negotiation import Outcome, Settings, negotiate, prepare
-from energy_agent.results import EnergyResult
+from energy_agent.output.results import EnergyResult
 from energy_agent.session import EnergySession
 from energy_agent.session import service as energy_service
+from mwen_common.agent.record import Operator
+from mwen_common.agent.session import STEPS
 from mwen_common.files import RESULT_FILE
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.messages import Kind, Party, Reply, Request, Session
-from mwen_common.protocol.session import STEPS
-from mwen_common.record.agent_record import Operator
+from mwen_common.protocol.terms import Billing
 from mwen_common.record.results import read_stored
-from water_agent.results import WaterResult
+from water_agent.output.results import WaterResult
 from water_agent.session import service as water_service
 
 

@@ -9,10 +9,10 @@ import numpy as np
 
 from benchmarks.direct import agree, open_agents
 from benchmarks.measure import ROOT, heading, row, with_disclosure
-from energy_agent.site import Microgrid
+from energy_agent.model.site import Microgrid
 from mwen_common.protocol.messages import Kind
 from mwen_common.vectors import Vector
-from water_agent.site import Waterworks
+from water_agent.model.site import Waterworks
 
 
 def findings(case: Path, level: str) -> Iterator[tuple[str, str]]:

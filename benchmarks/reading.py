@@ -24,7 +24,7 @@ READ = f"""
 import sys, time
 from datetime import date
 from pathlib import Path
-from energy_agent.case import EnergyCase
+from energy_agent.case.schema import EnergyCase
 from mwen_common.horizon import Horizon
 try:
     from mwen_common.casefile.schema import load

@@ -15,9 +15,9 @@ import mwen
 CASE = Path(__file__).resolve().parents[1] / "cases" / "suburb"
 REPEATS = 7
 PAGES = {  # what is already loaded, and what writes the page
-    "energy/report.html": ("energy_agent.session", "energy_agent.report", "write_report"),
-    "water/report.html": ("water_agent.session", "water_agent.report", "write_report"),
-    "coordinator/report.html": ("coordinator.run", "coordinator.report", "write_report"),
+    "energy/report.html": ("energy_agent.session", "energy_agent.output.report", "write_report"),
+    "water/report.html": ("water_agent.session", "water_agent.output.report", "write_report"),
+    "coordinator/report.html": ("coordinator.job.run", "coordinator.output.report", "write_report"),
     "index.html": ("mwen.results", "mwen.index", "write_index"),
 }
 PROGRAM = """

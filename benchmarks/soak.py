@@ -15,11 +15,11 @@ from pathlib import Path
 
 import psutil
 
-from coordinator.agent_client import Connection
+from coordinator.job.period import Period
+from coordinator.job.run import coordinate
+from coordinator.link.agent_client import Connection
 from coordinator.negotiation import Settings
-from coordinator.period import Period
-from coordinator.results import CoordinatorResult
-from coordinator.run import coordinate
+from coordinator.output.results import CoordinatorResult
 from mwen_common.files import RESULT_FILE
 from mwen_common.record.results import read_stored
 from mwen_common.wire.endpoint import ROLES, Address, Endpoint

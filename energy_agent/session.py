@@ -8,8 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from energy_agent.commitments import Commitments
-from energy_agent.dispatch import (
+from energy_agent.compat import marginal_prices
+from energy_agent.model.check import broken_limits
+from energy_agent.model.formulation import EnergyModel
+from energy_agent.model.site import Microgrid
+from energy_agent.output.results import EnergyResult
+from energy_agent.output.run_output import Agreed, EnergyOutput, Separate, views_in
+from energy_agent.search.benders.commitments import Commitments
+from energy_agent.search.benders.iterations import NO_GAP, TariffRounds
+from energy_agent.search.dispatch import (
     Dispatch,
     costs_no_more,
     dispatch_afresh,
@@ -18,29 +25,10 @@ from energy_agent.dispatch import (
     settlement_prices,
     tidied,
 )
-from energy_agent.master import Commitment, Master, Mix
-from energy_agent.model import EnergyModel
-from energy_agent.output import Agreed, EnergyOutput, Separate, views_in
-from energy_agent.planner import EnergyPlanner, OnProgress
-from energy_agent.pricing import marginal_prices
-from energy_agent.replay import replay
-from energy_agent.results import EnergyResult
-from energy_agent.site import Microgrid
-from energy_agent.tariff_rounds import NO_GAP, TariffRounds
-from mwen_common.equipment.easing import Easing
-from mwen_common.horizon import Horizon
-from mwen_common.protocol.billing import Billing
-from mwen_common.protocol.block_tariff import Blocks
-from mwen_common.protocol.messages import (
-    BadRequest,
-    Kind,
-    OpenSession,
-    Reply,
-    Request,
-    Status,
-    proven_within,
-)
-from mwen_common.protocol.session import (
+from energy_agent.search.restricted_master import Commitment, Master, Mix
+from energy_agent.search.state import EnergyPlanner, OnProgress
+from mwen_common.agent.record import AgentRecord, Operator
+from mwen_common.agent.session import (
     ANY,
     DEFAULT_WORK,
     ONE,
@@ -54,7 +42,19 @@ from mwen_common.protocol.session import (
     passes,
     ready,
 )
-from mwen_common.record.agent_record import AgentRecord, Operator
+from mwen_common.agent.trials import Easing
+from mwen_common.horizon import Horizon
+from mwen_common.protocol.cuts import Blocks
+from mwen_common.protocol.messages import (
+    BadRequest,
+    Kind,
+    OpenSession,
+    Reply,
+    Request,
+    Status,
+    proven_within,
+)
+from mwen_common.protocol.terms import Billing
 from mwen_common.record.results import RunStatus
 from mwen_common.record.schedule import Schedule
 from mwen_common.solver.explain import explain
@@ -328,7 +328,7 @@ class EnergySession(AgentSession):
             return Reply(Status.NOT_FOUND)
         plan = self._served(power)
         schedule = tidied(planner.model, plan, self.search, site.in_force)
-        if not passes(replay(site, schedule)):
+        if not passes(broken_limits(site, schedule)):
             return Reply(Status.NOT_FOUND)
         bound = planner.lower_bound if np.isfinite(planner.lower_bound) else planner.relaxed_bound()
         above = (None if cost is None else plan.cost - cost for cost in (bound, self._admm_cost))

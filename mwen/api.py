@@ -44,7 +44,7 @@ def run(
     without a plan is a result like any other: see its `status`.
     Raises InputError, or PeerError if a party's process dies.
     """
-    from coordinator.period import Period
+    from coordinator.job.period import Period
     from mwen.local import run_parties
 
     settings: dict[str, object] = {

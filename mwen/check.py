@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from coordinator.config import CoordinatorFile
-from coordinator.period import Period
+from coordinator.job.config import CoordinatorFile
+from coordinator.job.period import Period
 from mwen.folders import case_folder
 from mwen_common.casefile.schema import Loaded, load, values_of
 from mwen_common.casefile.tomlfile import read_toml
@@ -78,8 +78,8 @@ class Subject:
 
     def read(self) -> Contents:
         """An error tells of both files at once."""
-        from energy_agent.case import EnergyCase
-        from water_agent.case import WaterCase
+        from energy_agent.case.schema import EnergyCase
+        from water_agent.case.schema import WaterCase
 
         contents, errors = Contents({}, [], []), list[str]()
         schemas = {"energy": EnergyCase, "water": WaterCase, "coordinator": CoordinatorFile}
@@ -111,11 +111,11 @@ class Subject:
 
     def obstacles(self) -> tuple[list[str], tuple[str, ...]]:
         """The limits that no plan can meet, and the warnings, now with those that take a solver."""
-        from energy_agent.site import Microgrid
+        from energy_agent.model.site import Microgrid
         from mwen.one_owner import Nexus
         from mwen_common.solver.explain import explain
         from mwen_common.solver.milp import Search
-        from water_agent.site import Waterworks
+        from water_agent.model.site import Waterworks
 
         if self.case:
             nexus = Nexus(self.case, self.horizon)

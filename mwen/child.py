@@ -47,7 +47,7 @@ class Parent(logging.Handler):
 
 
 def serve(role: Role, file: Path, out: Path, address: Address, parent: Parent) -> None:
-    from mwen_common.record.agent_record import Operator
+    from mwen_common.agent.record import Operator
     from mwen_common.wire.server import Agent
 
     service = import_module(f"{role}_agent.session").service
@@ -68,9 +68,9 @@ def serve(role: Role, file: Path, out: Path, address: Address, parent: Parent) -
 
 
 def lead(file: Path, out: Path, parent: Parent) -> None:
-    from coordinator.agent_client import Connection
+    from coordinator.job.run import coordinate
+    from coordinator.link.agent_client import Connection
     from coordinator.negotiation import Settings
-    from coordinator.run import coordinate
 
     _imports_are_done()
     options, period = parent.orders()

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, Literal
 
-from coordinator import record as coordinator_record
-from coordinator import report as coordinator_report
-from energy_agent import report as energy_report
-from energy_agent.results import EnergyResult
+from coordinator.output import record as coordinator_record
+from coordinator.output import report as coordinator_report
+from energy_agent.output import report as energy_report
+from energy_agent.output.results import EnergyResult
 from mwen.folders import INDEX_FILE
 from mwen.results import CentralResult, RunResult
 from mwen_common.errors import InputError
@@ -29,8 +29,8 @@ from mwen_common.report.page import (
 )
 from mwen_common.report.plan import Plan
 from mwen_common.report.words import count, money
-from water_agent import report as water_report
-from water_agent.results import WaterResult
+from water_agent.output import report as water_report
+from water_agent.output.results import WaterResult
 
 AUDIENCE = "This page holds both operators' private data. Give each only its own report."
 WRITERS = {

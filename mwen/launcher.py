@@ -22,7 +22,7 @@ SHARED_BY_ALL = (
     "mwen_common.casefile.schema",
     "mwen_common.record.views",
 )
-SHARED_BY_AGENTS = ("mwen_common.protocol.session", "mwen_common.equipment.replay")
+SHARED_BY_AGENTS = ("mwen_common.agent.session", "mwen_common.plant.check")
 
 
 def main(descriptors: Iterable[int]) -> None:

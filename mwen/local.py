@@ -21,8 +21,8 @@ from mwen.folders import PARTIES
 from mwen_common.errors import InputError, PeerError
 
 if TYPE_CHECKING:  # the parties start sooner if this process has not loaded numpy first
+    from coordinator.job.period import Period
     from coordinator.negotiation import Progress
-    from coordinator.period import Period
 
 # Spare threads and a search for plug-ins would only slow the start.
 ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "PYDANTIC_DISABLE_PLUGINS": "1"}

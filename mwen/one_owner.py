@@ -4,19 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
-from coordinator.config import load_horizon
-from energy_agent.model import EnergyModel
-from energy_agent.replay import replay as replay_energy
-from energy_agent.replay import total_cost
-from energy_agent.site import Microgrid
+from coordinator.job.config import load_horizon
+from energy_agent.model.check import broken_limits as check_energy
+from energy_agent.model.check import total_cost
+from energy_agent.model.formulation import EnergyModel
+from energy_agent.model.site import Microgrid
 from mwen.folders import CENTRAL_FILES, CENTRAL_SCHEDULES
 from mwen.results import CentralResult
-from mwen_common.equipment.replay import TOLERANCE
-from mwen_common.equipment.terms import final_worth
-from mwen_common.equipment.ties import Ties, no_dearer
 from mwen_common.errors import MwenError
 from mwen_common.files import RESULT_FILE, write_atomically
 from mwen_common.horizon import Horizon
+from mwen_common.plant.check import TOLERANCE
+from mwen_common.plant.model import final_worth
+from mwen_common.plant.tie_break import Ties, no_dearer
 from mwen_common.record.results import to_json
 from mwen_common.record.schedule import Schedule, read_off
 from mwen_common.record.tables import to_csv
@@ -24,9 +24,9 @@ from mwen_common.solver.explain import explain
 from mwen_common.solver.milp import Effort, Search, Solution
 from mwen_common.solver.problem import Problem
 from mwen_common.vectors import Vector
-from water_agent.model import WaterModel
-from water_agent.replay import replay as replay_water
-from water_agent.site import Waterworks
+from water_agent.model.check import broken_limits as check_water
+from water_agent.model.formulation import WaterModel
+from water_agent.model.site import Waterworks
 
 GAP = 1e-5
 SHORT_SEARCH = Effort(GAP, nodes=3000, overtime=1)
@@ -100,7 +100,7 @@ def solve_central(case: Path, out: Path | None) -> CentralResult:
         schedules = {}
     else:
         energy, water = nexus.schedules(found.x)
-        broken = replay_energy(nexus.microgrid, energy) + replay_water(nexus.waterworks, water)
+        broken = check_energy(nexus.microgrid, energy) + check_water(nexus.waterworks, water)
         if broken:
             raise MwenError(f"the solver's schedule fails its replay: {broken[0]}")
         cost = total_cost(nexus.microgrid, energy)

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from coordinator.results import CoordinatorResult
-from energy_agent.results import EnergyResult
+from coordinator.output.results import CoordinatorResult
+from energy_agent.output.results import EnergyResult
 from mwen.folders import CENTRAL_FOLDER
 from mwen_common.files import RESULT_FILE
 from mwen_common.record.results import Result, RunStatus, read_stored
-from water_agent.results import WaterResult
+from water_agent.output.results import WaterResult
 
 
 class CentralResult(Result):

@@ -7,13 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mwen_common.equipment.easing import Easing
-from mwen_common.equipment.ties import Tidied
-from mwen_common.horizon import Horizon
-from mwen_common.protocol.billing import Billing
-from mwen_common.protocol.block_tariff import Blocks, Tariffs
-from mwen_common.protocol.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
-from mwen_common.protocol.session import (
+from mwen_common.agent.record import AgentRecord, Operator
+from mwen_common.agent.session import (
     ANY,
     DEFAULT_WORK,
     ONE,
@@ -28,24 +23,29 @@ from mwen_common.protocol.session import (
     passes,
     ready,
 )
+from mwen_common.agent.trials import Easing
+from mwen_common.horizon import Horizon
+from mwen_common.plant.tie_break import Tidied
+from mwen_common.protocol.cuts import Blocks, Tariffs
+from mwen_common.protocol.messages import BadRequest, Kind, OpenSession, Reply, Request, Status
 from mwen_common.protocol.tariff import Tariff
-from mwen_common.record.agent_record import AgentRecord, Operator
+from mwen_common.protocol.terms import Billing
+from mwen_common.record.bill import Prices
 from mwen_common.record.results import RunStatus
 from mwen_common.record.schedule import Schedule
-from mwen_common.record.settlement import Prices
 from mwen_common.solver.explain import explain
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.proximal import Proximal
 from mwen_common.vectors import Vector
-from water_agent.baseline import Baseline
-from water_agent.model import WaterModel
-from water_agent.output import WaterOutput, views_in
-from water_agent.planner import Pattern, cheapest_plan, has_choices, tidied, tidier
-from water_agent.ranges import PowerRanges
-from water_agent.replay import replay
-from water_agent.results import WaterResult
-from water_agent.tariff_search import TariffSearch
-from water_agent.worth import WorthSearch
+from water_agent.handlers.terminal_target import WorthSearch
+from water_agent.milp.baseline import Baseline
+from water_agent.milp.benders_master import TariffSearch
+from water_agent.milp.planner import Pattern, cheapest_plan, has_choices, tidied, tidier
+from water_agent.milp.ranges import PowerRanges
+from water_agent.model.check import broken_limits
+from water_agent.model.formulation import WaterModel
+from water_agent.output.results import WaterResult
+from water_agent.output.run_output import WaterOutput, views_in
 
 WORTH_A_CHANGE = 1e-3
 """The fall in demerits for which another plan is offered: about 1% more in a tank all day."""
@@ -305,7 +305,7 @@ class WaterSession(AgentSession):
         if has_choices(self._model, x := self._proposed(power), site.in_force):
             x = self._tidy(power).x
         schedule = self._model.schedule(x) | {"p_water_kw": power}
-        if not passes(replay(site, schedule)):
+        if not passes(broken_limits(site, schedule)):
             return Reply(Status.NOT_FOUND)
         is_approved = self._output.propose(schedule, Prices(*request.prices), alone, baseline.site)
         return Reply(Status.OK if is_approved else Status.DECLINED)

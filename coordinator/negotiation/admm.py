@@ -5,8 +5,8 @@ from statistics import fmean
 
 import numpy as np
 
+from coordinator.negotiation.settings import Settings, StopReason
 from coordinator.negotiation.state import Negotiation, Plan
-from coordinator.negotiation.terms import Settings, StopReason
 from mwen_common.protocol.messages import Kind, Status
 from mwen_common.vectors import Vector
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from coordinator.negotiation.columns import Mix, polish
+from coordinator.negotiation.column_generation import Mix, polish
 from coordinator.negotiation.state import Negotiation, NoPlanFound
 from mwen_common.protocol.messages import Kind
 

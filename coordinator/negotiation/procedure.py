@@ -6,14 +6,14 @@ from contextlib import suppress
 import numpy as np
 
 from coordinator.negotiation.admm import Admm
-from coordinator.negotiation.end_levels import aim_stores, check_aim, ease
-from coordinator.negotiation.price_rounds import (
+from coordinator.negotiation.search import (
     find_start,
     give_up,
     introduce,
     offer_stand_alone,
     require_servable,
 )
+from coordinator.negotiation.settings import Outcome, Progress, Settings, StopReason
 from coordinator.negotiation.state import (
     Infeasible,
     Negotiation,
@@ -22,11 +22,11 @@ from coordinator.negotiation.state import (
     Peer,
     together,
 )
-from coordinator.negotiation.terms import Outcome, Progress, Settings, StopReason
-from coordinator.negotiation.ties import break_ties
+from coordinator.negotiation.terminal import aim_stores, check_aim, ease
+from coordinator.negotiation.tie_break import break_ties
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.messages import Kind, OutOfTime, Party, Status
+from mwen_common.protocol.terms import Billing
 
 FAILURES = {"infeasible": Kind.END_INFEASIBLE, "no_agreement": Kind.END_NO_AGREEMENT}
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
-from coordinator.negotiation.terms import Point, Progress, Settings, Source
+from coordinator.negotiation.settings import Point, Progress, Settings, Source
 from mwen_common.errors import PeerError
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.messages import GAPS, Kind, Party, Reply, Request, Status

@@ -60,7 +60,7 @@ def check(
     look_ahead: options.LookAhead = 0,
 ) -> None:
     """Read the files, and explain what is wrong with them or stands in the way of a plan."""
-    from coordinator.period import Period
+    from coordinator.job.period import Period
     from mwen.check import Subject
 
     if look_ahead and from_ is None:

@@ -78,12 +78,12 @@ def coordinate(
     **keywords: Any,
 ) -> None:
     """Have two running agents agree a plan. After a crash, the same command goes on with it."""
-    from coordinator import run
-    from coordinator.agent_client import Connection
-    from coordinator.config import load_first_day
+    from coordinator.job import run
+    from coordinator.job.config import load_first_day
+    from coordinator.job.period import Period
+    from coordinator.job.timer import Timer
+    from coordinator.link.agent_client import Connection
     from coordinator.negotiation import Settings
-    from coordinator.period import Period
-    from coordinator.timer import Timer
     from mwen_common.record import health as storage
     from mwen_common.record.results import PartyResult, read_stored
 

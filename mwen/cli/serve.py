@@ -29,7 +29,7 @@ from mwen_common.files import os_errors_explained
 from mwen_common.wire.endpoint import Role, other
 
 if TYPE_CHECKING:
-    from mwen_common.record.agent_record import Signer
+    from mwen_common.agent.record import Signer
 
 SECONDS_A_DAY = 86_400
 
@@ -84,8 +84,8 @@ def serve_command(role: Role) -> Callable[..., None]:
         ] = 60,
     ) -> None:
         """Answer the coordinator's runs, one at a time, until SIGTERM or Ctrl-C."""
+        from mwen_common.agent.record import Operator
         from mwen_common.casefile.schema import load
-        from mwen_common.record.agent_record import Operator
         from mwen_common.record.commands import Command
         from mwen_common.wire.audit import AuditLog
         from mwen_common.wire.caps import Caps
@@ -94,7 +94,7 @@ def serve_command(role: Role) -> Callable[..., None]:
         log_to_stderr(role)
         secure = partial(endpoint, listen, certs, plaintext, role, "coordinator", coordinator_name)
         place = secure()
-        load(getattr(import_module(f"{role}_agent.case"), f"{role.title()}Case"), file)
+        load(getattr(import_module(f"{role}_agent.case.schema"), f"{role.title()}Case"), file)
         operator = Operator(
             _signer(certs, role),
             Command.parse("--approve", approve, command_seconds),

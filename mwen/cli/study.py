@@ -35,8 +35,8 @@ def study(
     ] = None,
 ) -> None:
     """Compare a tariff, the import price passed on, and negotiation, for each case and variant."""
+    from coordinator.job.period import Period
     from coordinator.negotiation import Settings
-    from coordinator.period import Period
     from mwen.study.job import Options
     from mwen.study.procedure import PAGE_FILE, TABLE_FILE, conduct
     from mwen.study.rows import rows_of

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Literal, Self
 
-from energy_agent.results import EnergyDay, EnergyResult
+from energy_agent.output.results import EnergyDay, EnergyResult
 from mwen.results import RunResult
 from mwen_common.record.results import Record, RunStatus, Stored
 

@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from coordinator.negotiation import Outcome, Settings, negotiate, prepare
-from coordinator.negotiation.price_rounds import introduce, offer_stand_alone
+from coordinator.negotiation.search import introduce, offer_stand_alone
 from coordinator.negotiation.state import Negotiation, NoPlan
 from energy_agent import session as energy_agent
-from energy_agent.case import EnergyCase
+from energy_agent.case.schema import EnergyCase
+from mwen_common.agent.record import Operator
 from mwen_common.casefile.schema import load
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.billing import Billing, Contract
 from mwen_common.protocol.messages import Kind, OutOfTime, Party, Reply, Request, Session
-from mwen_common.record.agent_record import Operator
+from mwen_common.protocol.terms import Billing, Contract
 from water_agent import session as water_agent
 
 

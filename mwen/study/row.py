@@ -12,9 +12,9 @@ from contextlib import suppress
 from logging.handlers import BufferingHandler
 from pathlib import Path
 
+from coordinator.job.period import Period
 from coordinator.negotiation import Progress, Settings
-from coordinator.period import Period
-from energy_agent.results import EnergyResult
+from energy_agent.output.results import EnergyResult
 from mwen import api
 from mwen.results import RunResult
 from mwen.study.findings import FINDINGS_FILE, Findings

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any, get_origin
 
-from coordinator.config import CoordinatorFile
-from energy_agent.case import EnergyCase
+from coordinator.job.config import CoordinatorFile
+from energy_agent.case.schema import EnergyCase
 from mwen_common.casefile.profile import Profile
 from mwen_common.casefile.schema import Section
 from mwen_common.casefile.validation_errors import types_in
 from mwen_common.errors import InputError
 from mwen_common.series.settings import Settings
-from water_agent.case import WaterCase
+from water_agent.case.schema import WaterCase
 
 Table = dict[str, Any]
 

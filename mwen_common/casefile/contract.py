@@ -8,7 +8,7 @@ from pydantic import PlainValidator
 from mwen_common.casefile.quantities import PriceSeries, Quantity
 from mwen_common.casefile.schema import Section
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.billing import Contract
+from mwen_common.protocol.terms import Contract
 from mwen_common.units import conversion
 
 Share = Annotated[float, PlainValidator(Quantity(conversion.FRACTION, most=1).scalar)]

@@ -9,7 +9,7 @@ import numpy as np
 
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Assent
-from mwen_common.protocol.billing import Billing
+from mwen_common.protocol.terms import Billing
 from mwen_common.vectors import Vector
 
 MAX_VECTORS = 64

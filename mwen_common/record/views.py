@@ -22,10 +22,10 @@ from mwen_common.files import (
 )
 from mwen_common.horizon import Horizon
 from mwen_common.record.agreement_record import AgreementRecord, open_record
+from mwen_common.record.bill import sums, unstated_prices
 from mwen_common.record.in_force import Entry, Part, overlay, unbroken
 from mwen_common.record.migration import Document
 from mwen_common.record.results import AgentResult, Day, PartyResult, read_stored, to_json
-from mwen_common.record.settlement import sums, unstated_prices
 from mwen_common.record.tables import from_csv, joined, rows_of
 
 TABLES: dict[str, Document] = {SCHEDULE_FILE: "schedule", STATEMENT_FILE: "statement"}

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mwen_common.files import os_errors_explained, write_atomically
+from mwen_common.record.bill import Bill
 from mwen_common.record.period_statement import PeriodStatement
-from mwen_common.record.settlement import Bill
 from mwen_common.report.markup import Content
 from mwen_common.report.page import answer, notice, remark, table, write_document
 from mwen_common.report.words import long_date, money, quantity

@@ -12,8 +12,8 @@ from google.protobuf.message import DecodeError, Message
 from mwen_common.clock import iana_zone, local
 from mwen_common.horizon import MAX_DAYS, MAX_STEPS, Horizon, Roll
 from mwen_common.protocol.agreement import MAX_NUMBER, Agreement, Assent, Standing
-from mwen_common.protocol.billing import Billing, Contract
 from mwen_common.protocol.messages import MAX_PRICE, MAX_VECTORS, Kind, Reply, Request, Status
+from mwen_common.protocol.terms import Billing, Contract
 from mwen_common.vectors import Vector
 from mwen_common.wire import mwen_pb2 as pb
 

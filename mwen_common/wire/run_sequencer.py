@@ -9,8 +9,8 @@ from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.billing import Billing
 from mwen_common.protocol.messages import Kind, OpenSession, Reply, Request, Session, Status
+from mwen_common.protocol.terms import Billing
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.caps import Caps, rounds_in

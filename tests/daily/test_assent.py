@@ -10,7 +10,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
-from coordinator.config import load_horizon
+from coordinator.job.config import load_horizon
 from mwen_common.protocol.agreement import Agreement
 from mwen_common.protocol.messages import Kind, Request
 from mwen_common.wire import certs, codec

@@ -10,8 +10,8 @@ from importlib.resources import files
 
 import pytest
 
-from coordinator.period import Period
-from coordinator.timer import Timer
+from coordinator.job.period import Period
+from coordinator.job.timer import Timer
 from mwen_common.horizon import Horizon
 from mwen_common.record.commands import Command
 from mwen_common.wire import codec

@@ -10,7 +10,7 @@ import pytest
 import mwen
 from benchmarks.direct import agree, open_agents
 from benchmarks.draw import write_case
-from coordinator.period import Period
+from coordinator.job.period import Period
 
 NO_WATER = {"demand": 0}
 

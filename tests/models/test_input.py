@@ -6,9 +6,9 @@ import pytest
 
 import mwen
 from benchmarks.direct import open_agents
-from mwen_common.equipment.unit import MAX_UNITS
 from mwen_common.errors import InputError
 from mwen_common.horizon import MAX_STEPS
+from mwen_common.plant.unit import MAX_UNITS
 from tests.models.examples import BATTERY, GRID, TANK, UNIT, WELL, case_of, results_of
 from tests.models.support import case_at, near, tariff
 

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.direct import agree, open_agents
 from benchmarks.measure import with_contract
-from coordinator.period import Period
+from coordinator.job.period import Period
 from tests.models.support import case_at, near, negotiated, tariff
 from tests.models.test_additions import BATTERY, DIESEL, TOWER, WELL, fixed
 

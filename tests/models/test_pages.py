@@ -5,12 +5,12 @@ from pkgutil import resolve_name
 
 import pytest
 
-from coordinator.config import CoordinatorFile, HorizonSection
-from energy_agent import case as energy
-from energy_agent.grid import DemandCharge
+from coordinator.job.config import CoordinatorFile, HorizonSection
+from energy_agent.case import schema as energy
+from energy_agent.case.grid import DemandCharge
 from tests.shared import ROOT
-from water_agent import case as water
-from water_agent.pump import Pump
+from water_agent.case import schema as water
+from water_agent.case.pump import Pump
 
 SCHEMAS = {
     "coordinator.toml": CoordinatorFile,

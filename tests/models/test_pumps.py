@@ -9,8 +9,8 @@ import pytest
 
 from tests.models.support import case_at, near, tariff
 from tests.shared import REFERENCE_CASES, needs_shared
-from water_agent.pump import MAX_POINTS, MAX_SEGMENTS, Curve, Pump
-from water_agent.pump_fit import Points, fit_lines
+from water_agent.case.pump import MAX_POINTS, MAX_SEGMENTS, Curve, Pump
+from water_agent.case.pump_fit import Points, fit_lines
 
 
 def squared_error(flow, power, segments):

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from coordinator.config import load_horizon
-from energy_agent.replay import costs
-from energy_agent.replay import replay as replay_energy
-from energy_agent.site import Microgrid
+from coordinator.job.config import load_horizon
+from energy_agent.model.check import broken_limits as check_energy
+from energy_agent.model.check import costs
+from energy_agent.model.site import Microgrid
 from mwen.one_owner import Nexus
-from mwen_common.record.settlement import sums
+from mwen_common.record.bill import sums
 from tests.models.support import case_at, near
-from water_agent.replay import replay as replay_water
-from water_agent.site import Waterworks
+from water_agent.model.check import broken_limits as check_water
+from water_agent.model.site import Waterworks
 
 ENERGY = {
     "load": 50,
@@ -100,8 +100,8 @@ def schedule(plan, **changes):
 
 
 def test_sound_schedules_pass(sites):
-    assert replay_energy(sites[0], schedule(ENERGY_PLAN)) == []
-    assert replay_water(sites[1], schedule(WATER_PLAN)) == []
+    assert check_energy(sites[0], schedule(ENERGY_PLAN)) == []
+    assert check_water(sites[1], schedule(WATER_PLAN)) == []
 
 
 def test_costs_item_by_item(sites):
@@ -130,7 +130,7 @@ def test_a_way_back_gets_no_worse_and_is_on_time(tmp_path, level, breaches):
     flow, zeros = np.diff(level, prepend=4) / 6, np.zeros(4)
     plan = {"b_charge_kw": flow.clip(0), "b_discharge_kw": (-flow).clip(0), "b_level_kwh": level}
     plan |= {"grid_import_kw": 1 + flow, "grid_export_kw": zeros, "p_water_kw": zeros}
-    assert len(replay_energy(site, schedule(plan))) == breaches
+    assert len(check_energy(site, schedule(plan))) == breaches
 
 
 def told(what, size, step):
@@ -171,7 +171,7 @@ def told(what, size, step):
     ],
 )
 def test_a_tampered_energy_schedule(sites, changes, breach):
-    assert breach in "\n".join(replay_energy(sites[0], schedule(ENERGY_PLAN, **changes)))
+    assert breach in "\n".join(check_energy(sites[0], schedule(ENERGY_PLAN, **changes)))
 
 
 @pytest.mark.parametrize(
@@ -207,7 +207,7 @@ def test_a_tampered_energy_schedule(sites, changes, breach):
     ],
 )
 def test_a_tampered_water_schedule(sites, changes, breach):
-    assert breach in "\n".join(replay_water(sites[1], schedule(WATER_PLAN, **changes)))
+    assert breach in "\n".join(check_water(sites[1], schedule(WATER_PLAN, **changes)))
 
 
 def further(tmp_path, energy=(), water=(), **units):
@@ -219,8 +219,8 @@ def further(tmp_path, energy=(), water=(), **units):
 
     case = case_at(tmp_path, with_keys(ENERGY) | dict(energy), with_keys(WATER) | dict(water))
     nexus = Nexus(case)
-    broken = replay_energy(nexus.microgrid, schedule(ENERGY_PLAN))
-    return broken + replay_water(nexus.waterworks, schedule(WATER_PLAN))
+    broken = check_energy(nexus.microgrid, schedule(ENERGY_PLAN))
+    return broken + check_water(nexus.waterworks, schedule(WATER_PLAN))
 
 
 @pytest.mark.parametrize(

@@ -8,12 +8,12 @@ import pytest
 
 import mwen
 from benchmarks.direct import agree, open_agents
-from coordinator.period import Period
-from energy_agent.replay import replay as replay_energy
+from coordinator.job.period import Period
+from energy_agent.model.check import broken_limits as check_energy
 from mwen.one_owner import Nexus
 from tests.models.support import case_at, columns
 from tests.network.parties import slow
-from water_agent.replay import replay as replay_water
+from water_agent.model.check import broken_limits as check_water
 
 DAYS, STEPS = 3, 18
 
@@ -65,8 +65,8 @@ def days_agreed(folder, seed):
     days = len([*takewhile(lambda outcome: outcome.status == "agreed", outcomes)])
     whole = Nexus(case, replace(windows[0], days=days))
     energy, water = (columns(out / party / "schedule.csv") for party in ("energy", "water"))
-    assert replay_energy(whole.microgrid, energy) == [], seed
-    assert replay_water(whole.waterworks, water) == [], seed
+    assert check_energy(whole.microgrid, energy) == [], seed
+    assert check_water(whole.waterworks, water) == [], seed
     return days
 
 

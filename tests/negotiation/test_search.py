@@ -6,7 +6,7 @@ from benchmarks.direct import agree, conclude, open_agents
 from benchmarks.draw import draw_case
 from benchmarks.scaling import read_inline
 from coordinator.negotiation import Settings, negotiate
-from energy_agent.results import EnergyResult
+from energy_agent.output.results import EnergyResult
 from mwen_common.protocol.messages import BadRequest, Kind, OutOfTime, Request, Status
 from mwen_common.protocol.tariff import Tariff
 from mwen_common.record.results import read_stored
@@ -146,7 +146,7 @@ def test_whenever_time_runs_out_the_best_plan_so_far_is_agreed(tmp_path, after):
 
 @pytest.mark.parametrize("party", ["energy", "water"])
 def test_a_plan_that_fails_either_replay_is_published_by_neither(tmp_path, monkeypatch, party):
-    monkeypatch.setattr(f"{party}_agent.session.replay", lambda *_: ["a limit is broken"])
+    monkeypatch.setattr(f"{party}_agent.session.broken_limits", lambda *_: ["a limit is broken"])
     outcome, energy, water = agree(small_case(tmp_path), tmp_path)
     assert (outcome.stop_reason, outcome.p_water_kw) == ("replay_failed", None)
     assert outcome.status == energy.status == water.status == "no_agreement"
@@ -156,7 +156,7 @@ def test_a_plan_that_fails_either_replay_is_published_by_neither(tmp_path, monke
 @pytest.mark.parametrize("party", ["energy", "water"])
 def test_a_plan_that_fails_a_replay_gives_way_to_the_next_best(tmp_path, monkeypatch, party):
     case, faults = small_case(tmp_path, ISLAND), [["a limit is broken"]]
-    monkeypatch.setattr(f"{party}_agent.session.replay", lambda *_: faults and faults.pop())
+    monkeypatch.setattr(f"{party}_agent.session.broken_limits", lambda *_: faults and faults.pop())
     energy, water, horizon = open_agents(case, tmp_path)
     first = negotiate(energy, water, horizon, Settings(), lambda _: None)
     costs = sorted(plan.cost for plan in energy.session._planner.plans.values())

@@ -7,10 +7,10 @@ from benchmarks.direct import open_agents
 from benchmarks.draw import draw_case as draw_ordinary
 from benchmarks.draw_tight import draw_case as draw_tight
 from coordinator.negotiation import Settings
-from coordinator.negotiation.price_rounds import introduce, require_servable
+from coordinator.negotiation.search import introduce, require_servable
 from coordinator.negotiation.state import Negotiation
-from energy_agent.dispatch import dispatch_afresh
-from mwen_common.protocol.block_tariff import Blocks, BlockTariff, Tariffs
+from energy_agent.search.dispatch import dispatch_afresh
+from mwen_common.protocol.cuts import Blocks, BlockTariff, Tariffs
 from mwen_common.protocol.messages import BadRequest, Kind, Request
 from mwen_common.solver.milp import Search
 from tests.negotiation.small import TIGHT_ISLAND, TWO_PUMPS, pump, tight_case

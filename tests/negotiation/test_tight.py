@@ -11,7 +11,7 @@ from benchmarks.draw import HORIZON, write_case
 from benchmarks.draw_additions import add_to
 from benchmarks.draw_tight import draw_case, draw_tables
 from coordinator.negotiation import Settings, negotiate
-from energy_agent.dispatch import dispatch_afresh
+from energy_agent.search.dispatch import dispatch_afresh
 from mwen_common.protocol.messages import Kind, Request, Status
 from mwen_common.solver.lp import Unsolved
 from mwen_common.solver.milp import Search
@@ -145,7 +145,7 @@ def test_a_gap_ends_the_search_as_soon_as_it_is_proved(tmp_path):
 
 def test_a_time_limit_searches_on_where_the_default_effort_ends(tmp_path, monkeypatch):
     monkeypatch.setattr("water_agent.session.DEFAULT_WORK", 0.0)
-    monkeypatch.setattr("energy_agent.tariff_rounds.ROUNDS_AFTER_A_STRIDE", 0)
+    monkeypatch.setattr("energy_agent.search.benders.iterations.ROUNDS_AFTER_A_STRIDE", 0)
     case = tight_case(tmp_path)
     _, brief, _ = agree(case, tmp_path)
     outcome, long, _ = agree(case, tmp_path, time_limit=3600)
@@ -237,7 +237,7 @@ def test_penalty_rounds_take_over_where_no_tariff_can_be_written(tmp_path, monke
     def fail(*_):
         raise Unsolved
 
-    monkeypatch.setattr("energy_agent.tariff_rounds.divide", fail)
+    monkeypatch.setattr("energy_agent.search.benders.iterations.divide", fail)
     energy, _, _ = agents = open_agents(case := tight_case(tmp_path), tmp_path)
     outcome, _, _ = agree(case, tmp_path, agents)
     assert outcome.status == "agreed"

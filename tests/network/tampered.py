@@ -74,15 +74,15 @@ if __name__ == "__main__":
     if how in LEAKS:
         tamper_with_replies(LEAKS[how])
     elif how == "renew often":
-        import_module("coordinator.recovery").RENEWAL_SECONDS = 0.02
+        import_module("coordinator.job.recovery").RENEWAL_SECONDS = 0.02
     elif how == "short lease":
         import_module("mwen_common.wire.run_sequencer").LEASE_SECONDS = 1.0
     elif how == "know no billing":
         import_module("mwen_common.wire.codec").decode_billing = refuse_billing
     elif how == "fail one replay":
         session, faults = import_module(f"{sys.argv[1]}_agent.session"), [["quetzal overflows"]]
-        replay = session.replay
-        session.replay = lambda *plan: faults.pop() if faults else replay(*plan)
+        replay = session.broken_limits
+        session.broken_limits = lambda *plan: faults.pop() if faults else replay(*plan)
     else:
         tamper_with_answers({"fail": fail, "stall": stall}[how])
     main()

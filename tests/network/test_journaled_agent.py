@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from coordinator.agent_client import AgentClient
-from coordinator.journal import Exchange, Journal
-from coordinator.journaled_agent import Diverged, JournaledAgent
+from coordinator.link.agent_client import AgentClient
+from coordinator.link.journal import Exchange, Journal
+from coordinator.link.journaled_agent import Diverged, JournaledAgent
 from mwen_common.errors import InputError, PeerError
 from mwen_common.protocol.messages import OutOfTime, Reply
 from mwen_common.wire import codec, transport
@@ -38,7 +38,7 @@ class Coordinator:
 def coordinator(tmp_path):
     coordinator = Coordinator(tmp_path / "journal.jsonl")
     yield coordinator
-    coordinator.journal.close()
+    coordinator.link.journal.close()
 
 
 def totals(link, *values):
@@ -71,7 +71,7 @@ def test_a_restarted_coordinator_asks_nothing_twice(coordinator, agent, adder):
 
 def test_a_run_that_was_given_up_reads_the_files_again(coordinator, agent, adder):
     totals(coordinator.start(agent.address), 1, 2)
-    coordinator.journal.suspend()
+    coordinator.link.journal.suspend()
     assert totals(coordinator.start(agent.address), 1, 2, 4) == [1, 3, 7]
     assert len(adder.opened) == 2
 
@@ -88,7 +88,7 @@ def test_a_torn_journal_goes_on_from_its_last_whole_line(coordinator, agent, los
     coordinator.path.write_bytes(coordinator.path.read_bytes()[:-lost_bytes])
     assert totals(coordinator.start(agent.address), 1, 2, 4, 8) == [1, 3, 7, 15]
     coordinator.start(agent.address)
-    assert len(coordinator.journal.exchanges["energy"]) == 4
+    assert len(coordinator.link.journal.exchanges["energy"]) == 4
 
 
 def test_a_long_solve_needs_no_patience(coordinator, agent, adder, monkeypatch):
@@ -151,7 +151,7 @@ def test_a_bad_reply_ends_the_run_and_stays_out_of_the_journal(coordinator, repl
     with pytest.raises(PeerError, match=message):
         totals(coordinator.start(address), 1)
     server.stop(None)
-    assert not coordinator.journal.exchanges["energy"]
+    assert not coordinator.link.journal.exchanges["energy"]
 
 
 def test_a_journal_keeps_the_decision_until_it_is_finished(tmp_path):

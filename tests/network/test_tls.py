@@ -10,7 +10,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 
-from coordinator.agent_client import AgentClient
+from coordinator.link.agent_client import AgentClient
 from mwen_common.errors import InputError, PeerError
 from mwen_common.wire import certs, codec
 from mwen_common.wire.endpoint import Endpoint, Tls

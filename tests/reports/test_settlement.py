@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import mwen
-from energy_agent.results import EnergyFigures
-from mwen_common.record.settlement import Bill, BilledDay, Prices, Statement, add_up_bills
+from energy_agent.output.results import EnergyFigures
+from mwen_common.record.bill import Bill, BilledDay, Prices, Statement, add_up_bills
 from tests.reports import cases
 from tests.reports.statements import assert_statements_agree
 from tests.shared import ROOT

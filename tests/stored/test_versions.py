@@ -24,7 +24,7 @@ from pathlib import Path
 import pytest
 
 import mwen
-from coordinator.journal import Journal
+from coordinator.link.journal import Journal
 from coordinator.negotiation import Outcome
 from mwen.index import rebuild_reports
 from mwen.results import RunResult

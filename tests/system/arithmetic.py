@@ -38,7 +38,7 @@ def keeps_its_times(on, least_hours, hours):
     return starts
 
 
-def replay_published(case, out):
+def check_published(case, out):
     """For the keys that the reference and tight cases use, with series in plain files."""
     terms = tomllib.loads((case / "coordinator" / "coordinator.toml").read_text("utf-8"))
     hours = terms["horizon"].get("step_minutes", 60) / 60

@@ -6,7 +6,7 @@ import pytest
 from mwen.results import RunResult
 from tests.negotiation.small import TIED, small_case
 from tests.shared import ROOT
-from tests.system.arithmetic import replay_published
+from tests.system.arithmetic import check_published
 from tests.system.command import mwen
 
 
@@ -18,7 +18,7 @@ def test_each_example_runs_to_the_optimum(tmp_path, example):
     assert result.cost == pytest.approx(result.central.cost, rel=1e-4)
     assert f"{result.cost:,.2f}" in done.stdout and f"{result.energy.saving:,.2f}" in done.stdout
     assert "price rounds" in done.stderr and "\x1b" not in done.stdout + done.stderr
-    replay_published(tmp_path / "mine", result.out)
+    check_published(tmp_path / "mine", result.out)
 
 
 @pytest.mark.slow
@@ -81,7 +81,7 @@ def test_the_time_limit_returns_a_plan(tmp_path):
     result = RunResult.read(tmp_path)
     assert result.coordinator.stop_reason == "time_limit" and "time limit" in done.stdout
     assert result.energy.lower_bound <= result.cost <= result.energy.separate_cost
-    replay_published(ROOT / "cases/island", tmp_path)
+    check_published(ROOT / "cases/island", tmp_path)
 
 
 def test_check_tells_how_each_file_was_read_and_prints_single_values_too(tmp_path):

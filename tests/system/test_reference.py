@@ -8,7 +8,7 @@ from benchmarks.measure import with_contract
 from mwen.results import RunResult
 from tests.reports.statements import assert_gains_are_shares
 from tests.shared import REFERENCE_CASES, SHARED, needs_shared
-from tests.system.arithmetic import replay_published
+from tests.system.arithmetic import check_published
 from tests.system.command import mwen
 
 pytestmark = needs_shared
@@ -54,7 +54,7 @@ def test_a_run_reaches_the_optimum_and_bounds_it(tmp_path, name):
     assert -PROVEN * size - 5e-5 <= energy.cost - optimum <= allowed
     assert -(5e-3 if is_hard else 1e-3) * size <= energy.lower_bound - optimum <= 5e-5
     assert energy.separate_cost is None or energy.cost <= energy.separate_cost
-    replay_published(REFERENCE_CASES / name, tmp_path)
+    check_published(REFERENCE_CASES / name, tmp_path)
 
 
 @pytest.mark.slow
@@ -65,7 +65,7 @@ def test_the_papers_method_ends_within_two_percent(tmp_path, name):
     assert result.coordinator.stop_reason == "objective_settled"
     assert result.energy.days[0].admm_cost == pytest.approx(EXPECTED[name]["optimum"], rel=0.02)
     assert result.cost <= result.energy.days[0].admm_cost + 1e-6
-    replay_published(REFERENCE_CASES / name, tmp_path)
+    check_published(REFERENCE_CASES / name, tmp_path)
 
 
 def test_the_unservable_case_has_no_plan_and_energy_learns_why(tmp_path):

@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.shared import SHARED, TIGHT_CASES, needs_shared
-from tests.system.arithmetic import replay_published
+from tests.system.arithmetic import check_published
 from tests.system.test_reference import mostly_slow, run_under_contract
 
 pytestmark = needs_shared
@@ -24,4 +24,4 @@ def test_a_run_reaches_the_optimum_and_bounds_it(tmp_path, name):
     if "[[generator]]" not in (case / "energy" / "energy.toml").read_text("utf-8"):
         assert energy.cost <= optimum * 1.0001
         assert energy.cost - energy.lower_bound <= 5e-4 * energy.cost
-    replay_published(case, tmp_path)
+    check_published(case, tmp_path)

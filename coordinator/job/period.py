@@ -1,0 +1,78 @@
+"""What a command asks to have planned, and the horizons that this takes."""
+
+import time
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+from pathlib import Path
+
+from mwen_common.clock import local, midnight, parse_when, shown
+from mwen_common.errors import InputError
+from mwen_common.horizon import Horizon, Roll
+
+
+@dataclass(frozen=True)
+class Period:
+    """The options of these names. Raises InputError if they do not go together."""
+
+    roll: int | None = None
+    look_ahead: int = 0
+    from_: str | None = None
+    replan: bool = False
+
+    def __post_init__(self) -> None:
+        if self.look_ahead and self.roll is None and self.from_ is None:
+            raise InputError("--look-ahead needs --roll or --from")
+        if self.look_ahead < 0 or (self.roll is not None and self.roll < 1):
+            raise InputError("--roll must be at least 1, and --look-ahead at least 0")
+        if self.replan and self.from_ is None:
+            raise InputError("--replan needs --from")
+
+    def horizons(self, file: Path) -> list[Horizon]:
+        """One for each agreement, on the terms in this coordinator.toml."""
+        from coordinator.job.config import (  # slow, and the parties wait
+            load_first_day,
+            load_horizon,
+        )
+
+        if self.from_ is None and self.roll is None:
+            return [load_horizon(file)]
+        first = load_first_day(file)
+        try:
+            return self._rolling(first) if self.from_ is None else self._daily(first, self.from_)
+        except ValueError as error:
+            option = f"--roll {self.roll}" if self.from_ is None else f"--from {self.from_}"
+            raise InputError(f"{option}: {error}") from None
+
+    def day_after(self, window: Horizon) -> Horizon:
+        return replace(self._window(window, window.start + timedelta(1)), unasked=True)
+
+    def _rolling(self, first: Horizon) -> list[Horizon]:
+        """The look-ahead ends with the last day, or with the file's if that is later."""
+        assert self.roll and first.calendar
+        days = Roll(first.start, self.roll, spare_days=max(0, first.calendar.days - self.roll))
+        return [
+            replace(
+                first,
+                start=first.start + timedelta(n),
+                days=min(1 + self.look_ahead, days.span - n),
+                roll=days,
+                calendar=None,
+            )
+            for n in range(self.roll)
+        ]
+
+    def _daily(self, terms: Horizon, when: str) -> list[Horizon]:
+        instant = parse_when(when, terms.zone, time.time())
+        day = local(instant, terms.zone).date()
+        first_step, rest = divmod(instant - midnight(day, terms.zone), terms.step_seconds)
+        if rest and when != "now":
+            raise ValueError(
+                f"lies within a step of {terms.step_minutes} min, "
+                f"which starts at {shown(instant - rest, terms.zone)}"
+            )
+        later = (self._window(terms, day + timedelta(n)) for n in range(1, self.roll or 1))
+        return [self._window(terms, day, first_step), *later]
+
+    def _window(self, terms: Horizon, day: date, first_step: int = 0) -> Horizon:
+        kept = replace(terms, start=day, days=1, first_step=first_step)  # the steps must fit it too
+        return replace(kept, days=1 + self.look_ahead)

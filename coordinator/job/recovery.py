@@ -1,0 +1,197 @@
+"""One run between the two agents, from its opening to their assent, whatever fails on the way."""
+
+import logging
+from collections.abc import Callable, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from queue import Empty, SimpleQueue
+
+from coordinator.link.agent_client import Connection
+from coordinator.link.journal import Journal
+from coordinator.link.journaled_agent import BillingUnknown, Diverged, JournaledAgent
+from coordinator.link.traffic import Traffic
+from coordinator.negotiation import Outcome, Progress, Settings, negotiate, prepare
+from mwen_common.errors import MwenError, PeerError
+from mwen_common.horizon import Horizon
+from mwen_common.protocol.agreement import Assent
+from mwen_common.protocol.messages import Kind, Party, Reply, Request
+from mwen_common.protocol.terms import Billing
+from mwen_common.wire.codec import VERSION
+from mwen_common.wire.endpoint import Role
+
+MAX_FRESH_STARTS = 3
+RENEWAL_SECONDS = 10.0
+"""Well within an agent's lease, which would else lapse while the other agent solves."""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Run:
+    horizon: Horizon
+    settings: Settings
+    number: int
+    """Of the agreement that is to come of it."""
+    old_agents: frozenset[Role]
+    """Those of the first release. They have no record, and publish where the others sign."""
+    billing: Billing | None
+
+    def without_billing(self, lacking: Role) -> "Run":
+        if self.billing and self.billing.contract:
+            log.warning(
+                "the contract does not apply to %s, which is settled at marginal prices: "
+                "%s's operator must upgrade mwen",
+                self.horizon.start,
+                lacking,
+            )
+        return replace(self, billing=None)
+
+    @property
+    def terms(self) -> str:
+        """By which a journal knows it. Options that the first release lacks appear only if they
+        are used, so that its runs go on too."""
+        horizon, settings = self.horizon, self.settings
+        options = settings.model_dump_json(exclude={"gap"} if settings.gap is None else None)
+        daily = f", step {horizon.first_step} on, {horizon.calendar}" if horizon.calendar else ""
+        contract = f", {self.billing.contract}" if self.billing and self.billing.contract else ""
+        return f"protocol {VERSION}, {horizon}, {options}{daily}{contract}"
+
+
+@dataclass(frozen=True)
+class Ending:
+    run_id: str
+    outcome: Outcome
+    traffic: Traffic
+    assents: dict[Role, Assent]
+
+
+def run_with_recovery(
+    connection: Connection, run: Run, journal: Journal, report: Callable[[Progress], None]
+) -> Ending:
+    """Goes on with the journal's run if that is unfinished and on the same terms.
+
+    Raises PeerError, or InputError if an agent's files are bad.
+    """
+    if journal.terms == run.terms:
+        log.info("going on with run %s", journal.run.hex())
+    else:
+        _start_afresh(connection, journal, run.terms)
+    try:
+        ending = _retry_on_divergence(connection, run, journal, report)
+    except BaseException:
+        _release(connection, journal.run)
+        journal.suspend()
+        raise
+    journal.finish()
+    return ending
+
+
+def _retry_on_divergence(
+    connection: Connection, run: Run, journal: Journal, report: Callable[[Progress], None]
+) -> Ending:
+    for _ in range(1 + MAX_FRESH_STARTS):
+        try:
+            return _Attempt(connection, run, journal).make(report)
+        except Diverged as error:
+            cause = str(error)
+            log.info("%s; starting afresh", cause)
+            if isinstance(error, BillingUnknown):
+                run = run.without_billing(error.role)
+            _start_afresh(connection, journal, run.terms)
+            run = replace(run, number=run.number + 1)  # one agent may have signed already
+    raise PeerError(f"{cause}, even after {MAX_FRESH_STARTS} fresh starts")
+
+
+def _start_afresh(connection: Connection, journal: Journal, terms: str) -> None:
+    if journal.run:
+        _release(connection, journal.run)
+    journal.begin(terms)
+
+
+def _release(connection: Connection, run: bytes) -> None:
+    for client in connection.clients():
+        client.release(run)
+        client.close()
+
+
+class _Attempt:
+    """One attempt at the run. A signal or one party's failure ends it, even during a solve."""
+
+    def __init__(self, connection: Connection, run: Run, journal: Journal) -> None:
+        self._run, self._journal, self._clients = run, journal, connection.clients()
+        self._energy, self._water = (
+            JournaledAgent(client, journal, run.horizon, run.billing, client.role in run.old_agents)
+            for client in self._clients
+        )
+        self._ends: SimpleQueue[Future[Ending] | Exception] = SimpleQueue()
+
+    def make(self, report: Callable[[Progress], None]) -> Ending:
+        with ThreadPoolExecutor(1) as pool:
+            try:
+                pool.submit(self._work, report).add_done_callback(self._ends.put)
+                end = self._await_end()
+            finally:
+                for client in self._clients:
+                    client.close()
+        if isinstance(end, Exception):
+            raise end
+        return end.result()
+
+    def _await_end(self) -> Future[Ending] | Exception:
+        while True:
+            try:
+                return self._ends.get(timeout=RENEWAL_SECONDS)
+            except Empty:
+                for client in self._clients:
+                    client.renew(self._journal.run)
+
+    def _work(self, report: Callable[[Progress], None]) -> Ending:
+        # Open both even if one fails, so that each operator learns what is wrong with its files.
+        with ThreadPoolExecutor(2) as pool:
+            openings = [pool.submit(agent.open) for agent in (self._energy, self._water)]
+        for opening in openings:
+            opening.result()
+        energy, water = (_Watched(agent, self._ends.put) for agent in (self._energy, self._water))
+        if self._journal.decision is None:
+            run = self._run
+            outcome = negotiate(energy, water, run.horizon, run.settings, report, run.billing)
+            if self._energy.is_behind or self._water.is_behind:
+                raise Diverged("the negotiation ends sooner than before")
+            self._journal.decide(outcome.model_dump_json())
+        else:
+            outcome = Outcome.model_validate_json(self._journal.decision)
+        outcome = prepare(energy, water, outcome)
+        is_agreed = outcome.status == "agreed"
+        assents = _sign({"energy": energy, "water": water}, self._run) if is_agreed else {}
+        for client in self._clients:
+            client.release(self._journal.run)
+        traffic = Traffic(energy=self._energy.traffic(), water=self._water.traffic())
+        return Ending(self._journal.run.hex(), outcome, traffic, assents)
+
+
+def _sign(agents: Mapping[Role, Party], run: Run) -> dict[Role, Assent]:
+    """An old agent puts the plan in force at once, so it is asked last."""
+    signers = [role for role in agents if role not in run.old_agents]
+    with ThreadPoolExecutor(2) as pool:
+        request = Request(Kind.SIGN, number=run.number)
+        replies = list(pool.map(lambda role: agents[role].ask(request), signers))
+        assents = [assent for reply in replies for assent in reply.assents[:1]]
+        if len(assents) < len(signers) or len({assent.agreement.id for assent in assents}) > 1:
+            raise PeerError("the two agents did not assent to the same terms; nothing has changed")
+        list(pool.map(lambda role: agents[role].ask(Request(Kind.PUBLISH)), run.old_agents))
+    return dict(zip(signers, assents, strict=True))
+
+
+@dataclass(frozen=True)
+class _Watched:
+    """Reports a failure at once, so that the attempt need not wait for the other agent."""
+
+    agent: JournaledAgent
+    on_failure: Callable[[Exception], None]
+
+    def ask(self, request: Request, deadline: float | None = None) -> Reply:
+        try:
+            return self.agent.ask(request, deadline)
+        except (MwenError, Diverged) as failure:
+            self.on_failure(failure)
+            raise

@@ -1,0 +1,1 @@
+"""Calls to an agent that survive lost connections and restarts."""

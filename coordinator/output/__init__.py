@@ -1,0 +1,1 @@
+"""What the coordinator records and reports about a run."""

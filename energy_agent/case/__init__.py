@@ -1,0 +1,1 @@
+"""The schema of energy.toml, and the limits that follow from it."""

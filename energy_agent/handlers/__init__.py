@@ -1,0 +1,1 @@
+"""The energy agent's answers to the coordinator's calls, with one handler for each phase."""

@@ -1,0 +1,1 @@
+"""The microgrid's MILP, the plant that it starts from, and the check of a schedule."""

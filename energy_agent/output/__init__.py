@@ -1,0 +1,1 @@
+"""What the energy agent records and reports about a run."""

@@ -1,0 +1,1 @@
+"""Energy's part in the search: what plans cost, the cheapest so far, and the lower bound."""

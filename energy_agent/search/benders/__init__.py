@@ -1,0 +1,1 @@
+"""Energy's side of the Benders decomposition, in which it writes the cuts."""

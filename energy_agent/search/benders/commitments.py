@@ -1,0 +1,123 @@
+"""Which commitment to try next: the cheapest untried one for what is known of water's plans."""
+
+import numpy as np
+
+from energy_agent.search.restricted_master import Commitment
+from energy_agent.search.state import EnergyPlanner
+from mwen_common.protocol.cuts import Blocks
+from mwen_common.solver.linear import Linear, total
+from mwen_common.solver.lp import Relaxation
+from mwen_common.solver.milp import BRISK, Background, Effort
+from mwen_common.solver.problem import Problem
+
+EFFORT = Effort(gap=1e-4, nodes=500, overtime=1, settings=BRISK, solutions=3)
+
+
+class Commitments:
+    """The next ones are searched for in the background, while the last are being tried.
+
+    Where water's power can vary, two kinds of search take turns. One assumes that water can run
+    any mix of its quotes, and misses what they do not reach. The other assumes that it can run
+    anything within its ranges and half-spaces, so it is too hopeful, but gives a bound.
+    Fixed-speed pumps can run almost none of either, so for those it is mixes of real plans.
+    """
+
+    def __init__(self, planner: EnergyPlanner) -> None:
+        self.solver = Background()
+        self.ranges: Blocks | None = None
+        self._planner, self._model = planner, planner.model
+        self._tried: dict[bytes, Commitment] = {}
+        self._waiting: list[Commitment] = []
+        self._from_outside = True
+        self._is_exhausted = not self._model.problem.decisions
+        self._bounds: dict[bytes, float] = {}
+        """Of single commitments."""
+        self._left_out: list[Commitment] = []
+        """Of the search that is under way."""
+        self._rest: tuple[float, list[Commitment]] = -np.inf, []
+        """A bound for all commitments but these."""
+
+    def take_next(self) -> Commitment | None:
+        """None if there is none left that could beat the best plan."""
+        commitment = self._of_best_plan() or self._found()
+        if commitment:
+            self._tried[commitment.key] = commitment
+            self._start()
+        return commitment
+
+    def learn_bound(self, commitment: Commitment, bound: float) -> None:
+        """One that also fixes modes is only part of what its units can do, and proves nothing."""
+        if not (commitment.fixed & self._model.problem.is_mode).any():
+            self._bounds[commitment.key] = max(self._bound_of(commitment), bound)
+
+    def bound(self) -> float:
+        """For all plans: the least of those of single commitments, and that of the rest."""
+        planner, (bound, singles), lp = self._planner, self._rest, None
+        for single in sorted(singles, key=self._bound_of):
+            if bound > planner.lower_bound and self._bound_of(single) < bound:
+                lp = lp or Relaxation(planner.under_half_spaces())
+                lp.fix(self._model.problem.is_decision, single.x)
+                x = lp.minimise(self._model.cost)
+                if x is not None or lp.is_infeasible:
+                    cost = np.inf if x is None else self._model.cost.at(x).item()
+                    self._bounds[single.key] = max(self._bound_of(single), cost)
+            bound = min(bound, self._bound_of(single))
+        return bound
+
+    def _bound_of(self, commitment: Commitment) -> float:
+        return self._bounds.get(commitment.key, -np.inf)
+
+    def _of_best_plan(self) -> Commitment | None:
+        """It goes first, but not at the start, when the best plan is only the price rounds'."""
+        best, has_begun = self._planner.best, self._tried or self._is_exhausted
+        is_new = best and best.commitment.fixed.any() and best.commitment.key not in self._tried
+        return best.commitment if best and is_new and has_begun else None
+
+    def _found(self) -> Commitment | None:
+        self._waiting = [new for new in self._waiting if new.key not in self._tried]
+        for _ in range(2):  # one search of each kind
+            if not self._waiting and not self._is_exhausted:
+                self._collect()
+        return self._waiting.pop(0) if self._waiting else None
+
+    def _collect(self) -> None:
+        self._start()
+        found, size = self.solver.collect(), len(self._model.problem)
+        self._is_exhausted = self._from_outside and found.proven and found.x is None
+        if self._from_outside:
+            self._rest = found.bound, self._left_out
+        solutions = () if found.x is None else (found.x, *found.others)
+        commitments = (Commitment(found.integral[:size], x[:size]) for x in solutions)
+        new = {commitment.key: commitment for commitment in commitments}
+        self._waiting = [commitment for key, commitment in new.items() if key not in self._tried]
+
+    def _start(self) -> None:
+        if self.solver.is_started or self._is_exhausted:
+            return
+        planner, ranges, cutoff = self._planner, self.ranges, np.inf
+        can_vary = ranges is None or bool(ranges.width.any())
+        self._from_outside = can_vary and not self._from_outside
+        if self._from_outside:
+            problem, cost, cutoff = planner.under_half_spaces(), self._model.cost, planner.best_cost
+            if ranges:
+                _keep_within(problem, self._model.p_water, ranges)
+        else:
+            mixed = planner.quotes if can_vary or not planner.offers else planner.offers
+            problem, cost = mixed.as_problem()
+        self._left_out = [*self._tried.values(), *self._waiting]
+        for n, known in enumerate(self._left_out):
+            problem.require(f"untried{n}", self._differences(known) >= 1.0)
+        self.solver.start(problem, cost, EFFORT, cutoff)
+
+    def _differences(self, commitment: Commitment) -> Linear:
+        """In how many decisions a solution differs from the commitment."""
+        problem, x = self._model.problem, commitment.x
+        signed = ((1 - 2 * on.at(x)) * on + on.at(x) for on in problem.decisions)
+        return total(signed, problem.steps).sum()
+
+
+def _keep_within(problem: Problem, power: Linear, ranges: Blocks) -> None:
+    chosen, steps = [problem.decision() for _ in ranges.lower], problem.steps
+    problem.require("one_range", total(chosen, steps).equals(1.0))
+    problem.require("above", power >= total(map(Linear.__mul__, chosen, ranges.lower), steps))
+    problem.require("below", power <= total(map(Linear.__mul__, chosen, ranges.upper), steps))

@@ -1,0 +1,118 @@
+"""The microgrid's cost, split into a cost for each step: a Lagrangian relaxation.
+
+Batteries, starts and demand charges link one step to another. Give each step's flows and on/off
+states a *worth* in place of those links, and the steps come apart. Whatever the worths, the steps'
+least costs and `remainder` add up to no more than the true cost.
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
+
+from energy_agent.model.formulation import BALANCE, SPINNING_RESERVE, EnergyModel
+from energy_agent.search.restricted_master import Commitment
+from mwen_common.protocol.cuts import TOLERANCE
+from mwen_common.solver.linear import Linear
+from mwen_common.solver.lp import Relaxation, Unsolved
+from mwen_common.solver.problem import Mask, Problem
+from mwen_common.vectors import Vector
+
+MOST_UNITS = 3
+"""The on/off states of so many generators are told apart. Any others may be partly on."""
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Which units run in each step, and the least and the most P_water that they can serve."""
+
+    units: Commitment
+    least: Vector
+    most: Vector
+    lack: Vector
+    """Of spinning reserve, whatever water draws. A step that lacks any serves no power."""
+
+    def serves(self, power: Vector, step: NDArray[np.intp] | slice = slice(None)) -> Mask:
+        fits = (self.least[step] - TOLERANCE <= power) & (power <= self.most[step] + TOLERANCE)
+        return fits & (self.lack[step] <= 0)
+
+
+class StepCosts:
+    """`problem` is the model's own, in which some bounds may have been tightened."""
+
+    def __init__(self, model: EnergyModel, problem: Problem) -> None:
+        self.model, self.problem = model, problem
+        self.constraints, self.variables = problem.around(BALANCE)
+        """What makes up a single step: the power balance, its flows and their limits."""
+        links = problem.constraints.keys() - set(self.constraints)
+        steps, self._lack = problem.without(links), None
+        if SPINNING_RESERVE in self.constraints:  # one LP holds all steps, the impossible ones too
+            self._lack = steps.variable()
+            steps.amend(SPINNING_RESERVE, self._lack)
+        self._steps = Relaxation(steps.bounded(model.p_water, -np.inf, np.inf))
+        self._links = Relaxation(problem.without(self.constraints))
+        self._cost = model.cost.gradient(len(problem))
+
+    def all_states(self) -> list[State]:
+        """Between them, these cover every commitment."""
+        problem, sizes = self.problem, [u.max_power for u in self.model.case.generator]
+        units = [problem.decisions[n] for n in np.argsort(sizes, kind="stable")[::-1][:MOST_UNITS]]
+        columns = np.array([on.columns[:, 0] for on in units], np.int32).reshape(-1, problem.steps)
+        fixed: Mask = np.isin(np.arange(len(problem)), columns)
+        self._steps.fix(np.zeros_like(fixed), problem.upper)
+        can_run = _solve(self._steps, -Linear.variables(columns.ravel()))[columns] > 1 - 1e-6
+        states = []
+        for running in product((0.0, 1.0), repeat=len(units)):
+            x = np.zeros(len(problem))
+            x[columns] = np.reshape(running, (-1, 1)) * can_run
+            states.append(self.state(Commitment(fixed, x)))
+        return states
+
+    def state(self, units: Commitment) -> State:
+        p_water, lack = self.model.p_water, np.zeros(self.problem.steps)
+        if self._lack:
+            self._steps.fix(units.fixed, units.x)
+            lack = self._lack.at(_solve(self._steps, self._lack))
+            lack[lack < 1e-7] = 0.0
+        self._hold(units, lack)
+        least, most = (p_water.at(_solve(self._steps, sign * p_water)) for sign in (1.0, -1.0))
+        return State(units, least, most, lack)
+
+    def worth_from(self, duals: Vector) -> Vector:
+        """Each variable's worth, given the duals of an LP that begins with the model's rows."""
+        rows = self.problem.rows
+        of_links = duals[: len(rows.lower)].copy()
+        for name in self.constraints:
+            of_links[rows.named[name]] = 0.0
+        taken = np.bincount(
+            rows.columns, rows.factors * of_links[rows.row_of_entry], len(self._cost)
+        )
+        return np.where(self.variables, self._cost - taken, 0.0)
+
+    def tangent(self, worth: Vector, state: State, power: Vector) -> tuple[Vector, Vector]:
+        """Each step's least cost, as an intercept and a slope, at the nearest power served."""
+        power, step = np.clip(power, state.least, state.most), self.problem.step
+        self._hold(state.units, state.lack)
+        self._steps.bound(self.model.p_water, power, power)
+        x = _solve(self._steps, Linear.weighted(worth))[: len(worth)]
+        cost = np.bincount(step[self.variables], (worth * x)[self.variables])
+        slope = self._steps.dual(BALANCE) + worth[self.model.p_water.columns[:, 0]]
+        return cost - slope * power, slope
+
+    def remainder(self, worth: Vector, units: Commitment) -> float:
+        """The least of what the steps' costs leave out."""
+        rest = Linear.weighted(self._cost - worth) + self.model.cost.constant.sum()
+        self._links.fix(units.fixed, units.x)
+        return float(rest.at(_solve(self._links, rest)).item())
+
+    def _hold(self, units: Commitment, lack: Vector) -> None:
+        self._steps.fix(units.fixed, units.x)
+        if self._lack:
+            self._steps.bound(self._lack, 0.0, lack)
+
+
+def _solve(lp: Relaxation, objective: Linear) -> Vector:
+    if (x := lp.minimise(objective)) is None:
+        raise Unsolved
+    return x

@@ -1,0 +1,1 @@
+"""Energy works out the prices that make up water's bill."""

@@ -1,0 +1,1 @@
+"""What the two agents do alike: their sessions, trials, output and record."""

@@ -1,0 +1,177 @@
+"""The state in which a horizon starts: where the plans leave the plant, unless it was measured."""
+
+import time
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple, TypeVar
+
+from mwen_common.casefile.measurements import Reading
+from mwen_common.clock import shown
+from mwen_common.plant.storage import Storing
+from mwen_common.plant.unit import Switched, Unit
+from mwen_common.record.past import Past
+from mwen_common.record.state import IMPORT, Carried, State, UnitState
+
+DAY = 86_400
+STALE_DAYS = 2
+"""An older measurement draws a warning."""
+USELESS_DAYS = 7
+"""An older one says less than the plans since do, and more likely has a wrong date."""
+
+SWITCHING_SECONDS = 300
+"""A unit that is found in its old state so soon after a planned switch is keeping to the plan."""
+
+U = TypeVar("U", bound=Unit)
+
+
+class Peaks(NamedTuple):
+    """The highest import that a demand charge has counted in the billing period so far."""
+
+    real: float
+    apart: float
+    stated: float
+    """In the case file."""
+
+
+class Start:
+    """A measurement is carried along the plans in force, once: later plans start from this one."""
+
+    def __init__(self, past: Past, units: Iterable[Unit], billing_day: int = 1) -> None:
+        self.past, self.planned = past, past.planned(billing_day)
+        self.warnings = past.warnings
+        self._readings = dict(self.planned.readings or {})
+        self._real: dict[str, UnitState] = {}
+        self._apart: dict[str, UnitState] = {}
+        for unit in units:
+            for now, planned in self._states:
+                now[unit.name] = resumed(unit, planned).state
+                if past.last_day and unit.name in planned.units:
+                    now[unit.name] = unit.renewed(now[unit.name], past.last_day, past.horizon.start)
+            if isinstance(unit, Storing):
+                if past.last and unit.name not in self.planned.coordinated.units:
+                    self.warnings.append(
+                        f"{unit.name}: no earlier plan has a store of this name, "
+                        "so unless it is measured it starts at its initial_level"
+                    )
+                self._measure_level(unit)
+                self._confine_apart(unit)
+                self._carry_deadline(unit)
+            if isinstance(unit, Switched):
+                self._measure_on(unit)
+
+    @property
+    def _states(self) -> list[tuple[dict[str, UnitState], State]]:
+        """The units now, and the state that the plans left: for real, and in separate operation."""
+        return [(self._real, self.planned.coordinated), (self._apart, self.planned.separate)]
+
+    def carried(self, peaks: Mapping[str, Peaks] | None = None) -> Carried:
+        real, apart, stated = (
+            {column: each[n] for column, each in (peaks or {}).items()} for n in range(3)
+        )
+        return Carried(
+            coordinated=State.of(self._real, real),
+            separate=State.of(self._apart, apart),
+            readings=self._readings,
+            stated_peak=stated.pop(IMPORT, None),
+            other_stated_peaks=stated,
+        )
+
+    def news(self, key: str, reading: Reading | None) -> Reading | None:
+        """The reading, unless it is too old or the planned state has it already."""
+        if reading is None:
+            return None
+        past, last = self.past, self.past.last
+        subject = f"{key}: the latest reading, for {shown(reading.instant, past.horizon.zone)},"
+        if reading.instant < past.since:
+            self.warnings.append(f"{subject} is not used, as it is before the run's start")
+            return None
+        is_known = self._readings.get(key) == reading or bool(
+            self.planned.readings is None and last and reading.instant <= last.entry.start
+        )
+        if reading.instant < past.now - USELESS_DAYS * DAY and not is_known:
+            self.warnings.append(f"{subject} is not used, as it is over {USELESS_DAYS} days old")
+            return None
+        if reading.instant < past.now - STALE_DAYS * DAY and past.horizon.calendar:
+            self.warnings.append(f"{subject} is stale: it is over {STALE_DAYS} days old")
+        if reading.instant > time.time() + SWITCHING_SECONDS and past.horizon.calendar:
+            self.warnings.append(f"{subject} lies in the future; is its date right?")
+        self._readings[key] = reading
+        return None if is_known else reading
+
+    def correct(self, unit: Unit, key: str) -> None:
+        """A running total in the file counts for the first plan, and whenever it is edited."""
+        name, stated = unit.name, getattr(unit, key)
+        before = self._readings.get(f"{key} of {name}")
+        self._readings[f"{key} of {name}"] = 0.0, stated
+        if not self.past.last:
+            return
+        carried = getattr(self.planned.coordinated.units.get(name), key, None)
+        if carried is None:
+            self.warnings.append(
+                f"{key} of {name}: the plan before kept no such count, so it starts at {stated:g}"
+            )
+        elif before and before[1] != stated:
+            self.warnings.append(
+                f"{key} of {name}: it has been edited, so {stated:g} replaces the {carried:g} of "
+                "the plans"
+            )
+            for now, _ in self._states:
+                now[name] = now[name].model_copy(update={key: stated})
+
+    def _measure_level(self, store: Storing) -> None:
+        """The level of separate operation moves by as much as the real one."""
+        name = store.name
+        if not (reading := self.news(f"measured_level of {name}", store.measured_level)):
+            return
+        level = reading.value + self.past.level_change(name, reading.instant)
+        level = min(max(level, 0.0), max(reading.value, store.capacity))
+        real, apart = self._real[name], self._apart[name]
+        moved = level + (apart.initial_level or 0.0) - (real.initial_level or 0.0)
+        self._real[name] = real.model_copy(update={"initial_level": level})
+        self._apart[name] = apart.model_copy(update={"initial_level": moved})
+
+    def _confine_apart(self, store: Storing) -> None:
+        """The level of separate operation is no further outside its limits than the real one."""
+        real, apart = (
+            state[store.name].initial_level or 0.0 for state in (self._real, self._apart)
+        )
+        level = min(max(apart, min(real, store.min_level)), max(real, store.capacity))
+        self._apart[store.name] = self._apart[store.name].model_copy(
+            update={"initial_level": level}
+        )
+
+    def _carry_deadline(self, store: Storing) -> None:
+        """Midnight earns no time to recover. A level that is on its way back keeps its deadline,
+        and one that was within its limits must meet the new day's at once."""
+        past = self.past
+        for now, planned in self._states:
+            state, before = now[store.name], planned.units.get(store.name)
+            if not before or not (then := store.resumed(state)).starts_outside:
+                continue
+            back_by = before.back_by if before.back_by and before.back_by > past.now else None
+            if not back_by and then.starts_above(past.last_reserve(store.name)):
+                back_by = past.now + past.horizon.step_seconds
+            now[store.name] = state.model_copy(update={"back_by": back_by})
+
+    def _measure_on(self, unit: Switched) -> None:
+        """A unit stays as it was found, until a plan switches it."""
+        name, past = unit.name, self.past
+        if not (reading := self.news(f"measured_on of {name}", unit.measured_on)):
+            return
+        is_on, real = reading.value > 0, self._real[name]
+        since_then = past.values(f"{name}_on", reading.instant - SWITCHING_SECONDS).round()
+        if is_on == real.initially_on or (since_then == is_on).any():
+            return
+        found = {
+            "initially_on": is_on,
+            "hours_in_initial_state": max(past.now - reading.instant, 0.0) / 3600,
+            "initial_power": None,
+        }
+        if is_on and real.starts_so_far is not None and past.horizon.first_step:
+            found["starts_so_far"] = real.starts_so_far + 1
+        self._real[name] = real.model_copy(update=found)
+        if self._apart[name].initially_on != is_on:
+            self._apart[name] = self._apart[name].model_copy(update=found)
+
+
+def resumed(unit: U, state: State) -> U:
+    return unit.resumed(state.units.get(unit.name, UnitState()))

@@ -1,0 +1,1 @@
+"""The schema of water.toml, and the limits that follow from it."""

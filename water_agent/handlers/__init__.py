@@ -1,0 +1,1 @@
+"""The water agent's answers to the coordinator's calls, with one handler for each phase."""

@@ -1,0 +1,1 @@
+"""The planner that solves the water system's MILP."""

@@ -1,0 +1,71 @@
+"""The baseline: the plan that water would run without mwen."""
+
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+
+import numpy as np
+
+from mwen_common.protocol.terms import Contract
+from mwen_common.solver.linear import Linear
+from mwen_common.solver.milp import BRISK, Effort, Search, Solution
+from water_agent.model.formulation import WaterModel
+from water_agent.model.site import Waterworks
+
+EFFORT = Effort(gap=2e-4, nodes=20)
+ANY_PLAN_EFFORT = Effort(gap=1.0, nodes=10_000, overtime=1)
+TIE_EFFORT = Effort(gap=1e-5, nodes=20, overtime=1, settings=BRISK)
+FIXED_SPEED_TIE_EFFORT = replace(TIE_EFFORT, nodes=2000)
+"""Pumps of fixed speed tie in many ways, and make each node cheap."""
+
+
+def baseline_of(model: WaterModel, contract: Contract | None, search: Search) -> Solution:
+    """The cheapest plan under the tariff, and of such plans the one that draws its power soonest,
+    as a plant does that keeps its tanks full. Without a contract, eq. 13: any of least energy."""
+    if contract is None:
+        return _least(model, model.p_water, search)
+    tariff = np.array(contract.tariff)
+    tariff /= np.abs(tariff).max() or 1.0
+    cheapest = _least(model, tariff * model.p_water, search)
+    if cheapest.x is None:
+        return cheapest
+    problem, bill = model.problem.copy(), (tariff * model.p_water).sum()
+    problem.require("bill", bill <= bill.at(cheapest.x))
+    # With weights on a straight line, steps 1 and 4 would still tie with steps 2 and 3.
+    lateness = np.sqrt(np.arange(1, problem.steps + 1))
+    is_fixed_speed = all(unit.least == unit.most for unit in model.unit_powers)
+    effort = FIXED_SPEED_TIE_EFFORT if is_fixed_speed else TIE_EFFORT
+    soonest = search.minimise(problem, lateness * model.p_water, effort, cheapest.x)
+    return cheapest if soonest.x is None else soonest
+
+
+def _least(model: WaterModel, objective: Linear, search: Search) -> Solution:
+    found = search.minimise(model.problem, objective, EFFORT)
+    if found.x is None and not found.proven:
+        return search.minimise(model.problem, objective, ANY_PLAN_EFFORT)
+    return found
+
+
+class Baseline:
+    """Of one site. It depends on no request, so it is solved on a thread of its own."""
+
+    def __init__(
+        self, site: Waterworks, contract: Contract | None, model: WaterModel | None = None
+    ) -> None:
+        self.site, self._contract, self._model = site, contract, model
+        self._solving: Future[Solution] | None = None
+
+    def start(self) -> Future[Solution]:
+        if self._solving is None:
+            aside = ThreadPoolExecutor(1, "baseline")
+            self._solving = aside.submit(lambda: baseline_of(self.model, self._contract, Search()))
+            aside.shutdown(wait=False)
+        return self._solving
+
+    @property
+    def model(self) -> WaterModel:
+        self._model = self._model or self.site.model()
+        return self._model
+
+    @property
+    def found(self) -> Solution:
+        return self.start().result()

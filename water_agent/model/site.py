@@ -1,0 +1,201 @@
+"""The water system as it stands at the start of a horizon."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+
+from mwen_common.casefile.schema import load
+from mwen_common.errors import InputError
+from mwen_common.horizon import Horizon
+from mwen_common.plant.model import Model, final_worth
+from mwen_common.plant.next_day import PREFIX, NextDay
+from mwen_common.plant.site import Site
+from mwen_common.plant.start import Start, resumed
+from mwen_common.plant.storage import Storing
+from mwen_common.plant.unit import NO_LIMIT
+from mwen_common.record.past import Past
+from mwen_common.record.state import State
+from mwen_common.solver.linear import Linear
+from mwen_common.solver.problem import Problem
+from water_agent.case.equipment import MAIN, Metered
+from water_agent.case.flow_limits import FlowLimits
+from water_agent.case.schema import WaterCase
+from water_agent.model.formulation import WaterModel
+
+
+@dataclass(frozen=True, eq=False)
+class Waterworks(Site[WaterCase]):
+    LEVEL_UNIT = "m³"
+
+    is_sorted: bool = False
+    least_worth: float | None = None
+    """What a plan must leave in store, at the `final_value` of each vessel."""
+    licence_shares: Mapping[str, float] = field(default_factory=dict)
+    """Of each licence that goes on after the window, the window's share of what is left."""
+
+    @staticmethod
+    def read(path: Path, horizon: Horizon) -> "Waterworks":
+        """From the file alone."""
+        return Waterworks.read_both(path, Past(horizon))[0]
+
+    @staticmethod
+    def read_both(
+        path: Path, past: Past, by_name: bool = False
+    ) -> tuple["Waterworks", "Waterworks"]:
+        """As it stands, and as it would had the parties run apart all along.
+
+        `by_name` sorts the units, so that their order in the file cannot sway a search.
+        """
+        loaded = load(WaterCase, path, past.horizon)
+        case = _by_name(loaded.case) if by_name else loaded.case
+        start = Start(past, case.units)
+        for unit in case.metered:
+            if unit.licence is not None:
+                start.correct(unit, "licence_so_far")
+        notes = (*loaded.warnings, *(f"{path.name}: {line}" for line in start.warnings))
+        site = Waterworks(
+            path, case, past.horizon, notes, start.carried(), past.in_force(), is_sorted=by_name
+        )
+        return site._real_and_apart()
+
+    @property
+    def stores(self) -> Sequence[Storing]:
+        return self.case.vessels
+
+    @property
+    def values_stores(self) -> bool:
+        return any(vessel.final_value for vessel in self.stores)
+
+    def model(self) -> WaterModel:
+        model = WaterModel(Problem(self.horizon.steps), self.case, self.horizon, self.grace)
+        if self.next_day:
+            self._follow_with(self.next_day, model)
+        self._keep_rations(model)
+        if self.least_worth is not None:
+            size = max(abs(vessel.final_value) for vessel in self.stores)
+            worth = self.worth_in(model)
+            model.problem.require("least_worth", worth / size >= self.least_worth / size)
+        return model
+
+    def worth_in(self, model: WaterModel) -> Linear:
+        """Of all that is in store at the end."""
+        return final_worth(model) + sum(v.final_value * v.initial_level for v in self.stores)
+
+    def foresight(self) -> Callable[["Waterworks"], "Waterworks"]:
+        """What makes a window's plan mind the days after it, from this state or another."""
+        shares = {
+            unit.name: self._share_of_demand(unit)
+            for unit in self.case.metered
+            if unit.licence is not None and self.horizon.days_until(self._last_period(unit)[0])
+        }
+        then, memory = self._day_after(), math.inf if shares else self._memory
+        next_day = NextDay.of([then.model], memory) if then else None
+        return lambda site: replace(site, licence_shares=shares)._minding(next_day)
+
+    @property
+    def can_ease(self) -> bool:
+        return super().can_ease or self.least_worth is not None
+
+    def eased(self, share: float) -> "Waterworks":
+        """It also gives up that share of the worth, beyond what its end levels have."""
+        site = super().eased(share)
+        if self.least_worth is None:
+            return site
+        least = sum(vessel.final_value * vessel.least_valued_end for vessel in site.case.vessels)
+        return replace(
+            site, least_worth=self.least_worth - share * max(self.least_worth - least, 0)
+        )
+
+    def _follow_with(self, next_day: NextDay, model: WaterModel) -> None:
+        """The next day draws on what the window leaves of each licence."""
+        next_day.follow(model)
+        for unit in self.case.metered:
+            if unit.name in self.licence_shares:
+                end, steps, used = self._last_period(unit)
+                name = f"{PREFIX}{unit.name}.licence.{end}"
+                model.problem.amend(
+                    name, min(used, unit.licence or 0) + _volume(model, unit, steps)
+                )
+
+    def _last_period(self, unit: Metered) -> tuple[date, slice, float]:
+        """Of a licence: the day after it, its steps in the window, and what was used before."""
+        *_, (end, (steps, used)) = unit.licence_periods(self.horizon).items()
+        return end, steps, used
+
+    def _share_of_demand(self, unit: Metered) -> float:
+        """The window's, in the rest of a licence's period. Without files, hours count alike."""
+        end, steps, _ = self._last_period(unit)
+        later_days = self.horizon.days_until(end)
+        if longer := self._case_for(later_days):
+            demand = np.sum([*longer[0].demands.values()], axis=0)[steps.start :]
+            if demand.any():
+                return float(demand[: steps.stop - steps.start].sum() / demand.sum())
+        hours = self.horizon.step_hours * float(steps.stop - steps.start)
+        return hours / (hours + 24 * later_days)
+
+    def _resumed(self, state: State) -> "Waterworks":
+        site = self.with_units([resumed(unit, state) for unit in self.case.units])
+        doubts = _review(self.path, site.case, FlowLimits(site.case, self.horizon))
+        return replace(site, notes=(*self.notes, *(f"{self.path.name}: {d}" for d in doubts)))
+
+    def _arranged(self, case: WaterCase) -> WaterCase:
+        return _by_name(case) if self.is_sorted else case
+
+    @property
+    def _needs_rations(self) -> bool:
+        return super()._needs_rations or bool(self.licence_shares)
+
+    def _overdrafts(self, model: Model) -> dict[str, Linear]:
+        """Also of each licence."""
+        overdrafts = super()._overdrafts(model)
+        for unit in self.case.metered:
+            if unit.name in self.licence_shares:
+                _, steps, used = self._last_period(unit)
+                ration = self.licence_shares[unit.name] * max((unit.licence or 0) - used, 0)
+                overdrafts[f"{unit.name}.ration"] = _volume(model, unit, steps) - ration
+        return overdrafts
+
+
+def _volume(model: Model, unit: Metered, steps: slice) -> Linear:
+    return model.horizon.step_hours * model.columns[f"{unit.name}_flow_m3h"][steps].sum()
+
+
+def _by_name(case: WaterCase) -> WaterCase:
+    lists = {key: getattr(case, key) for key in ("zone", "treatment", "transfer", "tank")}
+    return case.model_copy(
+        update={key: tuple(sorted(units, key=lambda u: u.name)) for key, units in lists.items()}
+    )
+
+
+def _review(path: Path, case: WaterCase, limits: FlowLimits) -> Iterator[str]:
+    """Doubts that need to know how much can really flow. Raises InputError for worse."""
+    for zone, demand in case.demands.items():
+        if case.tanks(zone) or case.outflows(zone):
+            continue
+        least = min((unit.min_flow for unit in case.inflows(zone)), default=0.0)
+        if (trickles := demand[(demand > 0) & (demand < least)]).size:
+            yield (
+                f"{'' if zone == MAIN else f'zone.{zone}.'}demand: {trickles[0]:g} m³/h is below "
+                "every plant's min_flow, and there is no tank to take the rest"
+            )
+    if any(plant.max_flow >= NO_LIMIT for plant in case.treatment):
+        for tank in case.tank:
+            if tank.is_bottomless:
+                yield (
+                    f"tank.{tank.name}: nothing limits its filling, so it takes at most "
+                    f"{limits.enough:g} m³ in a step; give it a real max_flow or capacity"
+                )
+    for unit in case.units:
+        if unit.pump is None:
+            continue
+        key = f"pump.{unit.pump}, as {unit.name} runs it"
+        try:
+            doubts = case.pump[unit.pump].review(unit.least, float(limits.flow(unit).max()))
+        except ValueError as error:
+            advice = f"mend the curve, or narrow the flows that {unit.name} may run at"
+            raise InputError(f"{path}: {key}: {error}; {advice}") from None
+        yield from (f"{key}: {doubt}" for doubt in doubts)

@@ -1,0 +1,1 @@
+"""What the water agent records and reports about a run."""

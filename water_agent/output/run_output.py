@@ -1,0 +1,85 @@
+"""What the water agent writes about a run."""
+
+from functools import partial
+from pathlib import Path
+
+from mwen_common.agent.output import AgentOutput, Proposal
+from mwen_common.agent.record import AgentRecord
+from mwen_common.agent.session import as_power
+from mwen_common.horizon import Horizon
+from mwen_common.protocol.messages import BadRequest
+from mwen_common.protocol.terms import Billing
+from mwen_common.record.bill import Prices, sums
+from mwen_common.record.results import RunStatus
+from mwen_common.record.schedule import Schedule
+from mwen_common.record.views import Views
+from water_agent.model.site import Waterworks
+from water_agent.output.results import WaterDay, WaterResult
+
+
+def views_in(folder: Path) -> Views[WaterResult]:
+    return Views(folder, WaterResult, _write_report)
+
+
+class WaterOutput(AgentOutput[WaterResult, Waterworks]):
+    def __init__(
+        self,
+        case_file: Path,
+        record: AgentRecord[WaterResult],
+        run_id: str,
+        horizon: Horizon,
+        billing: Billing | None,
+    ) -> None:
+        read_sites = partial(Waterworks.read_both, by_name=bool(billing and billing.contract))
+        super().__init__(record, read_sites, case_file, run_id, horizon, billing)
+
+    def propose(
+        self, agreed: Schedule, prices: Prices, alone: Schedule | None, site: Waterworks
+    ) -> bool:
+        """Whether the operator approves. `alone` is the baseline of `site`, if that counts."""
+        self._check(prices, is_dropped=alone is None)
+        powers = (as_power(schedule["p_water_kw"]) for schedule in (agreed, alone or agreed))
+        statement, hours = self._statement(prices, *powers), self._horizon.step_hours
+        amounts = statement.amounts | {
+            "energy_kwh": hours * statement.agreed,
+            "stand_alone_kwh": hours * statement.stand_alone,
+        }
+        day = WaterDay(
+            start=self._horizon.start,
+            steps=len(statement.agreed),
+            baseline_served=alone is not None,
+            **dict(statement.bill) | sums(amounts),
+        )
+        tanks = self.site.case.tank
+        reserves = {f"{t.name}_reserve_m3": t.reserve for t in tanks if t.reserve is not None}
+        start = self._start_of(site)
+        return self._propose(Proposal(agreed | reserves, statement, day, amounts, start, alone))
+
+    def _check(self, prices: Prices, is_dropped: bool) -> None:
+        """As much as water can: the saving is energy's word."""
+        if not self.contract:
+            return
+        is_tariff = [tuple(vector) == self.contract.tariff for vector in prices.vectors]
+        if is_tariff[1:2] != [True] or (is_dropped and is_tariff != [True, True]):
+            raise BadRequest("the settlement prices depart from the contract's tariff")
+
+    def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> WaterResult:
+        site, warnings = self.site, self.site.warnings
+        if site.values_stores and not self.billing:
+            why = "another party is of a release that does not know it"
+            warnings += (f"{site.path.name}: final_value is not taken into account, as {why}",)
+        return WaterResult(
+            status=status,
+            horizon=self._horizon,
+            run_id=self._run_id,
+            warnings=warnings,
+            transfers=tuple(unit.name for unit in self.site.case.transfer),
+            explanation=explanation,
+            level_limits={v.name: (v.min_level, v.capacity) for v in self.site.case.vessels},
+        )
+
+
+def _write_report(folder: Path) -> None:
+    from water_agent.output.report import write_report  # here, so that it does not delay the start
+
+    write_report(folder)
