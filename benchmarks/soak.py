@@ -64,7 +64,7 @@ def main() -> None:
         )
         outcomes = set()
         for run in range(1, arguments.runs + 1):
-            folder, connection = out / "coordinator", Connection(*endpoints)
+            folder, connection = out / "coordinator", Connection.over_grpc(*endpoints)
             coordinate(terms, Period(), Settings(), folder, connection, lambda _: None)
             result = read_stored(CoordinatorResult, folder / RESULT_FILE)
             outcomes.add((result.p_water_kw, result.history))

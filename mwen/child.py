@@ -48,22 +48,18 @@ class Parent(logging.Handler):
 
 def serve(role: Role, file: Path, out: Path, address: Address, parent: Parent) -> None:
     from mwen_common.agent.record import Operator
-    from mwen_common.wire.server import Agent
+    from mwen_common.wire.server import Server
+    from mwen_common.wire.service import Service
 
-    service = import_module(f"{role}_agent.session").service
+    start = import_module(f"{role}_agent.session").service
     if role == "energy":  # one person owns all the files here, and may see the cost
-        service = partial(service, on_progress=lambda *figures: parent.tell("cost", figures))
+        start = partial(start, on_progress=lambda *figures: parent.tell("cost", figures))
     _imports_are_done()
-    sessions, record = service(file, out, Operator())
+    sessions, record = start(file, out, Operator())
     record.take_over()
-    agent = Agent(
-        role,
-        sessions,
-        Endpoint(address),
-        record=record,
-        on_bad_input=lambda error: parent.tell("bad input", str(error)),
-    )
-    parent.tell("listening", agent.address)
+    service = Service(sessions, record, on_bad_input=lambda e: parent.tell("bad input", str(e)))
+    server = Server(role, service, Endpoint(address))
+    parent.tell("listening", server.address)
     threading.Event().wait()
 
 
@@ -77,7 +73,7 @@ def lead(file: Path, out: Path, parent: Parent) -> None:
     period.horizons(file)  # so that a bad file is told of without waiting for the agents
     settings = Settings.of(**options)
     addresses = parent.orders()
-    connection = Connection(Endpoint(addresses["energy"]), Endpoint(addresses["water"]))
+    connection = Connection.over_grpc(Endpoint(addresses["energy"]), Endpoint(addresses["water"]))
     coordinate(file, period, settings, out, connection, partial(parent.tell, "progress"))
     parent.tell("done", None)
 

@@ -11,7 +11,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TypeVar
 
-from coordinator.link.agent_client import AgentClient, Connection, UnknownCall
+from coordinator.link.agent_client import AgentClient, Connection
+from coordinator.link.channel import UnknownRpc
 from coordinator.output.record import Assents, CoordinatorRecord
 from mwen_common.clock import local, shown
 from mwen_common.errors import PeerError
@@ -137,7 +138,7 @@ def _list(client: AgentClient, after: int) -> list[Assent] | None:
     while True:
         try:
             reply = client.call("List", pb.Listing(after=after).SerializeToString())
-        except UnknownCall:
+        except UnknownRpc:
             return None
         with client.checking():
             page = codec.decode_reply(reply, 0).assents

@@ -93,7 +93,7 @@ def coordinate(
     settings, folder = Settings.of(**keywords), out / "coordinator"
 
     def connection() -> Connection:
-        return Connection(
+        return Connection.over_grpc(
             endpoint(energy, certs, plaintext, "coordinator", "energy", energy_name),
             endpoint(water, certs, plaintext, "coordinator", "water", water_name),
             patience,

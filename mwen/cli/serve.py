@@ -89,7 +89,8 @@ def serve_command(role: Role) -> Callable[..., None]:
         from mwen_common.record.commands import Command
         from mwen_common.wire.audit import AuditLog
         from mwen_common.wire.caps import Caps
-        from mwen_common.wire.server import Agent
+        from mwen_common.wire.server import Server
+        from mwen_common.wire.service import Service
 
         log_to_stderr(role)
         secure = partial(endpoint, listen, certs, plaintext, role, "coordinator", coordinator_name)
@@ -107,11 +108,11 @@ def serve_command(role: Role) -> Callable[..., None]:
         with os_errors_explained():
             caps = Caps(rounds_per_run, rounds_per_day, out / role / "rounds-today.json")
             audit_log = AuditLog(audit) if audit else None
-        agent = Agent(role, sessions, place, record=record, caps=caps, audit=audit_log)
+        server = Server(role, Service(sessions, record, caps=caps, audit=audit_log), place)
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt), health_served(health, record.trouble):
             how = "with mutual TLS" if place.tls else "in plaintext"
-            log.info("listening on %s %s", agent.address, how)
+            log.info("listening on %s %s", server.address, how)
             if not record.needs_signatures:
                 log.warning(
                     "agreements will be unsigned, resting on the coordinator's word, "
@@ -124,7 +125,7 @@ def serve_command(role: Role) -> Callable[..., None]:
                     secure()
                 except InputError as error:
                     log.error("%s", error)
-        agent.stop()
+        server.stop()
         log.info("stopped")
         os._exit(0)  # the interpreter would wait for a solver that ignores the interruption
 

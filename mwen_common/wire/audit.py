@@ -15,7 +15,7 @@ from google.protobuf.message import DecodeError
 from mwen_common.errors import InputError
 from mwen_common.files import os_errors_explained
 from mwen_common.wire import mwen_pb2 as pb
-from mwen_common.wire.codec import ARGUMENTS, Call
+from mwen_common.wire.codec import ARGUMENTS, Rpc
 
 FORMAT = 1
 
@@ -30,7 +30,7 @@ class AuditLog:
         path.parent.mkdir(parents=True, exist_ok=True)
         self._append("")
 
-    def record(self, direction: Direction, call: Call, peer: str, data: bytes) -> None:
+    def record(self, direction: Direction, call: Rpc, peer: str, data: bytes) -> None:
         entry = {
             "format": FORMAT,
             "time": datetime.now(UTC).isoformat(timespec="milliseconds"),
@@ -53,7 +53,7 @@ class AuditLog:
 class Entry:
     time: str
     direction: Direction
-    call: Call
+    call: Rpc
     peer: str
     run: str
     """The id in the message, or in the one that it answers. Empty if that has none."""

@@ -23,8 +23,8 @@ MAX_POWER = 1e9
 MAX_RHO = 1e12
 MAX_SIGNATURE_BYTES = 1024
 
-Call = Literal["Open", "Ask", "Close", "Renew", "List", "Confirm"]
-ARGUMENTS: dict[Call, type[Message]] = {
+Rpc = Literal["Open", "Ask", "Close", "Renew", "List", "Confirm"]
+ARGUMENTS: dict[Rpc, type[Message]] = {
     "Open": pb.Opening,
     "Ask": pb.Request,
     "Close": pb.Closing,
@@ -32,7 +32,6 @@ ARGUMENTS: dict[Call, type[Message]] = {
     "List": pb.Listing,
     "Confirm": pb.Confirmation,
 }
-RECORD_CALLS: tuple[Call, ...] = ("List", "Confirm")
 STANDINGS: tuple[Standing, ...] = ("unconfirmed", "unsigned", "signed")
 """In the order of their numbers on the wire."""
 

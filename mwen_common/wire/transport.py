@@ -9,7 +9,7 @@ import grpc
 from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from mwen_common.errors import InputError
-from mwen_common.wire.codec import Call
+from mwen_common.wire.codec import Rpc
 from mwen_common.wire.endpoint import Address, Endpoint, Role
 
 MAX_MESSAGE_BYTES = 10 * 2**20
@@ -72,7 +72,7 @@ def connect(endpoint: Endpoint) -> grpc.Channel:
     return grpc.secure_channel(target, credentials, [*_CHANNEL_OPTIONS, name])
 
 
-def send(channel: grpc.Channel, role: Role, call: Call, data: bytes, timeout: float) -> bytes:
+def send(channel: grpc.Channel, role: Role, call: Rpc, data: bytes, timeout: float) -> bytes:
     """Raises grpc.RpcError."""
     method: grpc.UnaryUnaryMultiCallable[bytes, bytes]
     method = channel.unary_unary(f"/{_service(role)}/{call}")
@@ -81,7 +81,7 @@ def send(channel: grpc.Channel, role: Role, call: Call, data: bytes, timeout: fl
 
 def listen(
     endpoint: Endpoint,
-    services: Mapping[Role, Mapping[Call, Handler]],
+    services: Mapping[Role, Mapping[Rpc, Handler]],
     trouble: Callable[[], str | None] = lambda: None,
 ) -> tuple[grpc.Server, Address]:
     """Starts a server for gRPC health and these services. Port 0 takes a free port."""

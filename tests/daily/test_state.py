@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import mwen
+from tests import in_process
 from tests.daily.site import DEEP, at, table, write_site
-from tests.system import command
 
 DEAR_MORNING = {"import_price": [0.01] * 4 + [0.9] * 10 + [0.02] * 10}
 
 
 def run(case, when, **options):
-    result = mwen.run(case, case.parent / "out", from_=f"2025-{when}", **options)
+    result = in_process.run(case, case.parent / "out", from_=f"2025-{when}", **options)
     assert result.status == "agreed"
     return result
 
@@ -101,7 +101,7 @@ def test_a_later_day_that_cannot_be_planned_again_is_flagged(tmp_path, caplog):
     run(case, "03-06", roll=2)
     result = run(write_site(case, days=1, water={"demand": 9}), "03-06T11:00", replan=True)
     assert "--from 2025-03-07 --replan" in caplog.text
-    status = command.mwen("status", result.out / "water", "--at", "2025-03-07")
+    status = in_process.command("status", result.out / "water", "--at", "2025-03-07")
     assert "planned again" in status.stderr
 
 
@@ -109,7 +109,7 @@ def test_more_days_than_one_horizon_may_have_are_no_obstacle(tmp_path):
     case = write_site(tmp_path / "case", step=15)
     file = case / "coordinator/coordinator.toml"
     file.write_text(file.read_text() + "days = 400\n")
-    assert mwen.run(case, tmp_path / "out", roll=1).status == "agreed"
+    assert in_process.run(case, tmp_path / "out", roll=1).status == "agreed"
     assert len(run(case, "03-07").p_water_kw) == 192
 
 
@@ -118,9 +118,9 @@ def test_check_asks_only_for_the_period(tmp_path):
     prices = case / "energy/prices.csv"
     header, *rows = prices.read_text().splitlines(keepends=True)
     prices.write_text("".join([header, *rows[35:]]))
-    done = command.mwen("check", case, "--from", "2025-03-07T11:00", "--look-ahead", 1)
+    done = in_process.command("check", case, "--from", "2025-03-07T11:00", "--look-ahead", 1)
     assert "13 steps" in done.stdout and "look-ahead of only 0" in done.stderr
-    command.mwen("check", case, "--from", "2025-03-07T10:00", exits=2)
+    in_process.command("check", case, "--from", "2025-03-07T10:00", exits=2)
 
 
 def test_a_replan_does_not_take_todays_undated_series_for_tomorrow(tmp_path, caplog):

@@ -4,8 +4,9 @@ from functools import cache
 import pytest
 
 from mwen_common.wire.endpoint import Endpoint
-from mwen_common.wire.server import Agent
-from tests.network.fakes import ANY_PORT, Adder, Caller
+from mwen_common.wire.server import Server
+from mwen_common.wire.service import Service
+from tests.network.fakes import ANY_PORT, Adder, Caller, EmptyRecord
 from tests.network.parties import Parties
 from tests.network.released import unpack
 
@@ -16,7 +17,7 @@ def serve():
     agents = []
 
     def start(session, endpoint=ANY_PORT, role="energy", **options):
-        agents.append(Agent(role, session.open, endpoint, **options))
+        agents.append(Server(role, Service(session.open, EmptyRecord(), **options), endpoint))
         return agents[-1]
 
     yield start

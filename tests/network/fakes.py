@@ -51,6 +51,13 @@ class Adder:
         self.may_finish.set()
 
 
+class EmptyRecord:
+    needs_signatures = False
+
+    def trouble(self):
+        return None
+
+
 class Caller:
     """A coordinator that says whatever it is told to."""
 

@@ -7,7 +7,7 @@ from importlib import import_module
 from mwen.cli import main
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.codec import Malformed
-from mwen_common.wire.server import Agent
+from mwen_common.wire.server import Server
 
 
 def tamper_with_answers(before):
@@ -30,13 +30,13 @@ def tamper_with_answers(before):
 
 
 def tamper_with_replies(change):
-    handle = Agent._handle
+    handle = Server._handle
 
     def tampered(agent, call, data, context):
         reply = handle(agent, call, data, context)
         return (change(reply, context) or reply) if call == "Ask" else reply
 
-    Agent._handle = tampered
+    Server._handle = tampered
 
 
 def fail(text):

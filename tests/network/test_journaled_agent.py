@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from coordinator.link.agent_client import AgentClient
+from coordinator.link.channel import GrpcChannel
 from coordinator.link.journal import Exchange, Journal
 from coordinator.link.journaled_agent import Diverged, JournaledAgent
 from mwen_common.errors import InputError, PeerError
@@ -29,7 +30,9 @@ class Coordinator:
         self.journal = Journal(self.path)
         if not self.journal.run:
             self.journal.begin("terms")
-        link = JournaledAgent(AgentClient(role, Endpoint(address), patience), self.journal, HORIZON)
+        link = JournaledAgent(
+            AgentClient(GrpcChannel(role, Endpoint(address), patience)), self.journal, HORIZON
+        )
         link.open()
         return link
 
@@ -38,7 +41,7 @@ class Coordinator:
 def coordinator(tmp_path):
     coordinator = Coordinator(tmp_path / "journal.jsonl")
     yield coordinator
-    coordinator.link.journal.close()
+    coordinator.journal.close()
 
 
 def totals(link, *values):
@@ -71,7 +74,7 @@ def test_a_restarted_coordinator_asks_nothing_twice(coordinator, agent, adder):
 
 def test_a_run_that_was_given_up_reads_the_files_again(coordinator, agent, adder):
     totals(coordinator.start(agent.address), 1, 2)
-    coordinator.link.journal.suspend()
+    coordinator.journal.suspend()
     assert totals(coordinator.start(agent.address), 1, 2, 4) == [1, 3, 7]
     assert len(adder.opened) == 2
 
@@ -88,7 +91,7 @@ def test_a_torn_journal_goes_on_from_its_last_whole_line(coordinator, agent, los
     coordinator.path.write_bytes(coordinator.path.read_bytes()[:-lost_bytes])
     assert totals(coordinator.start(agent.address), 1, 2, 4, 8) == [1, 3, 7, 15]
     coordinator.start(agent.address)
-    assert len(coordinator.link.journal.exchanges["energy"]) == 4
+    assert len(coordinator.journal.exchanges["energy"]) == 4
 
 
 def test_a_long_solve_needs_no_patience(coordinator, agent, adder, monkeypatch):
@@ -151,7 +154,7 @@ def test_a_bad_reply_ends_the_run_and_stays_out_of_the_journal(coordinator, repl
     with pytest.raises(PeerError, match=message):
         totals(coordinator.start(address), 1)
     server.stop(None)
-    assert not coordinator.link.journal.exchanges["energy"]
+    assert not coordinator.journal.exchanges["energy"]
 
 
 def test_a_journal_keeps_the_decision_until_it_is_finished(tmp_path):

@@ -6,6 +6,7 @@ import pytest
 
 import mwen
 from benchmarks.measure import FIRST_RELEASE, SECOND_RELEASE
+from tests import in_process
 from tests.negotiation.small import small_case, tight_case
 from tests.network.exchanges import CASES
 from tests.network.parties import (
@@ -59,7 +60,7 @@ def test_beside_the_second_release_every_stage_of_the_search_is_held(parties, re
         case = small_case(parties.folder, energy, water, **horizon)
         assert parties.coordinate(program=program) == 0
         assert result(parties.out, "energy")["cost"] == pytest.approx(
-            mwen.run(case, parties.folder / name).cost, rel=1e-4
+            in_process.run(case, parties.folder / name).cost, rel=1e-4
         )
 
 

@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
 
 from coordinator.link.agent_client import AgentClient
+from coordinator.link.channel import GrpcChannel
 from mwen_common.errors import InputError, PeerError
 from mwen_common.wire import certs, codec
 from mwen_common.wire.endpoint import Endpoint, Tls
@@ -78,7 +79,7 @@ def posing_as(tls, folder, stem):
 
 
 def open_run(agent, tls):
-    line = AgentClient("energy", Endpoint(agent.address, tls), PATIENCE)
+    line = AgentClient(GrpcChannel("energy", Endpoint(agent.address, tls), PATIENCE))
     line.call("Open", codec.encode_opening(RUN, HORIZON).SerializeToString())
 
 

@@ -6,8 +6,8 @@ from datetime import date, timedelta
 
 import tomli_w
 
-import mwen
 from mwen.index import rebuild_reports
+from tests import in_process
 from tests.shared import ROOT
 
 SCRIPT = "<script>alert(1)</script>"
@@ -21,7 +21,7 @@ def solve(out, horizon, energy, water, **options):
     for party, content in zip(PARTIES, files, strict=True):
         (out / "case" / party).mkdir(parents=True)
         (out / "case" / party / f"{party}.toml").write_text(tomli_w.dumps(content))
-    mwen.run(out / "case", out, **options)
+    in_process.run(out / "case", out, **options)
 
 
 def waterworks(well="Otter", tank="Heron"):
@@ -40,7 +40,7 @@ def grid(steps, limit=500):
 
 
 def ordinary(out):
-    mwen.run(ROOT / "cases" / "suburb", out, compare=True)
+    in_process.run(ROOT / "cases" / "suburb", out, compare=True)
 
 
 def awkward(out):

@@ -6,9 +6,9 @@ import shutil
 import numpy as np
 import pytest
 
-import mwen
 from energy_agent.output.results import EnergyFigures
 from mwen_common.record.bill import Bill, BilledDay, Prices, Statement, add_up_bills
+from tests import in_process
 from tests.reports import cases
 from tests.reports.statements import assert_statements_agree
 from tests.shared import ROOT
@@ -58,7 +58,7 @@ def test_a_wrong_price_is_caught_on_one_side_or_both(run, tmp_path, files):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["suburb", "coast", "island"])
 def test_the_docs_show_the_gains_of_the_shipped_cases(tmp_path, name):
-    result = mwen.run(ROOT / "cases" / name, tmp_path)
+    result = in_process.run(ROOT / "cases" / name, tmp_path)
     assert_statements_agree(tmp_path)
     energy, water = result.energy, result.water
     row = re.search(rf"^\| `{name}` \|(.*)\|$", (ROOT / "docs/settlement.md").read_text(), re.M)

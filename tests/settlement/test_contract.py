@@ -6,14 +6,14 @@ from itertools import product
 import numpy as np
 import pytest
 
-import mwen
 from benchmarks.direct import agree
 from benchmarks.measure import with_contract
+from tests import in_process
+from tests.in_process import command
 from tests.negotiation.small import ISLAND, TIED, WATER, pump, rescaled, small_case
 from tests.reports.statements import assert_gains_are_shares, assert_statements_agree
 from tests.shared import REFERENCE_CASES, needs_shared
 from tests.system.arithmetic import columns
-from tests.system.command import mwen as command
 
 TOWER = {"name": "tower", "capacity": 400, "initial_level": 200, "max_flow": 100}
 WELL = {"demand": 10, "treatment": [pump("well", 30, 1.0)], "tank": [TOWER]}
@@ -29,7 +29,7 @@ def statement(out):
 def test_a_day_worked_out_by_hand(tmp_path):
     contract = {"tariff": [0.3, 0.2, 0.2, 0.2, 0.3, 0.3], "water_share": "25 %"}
     case = small_case(tmp_path, GRID, WELL, contract)
-    result = mwen.run(case, tmp_path / "out")
+    result = in_process.run(case, tmp_path / "out")
     assert statement(result.out)["stand_alone_kw"].tolist() == [0, 30, 30, 0, 0, 0]
     assert result.p_water_kw == (0, 0, 0, 30, 30, 0)
     assert result.energy.saving == pytest.approx(120 * (0.20 + 0.25 - 0.05 - 0.10))
@@ -87,7 +87,7 @@ def test_a_baseline_that_cannot_be_served_counts_for_nothing(tmp_path, contract,
     water = WELL | {"treatment": [pump("frugal", 10, 0.5), pump("well", 30, 1.0)]}
     water["treatment"][0]["min_run"] = 24
     case = small_case(tmp_path, {"load": 20, "grid": grid}, water, contract)
-    result = mwen.run(case, tmp_path / "out")
+    result = in_process.run(case, tmp_path / "out")
     assert result.p_water_kw == (0, 0, 30, 30, 0, 0)
     assert (result.water.bill, result.water.gain, result.energy.saving) == (bill, 0, None)
     assert not result.water.days[0].baseline_served
@@ -114,6 +114,6 @@ def test_check_names_what_is_wrong_with_a_contract(tmp_path, contract, message):
 def test_the_import_price_as_a_tariff_leaves_little_to_save(tmp_path):
     case = REFERENCE_CASES / "paper-1"
     prices = json.loads(command("check", case, "--json").stdout)["grid.import_price"]
-    result = mwen.run(with_contract(case, prices, 0.5, tmp_path / "case"), tmp_path / "out")
+    result = in_process.run(with_contract(case, prices, 0.5, tmp_path / "case"), tmp_path / "out")
     assert result.energy.separate_cost == pytest.approx(493.27, abs=0.02)
     assert_gains_are_shares(result, 0.5)

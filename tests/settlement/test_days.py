@@ -5,13 +5,13 @@ import csv
 import numpy as np
 import pytest
 
-import mwen
+from tests import in_process
 from tests.daily.site import write_site
+from tests.in_process import command
 from tests.negotiation.small import BATTERY, pump, small_case
 from tests.reports.statements import assert_gains_are_shares, assert_statements_agree
 from tests.settlement.test_contract import TOWER, WELL
 from tests.system.arithmetic import columns
-from tests.system.command import mwen as command
 
 CHEAP_THEN_DEAR = {"load": 5, "grid": {"import_price": [0.1] * 6 + [0.5] * 6}}
 TWO_DAYS_ROOM = WELL | {"tank": [TOWER | {"capacity": 600, "initial_level": 0}]}
@@ -21,12 +21,12 @@ FLAT = {"tariff": [0.2] * 6 + [0.19] * 6}
 
 def test_filling_the_tank_ahead_of_a_dear_day_is_no_loss(tmp_path):
     case, out = small_case(tmp_path, CHEAP_THEN_DEAR, TWO_DAYS_ROOM, FLAT, days=2), tmp_path / "out"
-    first = mwen.run(case, out, from_="2025-06-02", look_ahead=1)
+    first = in_process.run(case, out, from_="2025-06-02", look_ahead=1)
     assert (first.water.energy_kwh, first.water.stand_alone_kwh) == (480, 240)
     assert (first.energy.stored_value, first.energy.saving) == pytest.approx((24, 0))
     assert (first.water.bill, first.water.gain, first.energy.gain) == (48, 0, 0)
 
-    both = mwen.run(case, out, from_="2025-06-03")
+    both = in_process.run(case, out, from_="2025-06-03")
     assert both.water.days[1].energy_kwh == 0
     assert (both.energy.stored_value, both.energy.saving) == pytest.approx((0, 240 * (0.5 - 0.1)))
     assert both.water.bill == pytest.approx(48 + 45.6 - 48)
@@ -39,7 +39,7 @@ def test_nor_is_it_without_a_contract(tmp_path):
     frugal = pump("frugal", 10, 0.9)
     water = TWO_DAYS_ROOM | {"treatment": [*WELL["treatment"], frugal]}
     case = small_case(tmp_path, CHEAP_THEN_DEAR, water, days=2)
-    energy = mwen.run(case, tmp_path / "out", roll=1, look_ahead=1).energy
+    energy = in_process.run(case, tmp_path / "out", roll=1, look_ahead=1).energy
     assert energy.cost > energy.separate_cost + 10
     assert (energy.saving, energy.gain) == pytest.approx((0, 0))
 
@@ -48,11 +48,11 @@ def test_a_day_without_a_baseline_does_not_let_one_peak_be_saved_twice(tmp_path)
     grid = {"import_price": 0.1, "demand_charge": 10, "limit": [99] * 6 + [60] * 6 + [99] * 6}
     energy = {"load": [50, 50, 20, 20, 20, 20] * 3, "grid": grid}
     case = small_case(tmp_path, energy, WELL, {"tariff": 0.2}, days=3)
-    result = mwen.run(case, tmp_path / "out", roll=3)
+    result = in_process.run(case, tmp_path / "out", roll=3)
     assert [day.saving for day in result.energy.days] == pytest.approx([10 * 30, None, 0])
     assert result.water.bill == 3 * 48 - 150
 
-    assert mwen.run(case, tmp_path / "out", roll=1).water.bill == 48 - 150
+    assert in_process.run(case, tmp_path / "out", roll=1).water.bill == 48 - 150
     assert "pays -102.00" in command("report", tmp_path / "out", "--period", "2025").stdout
 
 
@@ -63,7 +63,7 @@ def test_nor_one_tankful_be_paid_for_twice(tmp_path):
     energy = {"load": 20, "grid": {"import_price": prices, "limit": limit}}
     water = WELL | {"tank": [TOWER | {"capacity": 900, "initial_level": 400}]}
     case = small_case(tmp_path, energy, water, {"tariff": 0.2, "water_share": 0}, days=5)
-    water = mwen.run(case, tmp_path / "out", roll=5, look_ahead=1).water
+    water = in_process.run(case, tmp_path / "out", roll=5, look_ahead=1).water
     assert water.days[0].stand_alone_kwh > water.days[0].energy_kwh
     assert not all(day.baseline_served for day in water.days)
     assert water.bill == pytest.approx(0.2 * water.energy_kwh)
@@ -73,11 +73,11 @@ def test_gains_stay_shares_through_replans_and_both_hosts_give_one_statement(tmp
     case, out = write_site(tmp_path / "case", step=180, days=3), tmp_path / "out"
     with (case / "coordinator/coordinator.toml").open("a") as file:
         file.write("[contract]\ntariff = 0.17\nwater_share = 0.3\n")
-    mwen.run(case, out, from_="2025-03-06", roll=2, look_ahead=1)
+    in_process.run(case, out, from_="2025-03-06", roll=2, look_ahead=1)
     (case / "water/water.toml").write_text(
         (case / "water/water.toml").read_text().replace("demand = 8", "demand = 11")
     )
-    result = mwen.run(case, out, from_="2025-03-06T09:00", replan=True, look_ahead=1)
+    result = in_process.run(case, out, from_="2025-03-06T09:00", replan=True, look_ahead=1)
     assert len(result.energy.days) == 3 and result.energy.saving > 1
     assert_gains_are_shares(result, 0.3)
 
@@ -121,8 +121,8 @@ def test_a_rolling_bill_is_that_of_the_same_days_planned_at_once(tmp_path, seed)
         "treatment": [pump("well", 50, 0.8) | {"min_flow": 0}],
     }
     case = small_case(tmp_path, {"load": load.ravel(), "grid": grid}, water, days=days)
-    at_once = mwen.run(case, tmp_path / "at once")
-    rolled = mwen.run(case, tmp_path / "rolled", roll=days, look_ahead=seed % 2)
+    at_once = in_process.run(case, tmp_path / "at once")
+    rolled = in_process.run(case, tmp_path / "rolled", roll=days, look_ahead=seed % 2)
     assert rolled.p_water_kw == pytest.approx(at_once.p_water_kw, abs=1e-6)
     assert rolled.water.bill == pytest.approx(at_once.water.bill, abs=0.005 * (days + 1))
     assert_statements_agree(rolled.out)
@@ -139,8 +139,8 @@ def test_a_peak_that_a_battery_flattens_is_paid_for_once_and_a_replan_keeps_it_s
     water = {"demand": 50, "treatment": [pump("well", 50, 1.0)]}
     case, out = small_case(tmp_path, energy, water, days=3), tmp_path / "out"
     once = 0.1 * 50 * 72 + 15 * 50
-    assert mwen.run(case, out, from_="2025-06-02", roll=3).water.bill == pytest.approx(once)
+    assert in_process.run(case, out, from_="2025-06-02", roll=3).water.bill == pytest.approx(once)
     assert columns(out / "water/statement.csv")["price_per_kwh"][6:] == pytest.approx(0.1)
-    assert mwen.run(case, out, from_="2025-06-02T12:00", replan=True).water.bill == pytest.approx(
-        once
-    )
+    assert in_process.run(
+        case, out, from_="2025-06-02T12:00", replan=True
+    ).water.bill == pytest.approx(once)

@@ -31,8 +31,9 @@ from mwen.results import RunResult
 from mwen_common.record.agreement_record import open_record
 from mwen_common.wire import audit
 from mwen_common.wire.caps import Caps
+from tests import in_process
+from tests.in_process import command
 from tests.system.arithmetic import columns
-from tests.system.command import mwen as command
 
 RELEASES = sorted(Path(__file__).parent.glob("release-*"))
 
@@ -51,10 +52,12 @@ def test_results_open_and_a_rolling_run_goes_on_from_them(stored):
     out = stored / "results"
     first = RunResult.read(out)
     assert len(rebuild_reports(out)) == 4
-    result = mwen.run(stored / "case", out, roll=2)
+    result = in_process.run(stored / "case", out, roll=2)
     assert result.energy.days[0] == first.energy.days[0]
     assert result.water.days[0] == first.water.days[0]
-    assert result.cost == pytest.approx(mwen.run(stored / "case", stored / "new", roll=2).cost)
+    assert result.cost == pytest.approx(
+        in_process.run(stored / "case", stored / "new", roll=2).cost
+    )
     assert columns(out / "energy" / "schedule.csv")["gas_on"][2:4].tolist() == [1, 1]
 
 
@@ -83,7 +86,7 @@ def test_a_compared_run_and_a_failed_one_open(stored):
 def test_a_run_that_was_interrupted_comes_to_its_end(stored):
     with closing(Journal(stored / "interrupted/coordinator/journal")) as journal:
         assert journal.exchanges["water"] and journal.decision is None
-    result = mwen.run(stored / "case", stored / "interrupted")
+    result = in_process.run(stored / "case", stored / "interrupted")
     assert result.cost == pytest.approx(RunResult.read(stored / "compared").cost)
 
 
@@ -98,7 +101,7 @@ def test_stored_results_become_one_agreement_on_all_hosts_and_can_be_planned_aga
     assert records[0] == records[1] == records[2] != []
 
     noon = first.water.horizon.times[len(before["p_water_kw"]) // 2]
-    result = mwen.run(stored / "case", out, from_=noon, replan=True)
+    result = in_process.run(stored / "case", out, from_=noon, replan=True)
     after, steps = columns(out / "water" / "schedule.csv"), result.water.days[0].steps
     assert [after[key][:steps].tolist() for key in before] == [
         v[:steps].tolist() for v in before.values()
@@ -115,7 +118,7 @@ def test_signed_agreements_verify_and_the_next_day_builds_on_them(stored):
         assert re.search(
             "agreement 2, .*by energy and water", command("verify", out / party).stdout
         )
-    result = mwen.run(stored / "case", out, from_="2025-06-03")
+    result = in_process.run(stored / "case", out, from_="2025-06-03")
     assert (result.energy.days[:2], result.water.days[:2]) == (first.energy.days, first.water.days)
     assert result.water.gain == pytest.approx(0.4 * result.energy.saving, abs=0.0051)
     assert f"{result.water.bill:.2f}" in command("report", out, "--period", "2025-06").stdout

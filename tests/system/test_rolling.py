@@ -16,6 +16,7 @@ from benchmarks.year_sites import suburb
 from mwen.index import rebuild_reports
 from mwen.results import RunResult
 from mwen_common.record.agreement_record import open_record
+from tests import in_process
 from tests.daily.site import write_site
 from tests.negotiation.small import BATTERY, TIED, WATER, small_case
 from tests.reports.statements import assert_statements_agree
@@ -39,7 +40,7 @@ def test_minimum_times_and_start_costs_hold_across_midnight(tmp_path):
     plant["availability"] = [0] * 5 + [1] * 7
     water = {"demand": [0] * 5 + [1] + [0] * 6, "treatment": [plant], "tank": [tank]}
     case = small_case(tmp_path, {"load": 20, "grid": grid, "generator": [unit]}, water)
-    result = mwen.run(case, tmp_path / "out", roll=2)
+    result = in_process.run(case, tmp_path / "out", roll=2)
 
     assert schedule(result, "energy")["gas_on"].tolist() == [0] * 5 + [1, 1, 1] + [0] * 4
     assert schedule(result, "water")["well_on"].tolist() == [0] * 5 + [1, 1] + [0] * 5
@@ -56,7 +57,7 @@ def test_the_peak_is_carried_until_the_billing_period_ends(tmp_path):
         NO_WATER,
         start="2025-06-28",
     )
-    result = mwen.run(case, tmp_path / "out", roll=4)
+    result = in_process.run(case, tmp_path / "out", roll=4)
     assert [day.cost for day in result.energy.days] == pytest.approx([100, 0, 200, 300])
 
 
@@ -64,8 +65,8 @@ def test_a_look_ahead_stores_for_tomorrow_and_keeps_only_today(tmp_path):
     battery = {"name": "battery", "power": 100, "capacity": 240, "initial_level": 0}
     grid = {"import_price": np.repeat([0.1, 1.0], 6)}
     case = small_case(tmp_path, {"load": 10, "grid": grid, "battery": [battery]}, NO_WATER)
-    assert mwen.run(case, tmp_path / "blind", roll=2).cost == pytest.approx(24 + 240)
-    result = mwen.run(case, tmp_path / "out", roll=2, look_ahead=1)
+    assert in_process.run(case, tmp_path / "blind", roll=2).cost == pytest.approx(24 + 240)
+    result = in_process.run(case, tmp_path / "out", roll=2, look_ahead=1)
     assert [day.cost for day in result.energy.days] == pytest.approx([48, 0])
     assert len(result.p_water_kw) == len(schedule(result, "energy")["load_kw"]) == 12
 
@@ -83,7 +84,7 @@ def test_the_saving_is_against_days_that_were_all_run_apart(tmp_path):
         generator=[],
         grid=TIED["grid"] | {"limit": 500, "import_price": np.repeat([0.1, 0.5, 0.2], 6)},
     )
-    result = mwen.run(case, tmp_path / "out", roll=3, look_ahead=1)
+    result = in_process.run(case, tmp_path / "out", roll=3, look_ahead=1)
     statement = columns(tmp_path / "out" / "water" / "statement.csv")
     price, load = np.repeat([0.1, 0.5, 0.2], 6), np.array(TIED["load"] * 3)
     assert result.energy.separate_cost == pytest.approx(
@@ -102,7 +103,7 @@ def test_the_saving_is_against_days_that_were_all_run_apart(tmp_path):
 
 def test_a_measured_level_overrides_the_carried_one(tmp_path):
     case = three_days(tmp_path, battery=[BATTERY | {"measured_level": {"2025-06-03": 150}}])
-    plan = schedule(mwen.run(case, tmp_path / "out", roll=3), "energy")
+    plan = schedule(in_process.run(case, tmp_path / "out", roll=3), "energy")
     stored = 4 * (0.92 * plan["battery_charge_kw"] - plan["battery_discharge_kw"] / 0.95)
     starts = plan["battery_level_kwh"] - stored
     equal(starts, [40, *plan["battery_level_kwh"][:5], 150, *plan["battery_level_kwh"][6:-1]])
@@ -111,29 +112,29 @@ def test_a_measured_level_overrides_the_carried_one(tmp_path):
 def test_a_day_without_a_plan_stops_the_run_until_it_is_mended(tmp_path):
     load = TIED["load"] * 3
     out, case = tmp_path / "out", three_days(tmp_path, load=[*load[:8], 999, *load[9:]])
-    result = mwen.run(case, out, roll=3)
+    result = in_process.run(case, out, roll=3)
     assert (result.status, result.coordinator.horizon.start) == ("infeasible", date(2025, 6, 3))
     assert len(result.energy.days) == len(result.water.days) == 1
     assert len(schedule(result, "water")["p_water_kw"]) == len(result.p_water_kw) == 6
 
     phases = []
-    result = mwen.run(three_days(tmp_path), out, roll=3, on_progress=phases.append)
+    result = in_process.run(three_days(tmp_path), out, roll=3, on_progress=phases.append)
     assert phases[0].phase.startswith("2025-06-03")
-    undisturbed = mwen.run(case, tmp_path / "other", roll=3)
+    undisturbed = in_process.run(case, tmp_path / "other", roll=3)
     assert (result.status, result.cost) == ("agreed", undisturbed.cost)
 
 
 def test_a_run_that_is_repeated_supersedes_only_once_it_succeeds(tmp_path):
     out, load = tmp_path / "out", np.array(TIED["load"] * 3)
-    first = mwen.run(three_days(tmp_path), out, roll=3)
+    first = in_process.run(three_days(tmp_path), out, roll=3)
     plan = (out / "energy/schedule.csv").read_text()
-    failed = mwen.run(three_days(tmp_path, load=[*load[:-1] + 1.0, 999]), out, roll=3)
+    failed = in_process.run(three_days(tmp_path, load=[*load[:-1] + 1.0, 999]), out, roll=3)
     assert (failed.status, failed.energy.agreement) == ("infeasible", first.energy.agreement)
     assert (out / "energy/schedule.csv").read_text() == plan
 
     case = three_days(tmp_path, load=load + 1.0)
-    second = mwen.run(case, out, roll=3)
-    assert second.cost == mwen.run(case, tmp_path / "other", roll=3).cost > first.cost
+    second = in_process.run(case, out, roll=3)
+    assert second.cost == in_process.run(case, tmp_path / "other", roll=3).cost > first.cost
     with open_record(out / "water") as record:
         assert len(record.confirmed()) == 6
 
@@ -152,9 +153,9 @@ def test_an_interrupted_run_goes_on_at_its_first_unfinished_day(tmp_path):
     assert stopped["status"] == "unfinished"
 
     phases = []
-    result = mwen.run(case, out, roll=days, on_progress=phases.append)
+    result = in_process.run(case, out, roll=days, on_progress=phases.append)
     assert phases[0].phase.startswith(f"2025-06-{2 + len(stopped['days']):02}")
-    undisturbed = mwen.run(case, tmp_path / "other", roll=days)
+    undisturbed = in_process.run(case, tmp_path / "other", roll=days)
     for party in "energy", "water":
         texts = {(run.out / party / "schedule.csv").read_text() for run in (result, undisturbed)}
         assert len(texts) == 1
@@ -171,15 +172,17 @@ def test_an_interrupted_run_goes_on_at_its_first_unfinished_day(tmp_path):
 )
 def test_lost_state_is_an_error_and_never_a_fresh_start(tmp_path, damage, message):
     case, out = three_days(tmp_path), tmp_path / "out"
-    mwen.run(case, out, roll=1)
+    in_process.run(case, out, roll=1)
     damage(out / "water" / "record.sqlite")
     with pytest.raises(mwen.InputError, match=f"record.sqlite.*{message}"):
-        mwen.run(case, out, roll=2)
+        in_process.run(case, out, roll=2)
 
 
 @needs_shared
 def test_three_days_from_the_publishers_files_through_a_clock_change(tmp_path):
-    result = mwen.run(suburb(tmp_path / "case", date(2021, 3, 13), 3), tmp_path / "out", roll=3)
+    result = in_process.run(
+        suburb(tmp_path / "case", date(2021, 3, 13), 3), tmp_path / "out", roll=3
+    )
     assert [day.steps for day in result.energy.days] == [24, 23, 24]
     energy, water = schedule(result, "energy"), schedule(result, "water")
     stored = 0.92 * energy["battery_charge_kw"] - energy["battery_discharge_kw"] / 0.95
@@ -193,13 +196,13 @@ def test_three_days_from_the_publishers_files_through_a_clock_change(tmp_path):
 
 def test_measuring_the_very_level_that_was_carried_changes_nothing(tmp_path):
     case = three_days(tmp_path)
-    plain = mwen.run(case, tmp_path / "plain", roll=2, look_ahead=1)
+    plain = in_process.run(case, tmp_path / "plain", roll=2, look_ahead=1)
     level = schedule(plain, "water")["tank_level_m3"][5]
     file = case / "water" / "water.toml"
     water = tomllib.loads(file.read_text())
     water["tank"][0]["measured_level"] = {"2025-06-03": float(level)}
     file.write_text(tomli_w.dumps(water))
-    measured = mwen.run(case, tmp_path / "measured", roll=2, look_ahead=1)
+    measured = in_process.run(case, tmp_path / "measured", roll=2, look_ahead=1)
     assert measured.energy.saving == pytest.approx(plain.energy.saving)
 
 
@@ -209,7 +212,7 @@ def test_a_mistyped_option_costs_no_results(tmp_path, mistake):
     earlier.parent.mkdir(parents=True)
     earlier.touch()
     with pytest.raises(mwen.InputError):
-        mwen.run(three_days(tmp_path), tmp_path / "out", **mistake)
+        in_process.run(three_days(tmp_path), tmp_path / "out", **mistake)
     assert earlier.exists()
 
 
@@ -217,7 +220,7 @@ def test_a_mistyped_option_costs_no_results(tmp_path, mistake):
 def test_a_long_run_that_stops_between_two_writings_loses_no_day(tmp_path):
     case, out = write_site(tmp_path / "case", days=23, step=60), tmp_path / "out"
     with pytest.raises(mwen.InputError, match="import_price"):
-        mwen.run(case, out, roll=30)
+        in_process.run(case, out, roll=30)
     assert len(RunResult.read(out).water.days) == 20
     rebuild_reports(out)
     result = RunResult.read(out)

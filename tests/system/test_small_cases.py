@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-import mwen
+from tests import in_process
 from tests.shared import SHARED, needs_shared
 from tests.system.arithmetic import columns
 
@@ -20,7 +20,7 @@ def test_a_small_case_gives_its_answer(tmp_path, name):
     options = {
         k[2:].replace("-", "_"): int(v) for k, v in zip(flags[::2], flags[1::2], strict=True)
     }
-    result = mwen.run(CASES / name, tmp_path, **options)
+    result = in_process.run(CASES / name, tmp_path, **options)
     energy, water = (columns(tmp_path / party / "schedule.csv") for party in ("energy", "water"))
     if "most_starts" in expected:
         flows = (water["well_flow_m3h"] > 0).astype(int)

@@ -1,0 +1,149 @@
+"""An agent's service, free of gRPC. It answers with vectors and enumerated values, never text."""
+
+import logging
+import threading
+from collections.abc import Callable
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+
+from mwen_common.errors import ContractRefused, InputError, LookAheadMissing, StorageError
+from mwen_common.protocol.agreement import MAX_NUMBER
+from mwen_common.protocol.messages import BadRequest, Keeper, OpenSession, Reply
+from mwen_common.wire import codec
+from mwen_common.wire import mwen_pb2 as pb
+from mwen_common.wire.audit import AuditLog
+from mwen_common.wire.caps import Caps
+from mwen_common.wire.codec import Refused, Rpc
+from mwen_common.wire.run_sequencer import RunSequencer
+
+STOP_SECONDS = 2.0
+_INPUT_REFUSALS: dict[type[InputError], pb.Refusal] = {
+    StorageError: pb.REFUSAL_STORAGE,
+    ContractRefused: pb.REFUSAL_CONTRACT,
+}
+
+log = logging.getLogger(__name__)
+
+
+def _log_bad_input(error: InputError) -> None:
+    log.error("%s", error)
+
+
+class Service:
+    def __init__(
+        self,
+        open_session: OpenSession,
+        record: Keeper,
+        *,
+        caps: Caps | None = None,
+        audit: AuditLog | None = None,
+        on_bad_input: Callable[[InputError], None] = _log_bad_input,
+    ) -> None:
+        self._runs, self.record = RunSequencer(open_session, caps), record
+        self._audit, self._on_bad_input = audit, on_bad_input
+        self._confirmer = ThreadPoolExecutor(1, "confirm")
+        self._confirming: dict[bytes, Future[pb.Reply]] = {}
+        self._lock = threading.Lock()
+
+    def stop(self) -> None:
+        self._runs.stop(STOP_SECONDS)
+
+    def handle(
+        self, rpc: Rpc, data: bytes, caller: str, hold: float, objection: str | None = None
+    ) -> bytes:
+        """Answers within `hold` seconds, if only to say NOT_YET, and lets no exception out.
+
+        `objection` says why this caller is not the agent's coordinator, if it is not.
+        """
+        try:
+            if self._audit:
+                self._audit.record("received", rpc, caller, data)
+            reply = self._reply(rpc, data, caller, hold, objection).SerializeToString()
+            if self._audit:
+                self._audit.record("sent", rpc, caller, reply)
+        except StorageError as error:
+            log.error("%s could not be audited, and gets no answer: %s", rpc, error)
+            return pb.Reply(refusal=pb.REFUSAL_STORAGE).SerializeToString()
+        except Exception:
+            log.exception("%s could not be audited, and gets no answer", rpc)
+            return pb.Reply(refusal=pb.REFUSAL_FAILED).SerializeToString()
+        return reply
+
+    def _reply(
+        self, rpc: Rpc, data: bytes, caller: str, hold: float, objection: str | None
+    ) -> pb.Reply:
+        try:
+            if objection:
+                raise Refused(pb.REFUSAL_STRANGER, objection)
+            return self._dispatch(rpc, data, hold)
+        except Refused as refused:
+            routine = refused.reason == pb.REFUSAL_OUT_OF_STEP
+            level = logging.INFO if routine else logging.WARNING
+            log.log(level, "refused %s from %s: %s", rpc, caller, refused)
+            return pb.Reply(refusal=refused.reason)
+        except BadRequest as error:
+            log.warning("refused %s from %s: %s", rpc, caller, error)
+            return pb.Reply(refusal=pb.REFUSAL_BAD_REQUEST)
+        except LookAheadMissing as error:
+            log.warning("the look-ahead must be shorter: %s", str(error).partition("\n")[0])
+            return pb.Reply(refusal=pb.REFUSAL_LOOK_AHEAD)
+        except InputError as error:
+            self._on_bad_input(error)
+            return pb.Reply(refusal=_INPUT_REFUSALS.get(type(error), pb.REFUSAL_BAD_INPUT))
+        except Exception:
+            log.exception("%s failed", rpc)
+            return pb.Reply(refusal=pb.REFUSAL_FAILED)
+
+    def _dispatch(self, rpc: Rpc, data: bytes, hold: float) -> pb.Reply:
+        match rpc:
+            case "Open":
+                return _await(self._open(codec.parse(pb.Opening, data)), hold)
+            case "Ask":
+                return _await(self._runs.ask(codec.parse(pb.Request, data)), hold)
+            case "Close":
+                self._runs.close(codec.parse(pb.Closing, data))
+                return pb.Reply()
+            case "Renew":
+                self._runs.renew(codec.parse(pb.Lease, data))
+                return pb.Reply()
+            case "List":
+                after = min(codec.parse(pb.Listing, data).after, MAX_NUMBER)
+                return codec.encode_reply(Reply(assents=self.record.assents(after)))
+            case "Confirm":
+                return self._confirm(data, hold)
+
+    def _open(self, opening: pb.Opening) -> Future[pb.Reply]:
+        if self.record.needs_signatures and not opening.HasField("first_instant"):
+            raise Refused(
+                pb.REFUSAL_VERSION,
+                "it is of the first release, and cannot bring the other operator's signature; "
+                "upgrade it, or take that operator's certificate out of --certs",
+            )
+        return self._runs.open(opening)
+
+    def _confirm(self, data: bytes, hold: float) -> pb.Reply:
+        """The operator's own command may outlast the call, whose repeats then wait for it."""
+        message = codec.parse(pb.Confirmation, data)
+        if len(message.agreement) != 32 or len(message.signature) > codec.MAX_SIGNATURE_BYTES:
+            raise codec.Malformed("the agreement's id or its signature has the wrong length")
+
+        def confirm() -> pb.Reply:
+            return codec.encode_reply(
+                self.record.confirm(message.agreement.hex(), message.signature)
+            )
+
+        with self._lock:
+            job = self._confirming.get(data) or self._confirmer.submit(confirm)
+            self._confirming = {data: job}
+        try:
+            return _await(job, hold)
+        finally:
+            if job.done():
+                self._confirming.pop(data, None)
+
+
+def _await(job: Future[pb.Reply], seconds: float) -> pb.Reply:
+    try:
+        job.exception(seconds)
+    except (TimeoutError, CancelledError):
+        return pb.Reply(refusal=pb.REFUSAL_NOT_YET)
+    return job.result()
