@@ -10,7 +10,6 @@ import numpy as np
 from benchmarks.direct import agree, open_agents
 from benchmarks.measure import ROOT, heading, row, with_disclosure
 from energy_agent.model.site import Microgrid
-from mwen_common.protocol.messages import Kind
 from mwen_common.vectors import Vector
 from water_agent.model.site import Waterworks
 
@@ -20,9 +19,9 @@ def findings(case: Path, level: str) -> Iterator[tuple[str, str]]:
         copy = with_disclosure(case, level, Path(scratch, "case"))
         energy, water, horizon = agents = open_agents(copy, Path(scratch))
         agree(copy, Path(scratch), agents)
-    prices = np.array([price for _, reply in energy.exchanges for price in reply.prices])
-    mixes = np.array([power for _, reply in energy.exchanges for power in reply.powers])
-    answers = (reply for request, reply in water.exchanges if request.kind is not Kind.RANGES)
+    prices = np.array([price for _, reply in energy.party.exchanges for price in reply.prices])
+    mixes = np.array([power for _, reply in energy.party.exchanges for power in reply.powers])
+    answers = (reply for request, reply in water.party.exchanges if request.kind != "RANGES")
     powers = np.array([power for reply in answers for power in reply.powers])
     microgrid = Microgrid.read(case / "energy" / "energy.toml", horizon).case
     waterworks = Waterworks.read(case / "water" / "water.toml", horizon)
@@ -48,10 +47,13 @@ def findings(case: Path, level: str) -> Iterator[tuple[str, str]]:
         yield f"Round-trip efficiency of {battery.name}", "exactly" if shown else "no"
     yield "Shape of the load", shape(prices, microgrid.load)
     yield "Water's greatest power", f"{powers.max():.1f} of {waterworks.model().most:.1f} kW"
-    ranges = [reply.powers for request, reply in water.exchanges if request.kind is Kind.RANGES]
+    ranges = [reply.powers for request, reply in water.party.exchanges if request.kind == "RANGES"]
     yield "The ranges of its power", f"all {len(ranges[0]) // 2}" if ranges else "no"
     quotes = [
-        p for request, reply in water.exchanges if request.kind is Kind.QUOTE for p in reply.powers
+        p
+        for request, reply in water.party.exchanges
+        if request.kind == "QUOTE"
+        for p in reply.powers
     ]
     used = horizon.step_hours * np.sum(quotes, axis=1)
     yield "Water's range of energy", f"{used.min():.0f} to {used.max():.0f} kWh"

@@ -16,7 +16,6 @@ from matplotlib.figure import Figure
 import mwen
 from benchmarks.direct import agree, open_agents
 from benchmarks.measure import ROOT, above, heading, percent, row
-from mwen_common.protocol.messages import Kind
 
 METHODS = {"admm": "Standard ADMM", "ob-admm": "OB-ADMM"}
 RHO, WINDOW = 0.01, 50
@@ -43,12 +42,12 @@ def trial(case: Path, method: str, rho: float, window: int) -> Trial:
     best = optimum(case).cost
     if best is None or not result.days:
         raise SystemExit(f"{case} has no plan")
-    *_, last = (request for request, _ in energy.exchanges if request.kind is Kind.OFFER)
+    *_, last = (request for request, _ in energy.party.exchanges if request.kind == "OFFER")
     return Trial(
         above(result.days[0].admm_cost, best),
         horizon.step_hours * last.powers[0].sum(),
         [point.residual for point in outcome.history[-outcome.iterations :]],
-        [cost / best for cost in energy.step_costs],
+        [cost / best for cost in energy.party.step_costs],
     )
 
 

@@ -1,25 +1,42 @@
-"""What one more kWh for the water system would cost, with the same units running.
+"""Answers the calls that only a coordinator of the first release makes to energy."""
 
-It answers `TARIFF` and `MARGIN`, which only a coordinator of the first release sends.
-"""
-
-from energy_agent.model.formulation import EnergyModel
-from energy_agent.search.restricted_master import Commitment, allow_scarcity
+from energy_agent.search.restricted_master import allow_scarcity
+from energy_agent.search.state import SearchState
+from mwen_common.agent.session import ready
+from mwen_common.protocol.calls.answers import CommitmentChange
+from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.compat import FirstReleaseEnergy
+from mwen_common.protocol.messages import NotFound
 from mwen_common.solver.lp import Relaxation
 from mwen_common.vectors import Vector
 
 
-def marginal_prices(
-    model: EnergyModel,
-    commitment: Commitment,
-    powers: tuple[Vector, ...],
-    duals: Vector | None,
-) -> list[Vector]:
-    """The multipliers of each P_water vector.
+class FirstReleaseHandler(Handler):
+    def __init__(self, state: SearchState) -> None:
+        self._state = state
+
+    @answers(FirstReleaseEnergy.commit_for_pattern)
+    def commit_for_pattern(self) -> CommitmentChange:
+        return self._state.commit_for(ready(self._state.pattern))
+
+    @answers(FirstReleaseEnergy.step_prices)
+    def step_prices(self, powers: tuple[Vector, ...]) -> tuple[Vector, ...]:
+        return _prices_at(self._state, powers, ready(self._state.columns.last_mix).duals)
+
+    @answers(FirstReleaseEnergy.marginal_prices)
+    def marginal_prices(self, powers: tuple[Vector, ...]) -> tuple[Vector, ...]:
+        return _prices_at(self._state, powers, None)
+
+
+def _prices_at(
+    state: SearchState, powers: tuple[Vector, ...], duals: Vector | None
+) -> tuple[Vector, ...]:
+    """Finds what one more kWh would cost at each power, with the same units running.
 
     With `duals`, the constraints that link steps give way to their prices: stored energy, say,
-    keeps its value. Each step's price then depends on that step's power alone, as in a tariff.
+    keeps its value. Each step's price then depends on that step's power alone.
     """
+    model, commitment = state.model, ready(state.commitment)
     problem = model.problem.copy()
     unserved, cost = allow_scarcity(model, problem)
     if duals is not None:
@@ -36,6 +53,6 @@ def marginal_prices(
     for power in powers:
         lp.bound(asked, power, power)
         if lp.minimise(cost) is None:
-            return []
+            raise NotFound
         prices.append(lp.dual("asked") / model.horizon.step_hours)
-    return prices
+    return tuple(prices)

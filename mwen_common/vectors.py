@@ -18,3 +18,13 @@ def is_tied(price: Vector) -> NDArray[np.bool_]:
     alike = np.searchsorted(prices, price + close, "right") - np.searchsorted(prices, price - close)
     tied: NDArray[np.bool_] = alike > 1
     return tied
+
+
+def as_power(values: Vector) -> Vector:
+    """Returns a P_water vector as it is sent."""
+    return tidy(np.maximum(values, 0.0))
+
+
+def relative_gap(excess: float, size: float) -> float:
+    """Returns the excess over a bound as a share of a size, which may be 0."""
+    return 0.0 if excess <= 0 else excess / size if size else np.inf

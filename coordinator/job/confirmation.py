@@ -11,13 +11,15 @@ from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TypeVar
 
+from coordinator import compat
 from coordinator.link.agent_client import AgentClient, Connection
 from coordinator.link.channel import UnknownRpc
 from coordinator.output.record import Assents, CoordinatorRecord
 from mwen_common.clock import local, shown
 from mwen_common.errors import PeerError
 from mwen_common.protocol.agreement import MAX_LISTED, Agreement, Assent, Standing
-from mwen_common.protocol.messages import Status
+from mwen_common.protocol.messages import NotFound
+from mwen_common.protocol.terms import Capabilities
 from mwen_common.record.in_force import Entry, Mode
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
@@ -35,7 +37,9 @@ class NotConfirmed(PeerError):
 class Confirmer:
     connection: Connection
     record: CoordinatorRecord
-    old_agents: frozenset[Role]
+    capabilities: Mapping[Role, Capabilities]
+    declaring: frozenset[Role]
+    """The agents that have declared their capabilities. Those of any other are inferred."""
     listed: tuple[Agreement, ...]
     """What the agents had assented to from the record's last confirmed agreement on."""
 
@@ -43,14 +47,19 @@ class Confirmer:
     def catch_up(connection: Connection, record: CoordinatorRecord, mode: Mode) -> "Confirmer":
         """Whatever one agent has in force is confirmed to the other, and enters the record."""
         after = max((entry.number for entry in record.confirmed()), default=0)
+        declared = _ask_both(connection, AgentClient.capabilities)
         lists = _ask_both(connection, lambda client: _list(client, max(after - 1, 0)))
         by_terms: dict[Agreement, dict[Role, Assent]] = defaultdict(dict)
         for role, assents in lists.items():
             for assent in assents or ():
                 by_terms[assent.agreement][role] = assent
-        old_agents = frozenset(role for role, assents in lists.items() if assents is None)
+        declaring = frozenset(role for role in declared if declared[role])
+        capabilities = {
+            role: declared[role] or compat.of_released_agent(assents is not None)
+            for role, assents in lists.items()
+        }
         listed = tuple(sorted(by_terms, key=lambda terms: terms.number))
-        confirmer = Confirmer(connection, record, old_agents, listed)
+        confirmer = Confirmer(connection, record, capabilities, declaring, listed)
         standings = [
             (by_terms[terms], confirmer._settle(terms, by_terms[terms])) for terms in listed
         ]
@@ -67,12 +76,12 @@ class Confirmer:
         return 1 + max((agreement.number for agreement in known), default=0)
 
     def confirm(self, entry: Entry) -> None:
-        """Safe to repeat. Raises NotConfirmed, or another PeerError."""
+        """Puts it in force, and is safe to repeat. Raises NotConfirmed, or another PeerError."""
         self.record.confirm(entry, self._send(entry.id, self.record.signatures_of(entry)))
         self.record.views.show()
 
     def _warn_of_losses(self) -> None:
-        """As when an agent's record has been restored from a backup."""
+        """Names what an agent lacks, as when its record has been restored from a backup."""
         for role, assents in _ask_both(self.connection, lambda client: _list(client, 0)).items():
             held = defaultdict(list)
             for assent in assents or ():
@@ -110,7 +119,7 @@ class Confirmer:
 
     def _send(self, agreement: str, signatures: Mapping[str, bytes]) -> Standing:
         def confirm(client: AgentClient) -> Standing | NotConfirmed:
-            if client.role in self.old_agents:
+            if client.role in compat.without_record(self.capabilities):
                 return "unsigned"
             signature = signatures.get(other(client.role), b"")
             message = pb.Confirmation(agreement=bytes.fromhex(agreement), signature=signature)
@@ -119,7 +128,7 @@ class Confirmer:
             if reply.assents:
                 return reply.assents[0].standing
             cause = f"does not accept {other(client.role)}'s signature; see its log"
-            if reply.status is Status.NOT_FOUND:
+            if reply.status == NotFound.status:
                 cause = "has no record of it"
             return NotConfirmed(
                 f"agreement {agreement[:12]} is not in force: {client.role} {cause}"
@@ -133,7 +142,7 @@ class Confirmer:
 
 
 def _list(client: AgentClient, after: int) -> list[Assent] | None:
-    """None from an agent of the first release."""
+    """Returns None if the agent keeps no record."""
     assents: list[Assent] = []
     while True:
         try:
@@ -151,7 +160,7 @@ def _list(client: AgentClient, after: int) -> list[Assent] | None:
 
 
 def _ask_both(connection: Connection, ask: Callable[[AgentClient], T]) -> dict[Role, T]:
-    """At once. A signal ends both calls."""
+    """Asks both at once. A signal ends both calls."""
     with ThreadPoolExecutor(2) as pool, ExitStack() as stack:
         clients = connection.clients()
         for client in clients:

@@ -6,18 +6,21 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from queue import Empty, SimpleQueue
 
+from coordinator import compat
 from coordinator.link.agent_client import Connection
 from coordinator.link.journal import Journal
-from coordinator.link.journaled_agent import BillingUnknown, Diverged, JournaledAgent
+from coordinator.link.journaled_agent import Diverged, JournaledAgent
 from coordinator.link.traffic import Traffic
-from coordinator.negotiation import Outcome, Progress, Settings, negotiate, prepare
+from coordinator.negotiation import Outcome, Progress, Settings, negotiate
+from coordinator.sign_off import collect_assents, seek_approval
 from mwen_common.errors import MwenError, PeerError
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Assent
-from mwen_common.protocol.messages import Kind, Party, Reply, Request
-from mwen_common.protocol.terms import Billing
+from mwen_common.protocol.calls import Energy, Water
+from mwen_common.protocol.messages import Reply, Request
+from mwen_common.protocol.terms import Capabilities, Contract, Terms, usable
 from mwen_common.wire.codec import VERSION
-from mwen_common.wire.endpoint import Role
+from mwen_common.wire.endpoint import Role, other
 
 MAX_FRESH_STARTS = 3
 RENEWAL_SECONDS = 10.0
@@ -29,31 +32,25 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Run:
     horizon: Horizon
+    contract: Contract | None
     settings: Settings
     number: int
-    """Of the agreement that is to come of it."""
-    old_agents: frozenset[Role]
-    """Those of the first release. They have no record, and publish where the others sign."""
-    billing: Billing | None
+    """The number of the agreement that is to come of it."""
+    capabilities: Mapping[Role, Capabilities]
+    declaring: frozenset[Role]
 
-    def without_billing(self, lacking: Role) -> "Run":
-        if self.billing and self.billing.contract:
-            log.warning(
-                "the contract does not apply to %s, which is settled at marginal prices: "
-                "%s's operator must upgrade mwen",
-                self.horizon.start,
-                lacking,
-            )
-        return replace(self, billing=None)
+    def terms_for(self, role: Role) -> Terms:
+        capabilities = usable(self.capabilities[role], self.capabilities[other(role)])
+        return Terms(self.horizon, self.contract, capabilities)
 
     @property
     def terms(self) -> str:
-        """By which a journal knows it. Options that the first release lacks appear only if they
-        are used, so that its runs go on too."""
+        """Describes the run, for a journal to know it by. Options that the first release lacks
+        appear only if they are used, so that its runs go on too."""
         horizon, settings = self.horizon, self.settings
         options = settings.model_dump_json(exclude={"gap"} if settings.gap is None else None)
         daily = f", step {horizon.first_step} on, {horizon.calendar}" if horizon.calendar else ""
-        contract = f", {self.billing.contract}" if self.billing and self.billing.contract else ""
+        contract = f", {self.contract}" if self.contract else ""
         return f"protocol {VERSION}, {horizon}, {options}{daily}{contract}"
 
 
@@ -74,6 +71,7 @@ def run_with_recovery(
     """
     if journal.terms == run.terms:
         log.info("going on with run %s", journal.run.hex())
+        compat.forget_refusals(journal)
     else:
         _start_afresh(connection, journal, run.terms)
     try:
@@ -95,8 +93,6 @@ def _retry_on_divergence(
         except Diverged as error:
             cause = str(error)
             log.info("%s; starting afresh", cause)
-            if isinstance(error, BillingUnknown):
-                run = run.without_billing(error.role)
             _start_afresh(connection, journal, run.terms)
             run = replace(run, number=run.number + 1)  # one agent may have signed already
     raise PeerError(f"{cause}, even after {MAX_FRESH_STARTS} fresh starts")
@@ -120,7 +116,9 @@ class _Attempt:
     def __init__(self, connection: Connection, run: Run, journal: Journal) -> None:
         self._run, self._journal, self._clients = run, journal, connection.clients()
         self._energy, self._water = (
-            JournaledAgent(client, journal, run.horizon, run.billing, client.role in run.old_agents)
+            JournaledAgent(
+                client, journal, run.terms_for(client.role), client.role in run.declaring
+            )
             for client in self._clients
         )
         self._ends: SimpleQueue[Future[Ending] | Exception] = SimpleQueue()
@@ -151,35 +149,23 @@ class _Attempt:
             openings = [pool.submit(agent.open) for agent in (self._energy, self._water)]
         for opening in openings:
             opening.result()
-        energy, water = (_Watched(agent, self._ends.put) for agent in (self._energy, self._water))
+        run, on_failure = self._run, self._ends.put
+        energy = Energy(_Watched(self._energy, on_failure), run.terms_for("energy").capabilities)
+        water = Water(_Watched(self._water, on_failure), run.terms_for("water").capabilities)
         if self._journal.decision is None:
-            run = self._run
-            outcome = negotiate(energy, water, run.horizon, run.settings, report, run.billing)
+            outcome = negotiate(energy, water, run.horizon, run.settings, report)
             if self._energy.is_behind or self._water.is_behind:
                 raise Diverged("the negotiation ends sooner than before")
             self._journal.decide(outcome.model_dump_json())
         else:
             outcome = Outcome.model_validate_json(self._journal.decision)
-        outcome = prepare(energy, water, outcome)
-        is_agreed = outcome.status == "agreed"
-        assents = _sign({"energy": energy, "water": water}, self._run) if is_agreed else {}
+        outcome, assents = seek_approval(energy, water, outcome), {}
+        if outcome.status == "agreed":
+            assents = collect_assents({"energy": energy, "water": water}, run.number)
         for client in self._clients:
             client.release(self._journal.run)
         traffic = Traffic(energy=self._energy.traffic(), water=self._water.traffic())
         return Ending(self._journal.run.hex(), outcome, traffic, assents)
-
-
-def _sign(agents: Mapping[Role, Party], run: Run) -> dict[Role, Assent]:
-    """An old agent puts the plan in force at once, so it is asked last."""
-    signers = [role for role in agents if role not in run.old_agents]
-    with ThreadPoolExecutor(2) as pool:
-        request = Request(Kind.SIGN, number=run.number)
-        replies = list(pool.map(lambda role: agents[role].ask(request), signers))
-        assents = [assent for reply in replies for assent in reply.assents[:1]]
-        if len(assents) < len(signers) or len({assent.agreement.id for assent in assents}) > 1:
-            raise PeerError("the two agents did not assent to the same terms; nothing has changed")
-        list(pool.map(lambda role: agents[role].ask(Request(Kind.PUBLISH)), run.old_agents))
-    return dict(zip(signers, assents, strict=True))
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from coordinator import compat
 from coordinator.job.config import Contracts
 from coordinator.job.confirmation import Confirmer, NotConfirmed
 from coordinator.job.period import Period
@@ -18,11 +19,10 @@ from coordinator.negotiation import Progress, Settings
 from coordinator.output.record import CoordinatorRecord
 from coordinator.output.results import CoordinatorResult
 from mwen_common.clock import local, shown
-from mwen_common.errors import InputError, LookAheadMissing, PeerError, StorageError
+from mwen_common.errors import InputError, LookAheadMissing, StorageError
 from mwen_common.files import os_errors_explained
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Agreement
-from mwen_common.protocol.terms import Billing
 from mwen_common.record.agreement_record import open_record
 from mwen_common.record.health import Health
 from mwen_common.record.in_force import Entry, Mode, is_outdated, overlapping, overlay
@@ -40,7 +40,7 @@ def coordinate(
     connection: Connection,
     report: Callable[[Progress], None],
 ) -> bool:
-    """Whether the whole period is agreed, on the terms in this coordinator.toml.
+    """Agrees the period on the terms in this coordinator.toml, and says whether all of it is.
 
     Raises InputError or PeerError.
     """
@@ -88,11 +88,7 @@ class _Job:
         return bool(entry)
 
     def daily(self, windows: Sequence[Horizon]) -> bool:
-        for role in self.confirmer.old_agents:
-            raise PeerError(
-                f"--from needs a record, which {role} lacks: its operator must upgrade mwen, "
-                "or the address is not that agent's"
-            )
+        compat.require_records(self.confirmer.capabilities)
         if not all(self._stands(window) or self._agree_day(window) for window in windows):
             return False
         window = windows[-1]
@@ -127,7 +123,8 @@ class _Job:
             days = []
         start, end = windows[0].first_instant, windows[-1].kept.end_instant
         in_force = {part.entry for part in overlapping(self.record.in_force(), start, end)}
-        waits = bool(in_force - set(days)) and not self.confirmer.old_agents
+        can_wait = not compat.without_record(self.confirmer.capabilities)
+        waits = can_wait and bool(in_force - set(days))
         if days and not waits and not days[-1].is_confirmed:
             days.pop()
         if 0 < len(days) < len(windows):
@@ -144,7 +141,7 @@ class _Job:
         return True
 
     def _days_so_far(self, first: Horizon) -> list[Entry]:
-        """Of this same rolling run, if it is the last that anyone has assented to."""
+        """Lists the days of this same rolling run, if it is the last that anyone assented to."""
         entries, since = self.record.entries(), first.first_instant
         if not entries or entries[-1].end <= since:
             return []
@@ -161,7 +158,7 @@ class _Job:
         return days if is_same else []
 
     def _stands(self, window: Horizon) -> bool:
-        """Whether it is agreed already, and is to stay so."""
+        """Says whether it is agreed already, and is to stay so."""
         start, end, zone = window.first_instant, window.kept.end_instant, window.zone
         parts = overlapping(self.record.in_force(), start, end)
         if self.period.replan or not parts:
@@ -193,12 +190,11 @@ class _Job:
         return self.agree(window.kept)
 
     def _negotiate(self, horizon: Horizon) -> Entry | None:
-        """Up to both agents' assent."""
+        """Takes one horizon up to both agents' assent."""
         confirmer = self.confirmer
-        billing = Billing(self.contracts.read(horizon))
-        run = Run(horizon, self.settings, confirmer.next_number(), confirmer.old_agents, billing)
-        if run.old_agents:
-            run = run.without_billing(min(run.old_agents))
+        capabilities, number = confirmer.capabilities, confirmer.next_number()
+        contract = compat.contract_for(capabilities, self.contracts.read(horizon), horizon)
+        run = Run(horizon, contract, self.settings, number, capabilities, confirmer.declaring)
         ending = run_with_recovery(confirmer.connection, run, self.journal, self._dated(horizon))
         outcome, look_ahead = ending.outcome, self.period.look_ahead
         result = CoordinatorResult.of(horizon, outcome, ending.traffic, self.settings, look_ahead)

@@ -5,8 +5,9 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
-from coordinator.link.channel import FIRST_PAUSE, Channel, GrpcChannel
-from mwen_common.errors import InputError, LookAheadMissing, MwenError, PeerError
+from coordinator.link.channel import FIRST_PAUSE, Channel, GrpcChannel, UnknownRpc
+from mwen_common.errors import InputError, LookAheadMissing, MwenError
+from mwen_common.protocol.terms import Capabilities
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.codec import Rpc
@@ -31,10 +32,6 @@ _REFUSALS = {
 
 class OutOfStep(Exception):
     """The agent does not know the run, or stands at another round of it."""
-
-
-class RequestRefused(PeerError):
-    """The agent does not take this request, or does not know its kind."""
 
 
 class AgentClient:
@@ -63,6 +60,13 @@ class AgentClient:
             self._channel.closed.wait(FIRST_PAUSE)
         raise self.failure(f"gave no answer in {MAX_SOLVE_SECONDS / 3600:g} hours")
 
+    def capabilities(self) -> Capabilities | None:
+        """Asks what the agent can do. Returns None if it is too old to say."""
+        try:
+            return codec.decode_capabilities(self.call("Capabilities", b"").capabilities)
+        except UnknownRpc:
+            return None
+
     def release(self, run: bytes) -> None:
         """Tells the agent that a run is over. If it does not hear, the run lapses there."""
         self._channel.notify("Close", pb.Closing(run=run).SerializeToString())
@@ -80,8 +84,7 @@ class AgentClient:
             return InputError(
                 f"{self.role} cannot plan this horizon from its files; see that operator's log"
             )
-        failure = self.failure(_REFUSALS.get(reason, f"refused, for the unknown reason {reason}"))
-        return RequestRefused(*failure.args) if reason == pb.REFUSAL_BAD_REQUEST else failure
+        return self.failure(_REFUSALS.get(reason, f"refused, for the unknown reason {reason}"))
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,16 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 
-from coordinator.link.agent_client import AgentClient, OutOfStep, RequestRefused
+from coordinator.link.agent_client import AgentClient, OutOfStep
 from coordinator.link.journal import Exchange, Journal
 from coordinator.link.traffic import PartyTraffic
-from mwen_common.horizon import Horizon
-from mwen_common.protocol.messages import UNKNOWN_TO_OLD_AGENTS, OutOfTime, Reply, Request, Status
-from mwen_common.protocol.terms import Billing
+from mwen_common.protocol.messages import OutOfTime, Reply, Request
+from mwen_common.protocol.terms import Terms
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
-from mwen_common.wire.endpoint import Role
 
 MAX_REPLAYS = 5
-"""For one request. An agent that dies of that request would otherwise be revived for ever."""
-UNKNOWN_KIND = pb.Reply(refusal=pb.REFUSAL_BAD_REQUEST).SerializeToString()
-"""How an older agent answers a kind of request that it lacks. That takes up no round number."""
+"""An agent that dies of one request would otherwise be revived for ever."""
 
 log = logging.getLogger(__name__)
 
@@ -28,27 +24,15 @@ class Diverged(Exception):
     """The run does not go as its journal says that it went, so it cannot be continued."""
 
 
-class BillingUnknown(Diverged):
-    """An agent has refused the opening, as one does that is older than `Billing`."""
-
-    def __init__(self, role: Role) -> None:
-        super().__init__(f"{role} does not know the terms of billing")
-        self.role = role
-
-
 class JournaledAgent:
     """A Party that answers from the journal as far as that goes, and then calls the agent."""
 
     def __init__(
-        self,
-        client: AgentClient,
-        journal: Journal,
-        horizon: Horizon,
-        billing: Billing | None = None,
-        is_old: bool = False,
+        self, client: AgentClient, journal: Journal, terms: Terms, declares: bool = True
     ) -> None:
-        self._billing, self._is_old = billing, is_old
-        self._client, self._journal, self._horizon = client, journal, horizon
+        """`declares` says that the agent has declared its capabilities."""
+        self._client, self._journal, self._horizon = client, journal, terms.horizon
+        self._opening = codec.encode_opening(journal.run, terms, declares).SerializeToString()
         self._history = journal.exchanges[client.role]
         self._asked = 0 if journal.decision is None else len(self._history)
         self._round = len(self._answered())
@@ -56,7 +40,7 @@ class JournaledAgent:
 
     @property
     def is_behind(self) -> bool:
-        """Whether the journal holds requests that have not been made again."""
+        """Says whether the journal holds requests that have not been made again."""
         return self._asked < len(self._history)
 
     def open(self) -> None:
@@ -77,8 +61,6 @@ class JournaledAgent:
                 raise Diverged("the negotiation takes another course than before")
             if exchange.reply is None:
                 raise OutOfTime
-            if exchange.reply == UNKNOWN_KIND:
-                return Reply(Status.DECLINED)
             return codec.decode_reply(pb.Reply.FromString(exchange.reply), self._horizon.steps)
 
     def traffic(self) -> PartyTraffic:
@@ -87,11 +69,11 @@ class JournaledAgent:
             rounds=len(requests),
             bytes_sent=sum(request.ByteSize() for request in requests),
             bytes_received=sum(len(exchange.reply or b"") for exchange in self._history),
-            requests=Counter(codec.kind_of(request).name for request in requests),
+            requests=Counter(codec.kind_of(request) for request in requests),
         )
 
     def _fetch(self, request: bytes, deadline: float | None) -> bytes | None:
-        """The agent's reply, or None if the deadline passes first."""
+        """Returns the agent's reply, or None if the deadline passes first."""
         for _ in range(1 + MAX_REPLAYS):
             try:
                 if not self._in_step:
@@ -113,15 +95,7 @@ class JournaledAgent:
         self._in_step = True
 
     def _open(self) -> None:
-        opening = codec.encode_opening(
-            self._journal.run, self._horizon, self._billing, self._is_old
-        )
-        try:
-            self._client.call("Open", opening.SerializeToString())
-        except RequestRefused:
-            if self._billing:
-                raise BillingUnknown(self._client.role) from None
-            raise
+        self._client.call("Open", self._opening)
         self._round = 0
 
     def _send(self, request: bytes, deadline: float | None) -> bytes:
@@ -129,13 +103,7 @@ class JournaledAgent:
             raise OutOfTime  # before a round number is spent on it
         self._round += 1
         message = self._framed(request, self._round)
-        try:
-            reply = self._client.call("Ask", message.SerializeToString(), deadline)
-        except RequestRefused:
-            if codec.kind_of(message) not in UNKNOWN_TO_OLD_AGENTS:
-                raise
-            self._round -= 1
-            return UNKNOWN_KIND
+        reply = self._client.call("Ask", message.SerializeToString(), deadline)
         codec.decode_reply(reply, self._horizon.steps)  # nothing unsound may enter the journal
         return reply.SerializeToString()
 
@@ -145,9 +113,7 @@ class JournaledAgent:
         return message
 
     def _answered(self) -> list[Exchange]:
-        return [
-            exchange for exchange in self._history if exchange.reply not in (None, UNKNOWN_KIND)
-        ]
+        return [exchange for exchange in self._history if exchange.reply is not None]
 
     @contextlib.contextmanager
     def _checked(self) -> Iterator[None]:

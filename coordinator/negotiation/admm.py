@@ -6,8 +6,9 @@ from statistics import fmean
 import numpy as np
 
 from coordinator.negotiation.settings import Settings, StopReason
-from coordinator.negotiation.state import Negotiation, Plan
-from mwen_common.protocol.messages import Kind, Status
+from coordinator.negotiation.state import Incumbent, Negotiation
+from mwen_common.protocol.calls import Agent
+from mwen_common.protocol.calls.answers import Iterate
 from mwen_common.vectors import Vector
 
 
@@ -22,8 +23,8 @@ class Parameters:
     max_iterations: int = 1000
 
     @staticmethod
-    def scaled_to(start: Plan, step_hours: float) -> "Parameters":
-        """For a good start, in whatever currency and at whatever size."""
+    def scaled_to(start: Incumbent, step_hours: float) -> "Parameters":
+        """Scales them to a good start, in whatever currency and at whatever size."""
         price, power = float(np.abs(start.price).mean()) or 1.0, float(start.power.max()) or 1.0
         bill = price * power * len(start.power) * step_hours
         return Parameters(price / power, 1e-7 * bill, 10, 1e-8 * power, 100)
@@ -58,11 +59,11 @@ class StoppingRule:
 class Admm:
     """The multiplier is kept as a price, which is the paper's -λ."""
 
-    def __init__(self, negotiation: Negotiation, settings: Settings, start: Plan | None) -> None:
-        self._negotiation, self._settings, self._start = negotiation, settings, start
+    def __init__(self, negotiation: Negotiation, start: Incumbent | None) -> None:
+        self._negotiation, self._settings, self._start = negotiation, negotiation.settings, start
         hours, zeros = negotiation.horizon.step_hours, np.zeros(negotiation.horizon.steps)
         parameters = Parameters.scaled_to(start, hours) if start else Parameters()
-        self._parameters = parameters.overridden_by(settings)
+        self._parameters = parameters.overridden_by(self._settings)
         self._price, self._p_water = (start.price, start.power) if start else (zeros, zeros)
         self._mismatch = zeros
         self._energy_point = (start.power, start.price) if start else None
@@ -71,12 +72,12 @@ class Admm:
         self.iterations = 0
 
     def run(self) -> StopReason:
-        """Iterate until the rule is met, and offer energy the plan that water ends on."""
+        """Iterates until the rule is met, and has energy evaluate the plan that water ends on."""
         negotiation, water = self._negotiation, self._negotiation.water
         negotiation.begin(self._settings.method.upper())
         if self._start:
-            for peer in negotiation.energy, water:
-                peer.ask(Kind.RESUME, (self._start.power,))
+            for agent in negotiation.agents:
+                agent.start_admm(self._start.power)
         rule = StoppingRule(self._parameters, self._settings.method == "ob-admm")
         reason = None
         while reason is None and self.iterations < self._parameters.max_iterations:
@@ -85,43 +86,46 @@ class Admm:
             reason = rule.verdict(residual, change)
         plan = self._p_water
         if not (self._start and np.array_equal(plan, self._start.power)):
-            (plan,) = water.expect(water.ask(Kind.REALISE, (plan,)), powers=1).powers
-        negotiation.offer(plan, "admm")
+            plan = water.project(plan).power
+        negotiation.evaluate(plan, "admm", negotiation.energy.evaluate)
         return reason or "iteration_limit"
 
     def _iterate(self) -> tuple[float, float | None]:
-        """One iteration's residual, and its change of the objective if that is known."""
+        """Returns one iteration's residual, and its change of the objective if that is known."""
         self.iterations += 1
         energy, water, rho = self._negotiation.energy, self._negotiation.water, self._parameters.rho
-        kind, price, before = self._kind(), self._price, self._p_water
-        if self._is_at_rest and kind is Kind.STEP:
+        price, before = self._price, self._p_water
+        if self._is_at_rest and not (self._settings.exact_steps or self._searches):
             return 0.0, 0.0
 
-        reply = energy.ask(kind, (self._p_water,), (price,), rho)  # eq. 37
-        (p_energy,) = energy.expect(reply, powers=1).powers
+        iterate = self._step(energy, self._p_water)  # eq. 37
+        p_energy = iterate.power
         change = self._objective_change(p_energy, price - rho * (p_energy - self._p_water))
-        answer = water.ask(kind, (p_energy,), (price,), rho)  # eq. 38
-        (self._p_water,) = water.expect(answer, powers=1).powers
+        self._p_water = self._step(water, p_energy).power  # eq. 38
 
         mismatch = p_energy - self._p_water  # eq. 40
         self._price = price - rho * mismatch  # eq. 39
         drift, self._mismatch = mismatch - self._mismatch, mismatch  # eq. 41
         residual = float(np.sqrt(mismatch @ mismatch + drift @ drift))  # eq. 42
         self._is_at_rest = not residual and np.array_equal(before, self._p_water)
-        return residual, None if reply.status is Status.SWITCHED else change
+        return residual, None if iterate.units_switched else change
 
     def _objective_change(self, power: Vector, marginal_cost: Vector) -> float | None:
-        """The trapezoid rule. Eq. 37's optimality condition gives energy's marginal cost."""
+        """Applies the trapezoid rule to the marginal cost that eq. 37's optimum implies."""
         before, self._energy_point = self._energy_point, (power, marginal_cost)
         if before is None:
             return None
         mean_cost = (marginal_cost + before[1]) / 2
         return self._negotiation.horizon.step_hours * float(mean_cost @ (power - before[0]))
 
-    def _kind(self) -> Kind:
+    def _step(self, agent: Agent, target: Vector) -> Iterate:
+        step = agent.search_step if self._searches else agent.convex_step
+        if self._settings.exact_steps:
+            step = agent.exact_step
+        return step(target, self._price, self._parameters.rho)
+
+    @property
+    def _searches(self) -> bool:
         """From zero, on/off states are chosen afresh often at first, and then ever more seldom."""
         n = self.iterations
-        if self._settings.exact_steps:
-            return Kind.EXACT_STEP
-        searches = n <= 5 or n % (5 if n <= 30 else 25 if n <= 100 else 100) == 0
-        return Kind.SEARCH_STEP if searches and not self._start else Kind.STEP
+        return not self._start and (n <= 5 or n % (5 if n <= 30 else 25 if n <= 100 else 100) == 0)

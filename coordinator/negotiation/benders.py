@@ -1,158 +1,152 @@
-"""Tariff rounds: Benders decomposition with water as its master. `docs/method.md` explains it.
+"""Benders decomposition, with water as its master. `docs/method.md` explains it.
 
-Energy writes tariffs that never overstate its cost. Water finds its cheapest real plans under the
-dearest of them, and energy answers each plan with a tariff that shows that plan's cost.
+Energy makes cuts that never overstate its cost. Water finds its cheapest real plans under the
+dearest of them, and energy answers each plan with a cut that shows that plan's cost.
 """
 
+import math
 from contextlib import suppress
 
-import numpy as np
-
-from coordinator.negotiation.column_generation import polish, probe, relax
-from coordinator.negotiation.state import Negotiation, NoPlanFound
-from mwen_common.protocol.messages import GAPS, Kind, Reply, Status, less_gap
+from coordinator.negotiation import stopping
+from coordinator.negotiation.column_generation import polish, probe, solve_relaxation
+from coordinator.negotiation.settings import SearchEnd
+from coordinator.negotiation.state import Negotiation
+from mwen_common.protocol.calls.answers import (
+    CommitmentChange,
+    Cut,
+    Division,
+    Plans,
+    Proved,
+    Review,
+    less_gap,
+)
+from mwen_common.protocol.messages import NotFound
 from mwen_common.vectors import Vector
 
-COMMITMENTS_PER_ROUND = 4
+COMMITMENTS_PER_ITERATION = 4
 SEARCHES_PER_COMMITMENT = 4
+SOLVED = 3e-5
+"""The least gap that water reports. A master with this gap would gain nothing from more search."""
 
 
 class _BoundMet(Exception):
-    """The best plan meets energy's bound, in the midst of a round."""
+    """The incumbent meets energy's bound, in the midst of an iteration."""
 
 
-def run_tariff_rounds(negotiation: Negotiation, price: Vector) -> None:
-    """Raises NoPlanFound if they come to a dead end, as when energy cannot write a tariff."""
-    with suppress(_BoundMet):
-        _run(negotiation, price)
-
-
-def _run(negotiation: Negotiation, price: Vector) -> None:
-    """Water searches under the tariffs for all commitments in the background. Meanwhile single
-    commitments are tried, whose tariffs are exact."""
-    energy, water = negotiation.energy, negotiation.water
+def run_benders(negotiation: Negotiation, price: Vector) -> SearchEnd:
+    """Raises NotFound at a dead end, as when energy cannot make a cut."""
     negotiation.begin("tariff rounds")
-    ranges = water.ask(Kind.RANGES)
-    water.expect(ranges, powers=len(ranges.powers))
-    energy.ask(Kind.RANGES, ranges.powers)
-    can_vary = not np.array_equal(ranges.powers[::2], ranges.powers[1::2])
-    if can_vary:
+    envelope = negotiation.water.envelope()
+    negotiation.energy.begin_benders(envelope)
+    if can_vary := bool(envelope.width.any()):
         probe(negotiation, price)
-        if negotiation.is_bound_met() or negotiation.is_within_gap():
-            return
+        bound = negotiation.energy.update_bound()
+        if ended := stopping.by_bound(negotiation, bound) or stopping.by_gap(negotiation):
+            return ended
+    try:
+        return _iterate(negotiation, can_vary)
+    except _BoundMet:
+        return "proved"
 
-    overall = Benders.open(negotiation, can_vary)
+
+def _iterate(negotiation: Negotiation, can_vary: bool) -> SearchEnd:
+    """Has water solve the master for all commitments in the background, and meanwhile tries single
+    commitments, whose cuts are exact."""
+    overall = Master.open(negotiation, can_vary)
     while overall:
-        searching = overall.is_promising
-        if searching:
-            overall.start()
+        if is_searching := overall.is_promising:
+            negotiation.water.start_master()
         has_commitments = _try_commitments(negotiation, can_vary)
-        if searching and overall.finish() is Status.CLOSED:
-            return
-        verdicts = {peer.ask(Kind.REVIEW).status for peer in (energy, water)}
+        if is_searching and overall.collect() is Proved.NO_CHEAPER_PLAN:
+            return "proved"
+        reviews = {agent.review() for agent in negotiation.agents}
         negotiation.show_progress()
-        if _is_over(negotiation, verdicts) or not (overall.is_promising or has_commitments):
-            return
-        if Status.SWITCHED in verdicts:  # the best plan so far rules out some of the blocks
+        if ended := stopping.by_review(negotiation, reviews):
+            return ended
+        if not (overall.is_promising or has_commitments):
+            return "exhausted"
+        if Review.DIVIDE_AFRESH in reviews:
             overall.drop()
-            overall = Benders.open(negotiation, can_vary)
-    raise NoPlanFound
-
-
-def _is_over(negotiation: Negotiation, verdicts: set[Status]) -> bool:
-    """A time limit takes the place of the agents' default effort. That is extended while energy
-    says, by BEST, that the plans are still getting much cheaper."""
-    is_spent = Status.SETTLED in verdicts and Status.BEST not in verdicts
-    is_settled = is_spent and negotiation.settings.time_limit is None
-    ended = verdicts & {Status.CLOSED, Status.DECLINED}
-    return is_settled or bool(ended) or negotiation.is_within_gap()
+            overall = Master.open(negotiation, can_vary)
+    raise NotFound
 
 
 def _try_commitments(negotiation: Negotiation, can_vary: bool) -> bool:
-    """A round's share of them. False if energy has none left to try."""
-    for _ in range(COMMITMENTS_PER_ROUND):
-        if negotiation.energy.ask(Kind.RECALL).status is Status.NOT_FOUND:
+    """Tries one iteration's share of them, and returns False if energy has none left."""
+    for _ in range(COMMITMENTS_PER_ITERATION):
+        if negotiation.energy.next_commitment() is CommitmentChange.NONE_FOUND:
             return False
         if can_vary:  # water's relaxation rules out most commitments
-            with suppress(NoPlanFound):
-                relax(negotiation, tolerance=1e-4)
-        if benders := Benders.open(negotiation, can_vary):
-            benders.run(SEARCHES_PER_COMMITMENT)
-            benders.drop()
+            with suppress(NotFound):
+                solve_relaxation(negotiation, tolerance=1e-4)
+        if master := Master.open(negotiation, can_vary):
+            for _ in range(SEARCHES_PER_COMMITMENT):
+                negotiation.water.start_master()
+                if not isinstance(master.collect(), Plans) or not master.is_promising:
+                    break
+            master.drop()
             if can_vary:  # such searches take several times as long
                 break
     return True
 
 
-class Benders:
-    """One set of blocks, open at both agents. Their requests go to the set opened last."""
+class Master:
+    """One master problem, open at both agents. Their calls go to the one that was opened last."""
 
-    def __init__(self, negotiation: Negotiation, blocks: Reply, can_vary: bool) -> None:
+    def __init__(self, negotiation: Negotiation, division: Division, can_vary: bool) -> None:
         self._negotiation, self._can_vary = negotiation, can_vary
         self._energy, self._water = negotiation.energy, negotiation.water
-        self._is_convex, (self._price,) = blocks.status is Status.OK, blocks.prices
+        self._is_convex, self._price = not division.units_may_switch, division.price
         self.is_promising = True
         """Whether another search could find anything new."""
 
     @staticmethod
-    def open(negotiation: Negotiation, can_vary: bool) -> "Benders | None":
-        """None if energy knows already that there is no better plan to be had."""
-        energy = negotiation.energy
-        blocks = energy.ask(Kind.BLOCKS)
-        if not blocks.powers:
+    def open(negotiation: Negotiation, can_vary: bool) -> "Master | None":
+        """Returns None if energy has no cut for it, or knows that it holds no better plan."""
+        if not isinstance(division := negotiation.energy.open_blocks(), Division):
             return None
-        benders = Benders(negotiation, energy.expect(blocks, len(blocks.powers), 1), can_vary)
-        negotiation.water.ask(Kind.BLOCKS, blocks.powers, blocks.prices)
-        if not benders._pass_on_tariff():
-            benders.drop()
+        negotiation.water.open_master(division.blocks, division.price)
+        master = Master(negotiation, division, can_vary)
+        if not master._pass_on(negotiation.energy.opening_cut()):
+            master.drop()
             return None
-        while benders._pass_on_tariff():
+        while master._pass_on(negotiation.energy.opening_cut()):
             pass
-        return benders
+        return master
 
-    def run(self, searches: int) -> None:
-        for _ in range(searches):
-            self.start()
-            if self.finish() in (Status.CLOSED, Status.NOT_FOUND) or not self.is_promising:
-                return
-
-    def start(self) -> None:
-        self._water.ask(Kind.SEARCH)
-
-    def finish(self) -> Status:
-        """Collect water's plans, and have energy dispatch for each and answer it with a tariff."""
-        found = self._water.ask(Kind.COLLECT)
-        if found.status is Status.CLOSED:
-            self._energy.ask(Kind.PROOF)
-        elif found.status in GAPS:
-            plan = self._water.expect(found, len(found.powers) or 1).powers[0]
-            self._energy.ask(Kind.PROOF, (plan, less_gap(plan, self._price, found.status)))
-        answered = [self._answer(plan, n == 0) for n, plan in enumerate(found.powers)]
-        # Without a new tariff water searches harder, which helps only if it fell short of a proof.
-        fell_short = found.status not in (Status.CLOSED, Status.WITHIN_30_PPM)
-        tries_harder = fell_short and (self._is_convex or not found.powers)
-        self.is_promising = any(answered) or tries_harder or not self._can_vary
-        return found.status
+    def collect(self) -> Plans | Proved | None:
+        """Collects water's plans, and has energy evaluate each and answer it with a cut."""
+        found = self._water.collect_plans()
+        plans, gap = (found.powers, found.gap) if isinstance(found, Plans) else ((), math.inf)
+        if is_closed := found is Proved.NO_CHEAPER_PLAN:
+            self._energy.learn_master_closed()
+        elif gap < math.inf:
+            self._energy.learn_master_bound(plans[0], less_gap(plans[0], self._price, gap))
+        has_new_cut = [self._cut_off(plan, n == 0) for n, plan in enumerate(plans)]
+        # Without a new cut water searches harder, which helps only if it fell short of a proof.
+        tries_harder = not is_closed and gap > SOLVED and (self._is_convex or not plans)
+        self.is_promising = any(has_new_cut) or tries_harder or not self._can_vary
+        return found
 
     def drop(self) -> None:
-        for peer in self._energy, self._water:
-            peer.ask(Kind.DROP_BLOCKS)
+        for agent in self._negotiation.agents:
+            agent.drop_blocks()
 
-    def _answer(self, plan: Vector, is_cheapest: bool) -> bool:
-        """Whether water has a new tariff. Column generation finds the best flows for an on/off
-        pattern in far less time than tariffs would, so it is used for the cheapest plan's."""
-        self._negotiation.offer(plan, "price_rounds", kind=Kind.APPRAISE)
-        is_new = False
+    def _cut_off(self, plan: Vector, is_cheapest: bool) -> bool:
+        """Says whether water has a new cut. The cheapest plan is polished too, because column
+        generation finds the best flows for a pattern in far less time than cuts would."""
+        evaluate, is_new = self._energy.evaluate_candidate, False
+        self._negotiation.evaluate(plan, "price_rounds", evaluate)
         if is_cheapest and self._can_vary and self._is_convex:
-            self._water.ask(Kind.TAKE_UP, (plan,))
-            with suppress(NoPlanFound):
-                is_new = self._pass_on_tariff(polish(self._negotiation, plan, Kind.APPRAISE))
-        return self._pass_on_tariff(plan) or is_new
+            self._water.use_pattern(plan)
+            with suppress(NotFound):
+                polished = polish(self._negotiation, plan, evaluate)
+                is_new = self._pass_on(self._energy.cut_at(polished))
+        return self._pass_on(self._energy.cut_at(plan)) or is_new
 
-    def _pass_on_tariff(self, *plan: Vector) -> bool:
-        tariff = self._energy.ask(Kind.BLOCK_TARIFF, plan)
-        if tariff.status is Status.CLOSED:
+    def _pass_on(self, cut: Cut | Proved | None) -> bool:
+        if isinstance(cut, Proved):
             raise _BoundMet
-        if tariff.prices:
-            self._water.ask(Kind.BLOCK_TARIFF, tariff.powers, tariff.prices)
-        return bool(tariff.prices)
+        if cut:
+            self._water.add_cut(cut.levels, cut.prices)
+        return bool(cut)

@@ -1,78 +1,107 @@
-"""The search for a start: from water's relaxation to real plans, until energy's bound is met."""
+"""One search for the cheapest plan: price rounds, and Benders iterations if those fall short."""
 
+import math
 from contextlib import suppress
 
-import numpy as np
-
-from coordinator.negotiation.benders import run_tariff_rounds
-from coordinator.negotiation.column_generation import Mix, polish, quote, relax
+from coordinator.negotiation import stopping
+from coordinator.negotiation.benders import run_benders
+from coordinator.negotiation.column_generation import introduce, polish, solve_relaxation
 from coordinator.negotiation.penalty_rounds import run_penalty_rounds
-from coordinator.negotiation.state import Negotiation, NoPlanFound
-from mwen_common.protocol.messages import PROVEN_GAPS, Kind, Status, less_gap
+from coordinator.negotiation.settings import SearchEnd
+from coordinator.negotiation.state import Negotiation
+from mwen_common.protocol.calls.answers import Mix, less_gap
+from mwen_common.protocol.messages import Infeasible, NotFound, OutOfTime
+from mwen_common.protocol.terms import Capability
 
 
-def introduce(negotiation: Negotiation) -> None:
-    """Water's least and greatest use of energy, without which energy cannot build its model."""
-    ones = np.ones(negotiation.horizon.steps)
-    if quote(negotiation, (ones, -ones))[1].status is Status.NOT_FOUND:
-        give_up(negotiation)
+def search(negotiation: Negotiation, from_zero: bool = False) -> SearchEnd:
+    """Searches under the agents' present terminal conditions. The result is the incumbent.
+
+    A search `from_zero` only prepares for ADMM.
+    """
+    try:
+        with negotiation.budget.off_clock():
+            is_introduced = introduce(negotiation)
+        ended: SearchEnd = "exhausted"
+        if is_introduced:
+            ended = _prepare_admm(negotiation) if from_zero else _search_with_baseline(negotiation)
+        if negotiation.incumbent is None and ended != "admm":
+            negotiation.energy.update_bound()  # which may prove that there is no plan
+    except OutOfTime:
+        return "time_limit"
+    except Infeasible:
+        return "infeasible"
+    except NotFound:
+        return "exhausted"
+    return ended
 
 
-def offer_stand_alone(negotiation: Negotiation) -> None:
-    """The clock does not cut this short: the bill and the saving are measured against it."""
-    if negotiation.stand_alone_asked:
-        return
-    negotiation.stand_alone_asked = True
-    negotiation.watch_clock(False)
-    (plan,) = negotiation.water.expect(negotiation.water.ask(Kind.STAND_ALONE), powers=1).powers
-    negotiation.offer(plan, "stand_alone", kind=Kind.STAND_ALONE)
-    negotiation.watch_clock(True)
+def evaluate_baseline(negotiation: Negotiation) -> None:
+    """Has energy evaluate it once, even after the deadline, as the bill is measured against it."""
+    if not negotiation.has_baseline:
+        negotiation.has_baseline = True
+        with negotiation.budget.off_clock():
+            plan = negotiation.water.baseline()
+            negotiation.evaluate(plan, "stand_alone", negotiation.energy.evaluate_baseline)
 
 
-def require_servable(negotiation: Negotiation) -> Mix:
-    """Relax both sides. If even that cannot be served, energy's bound can prove it."""
-    mix = relax(negotiation, tolerance=1e-4)
-    if not mix.served:
-        negotiation.energy.ask(Kind.BOUND)
+def _prepare_admm(negotiation: Negotiation) -> SearchEnd:
+    evaluate_baseline(negotiation)
+    if negotiation.incumbent is None:
+        _relax_both(negotiation)
+    return "admm"
+
+
+def _search_with_baseline(negotiation: Negotiation) -> SearchEnd:
+    """Leaves the baseline to go on from, if the search is cut short or comes to a dead end."""
+    try:
+        return _run_stages(negotiation)
+    except (NotFound, OutOfTime) as end:
+        evaluate_baseline(negotiation)
+        return "time_limit" if isinstance(end, OutOfTime) else "exhausted"
+
+
+def _run_stages(negotiation: Negotiation) -> SearchEnd:
+    negotiation.begin("price rounds")
+    with negotiation.budget.off_clock():
+        relaxed = _relax_both(negotiation)
+    with suppress(NotFound):
+        if ended := _plan_at_one_price(negotiation):
+            return ended
+        evaluate_baseline(negotiation)
+        if ended := stopping.by_gap(negotiation):
+            return ended
+    evaluate_baseline(negotiation)
+    if negotiation.has_consent():
+        with suppress(NotFound):
+            ended = run_benders(negotiation, relaxed.price)
+            if negotiation.incumbent:
+                return ended
+    return run_penalty_rounds(negotiation, relaxed)
+
+
+def _relax_both(negotiation: Negotiation) -> Mix:
+    """Lets all units be partly on. If even that cannot be served, energy's bound can prove it."""
+    mix = solve_relaxation(negotiation, tolerance=1e-4)
+    if mix.is_unserved:
+        negotiation.energy.update_bound()
     return mix
 
 
-def give_up(negotiation: Negotiation) -> None:
-    negotiation.energy.ask(Kind.BOUND)  # raises if it proves that there is no plan
-    raise NoPlanFound
-
-
-def find_start(negotiation: Negotiation) -> None:
-    """The result is `negotiation.best`."""
-    negotiation.begin("price rounds")
-    uncommitted = require_servable(negotiation)
-    with suppress(NoPlanFound):
-        if _plan_at_one_price(negotiation):
-            return
-        offer_stand_alone(negotiation)
-        if negotiation.is_within_gap():
-            return
-    offer_stand_alone(negotiation)
-    if negotiation.both_consent():
-        with suppress(NoPlanFound):
-            run_tariff_rounds(negotiation, uncommitted.price)
-            if negotiation.best:
-                return
-    run_penalty_rounds(negotiation, uncommitted)
-
-
-def _plan_at_one_price(negotiation: Negotiation) -> bool:
-    """Whether that plan meets energy's bound, as it does on most grid-tied days."""
+def _plan_at_one_price(negotiation: Negotiation) -> SearchEnd | None:
+    """Polishes water's best response to the relaxation's price. On most grid-tied days, that plan
+    meets energy's bound."""
     energy, water = negotiation.energy, negotiation.water
-    energy.ask(Kind.COMMIT)
-    price = relax(negotiation).price
-    negotiation.watch_clock(True)
-    answer = water.ask(Kind.PLAN, prices=(price,))
-    if negotiation.needs_stand_alone:
-        offer_stand_alone(negotiation)
-    (plan,) = water.expect(answer, powers=1).powers
-    polish(negotiation, plan)
-    if answer.status not in PROVEN_GAPS:
-        return negotiation.is_bound_met()
-    least = less_gap(plan, price, answer.status)
-    return negotiation.is_bound_met((plan, least), (price,))
+    energy.commit()
+    price = solve_relaxation(negotiation).price
+    plan = water.best_response(price)
+    # A later day of a rolling run is billed against the counterfactual, and so can do without.
+    if not (negotiation.horizon.follows_on and negotiation.can_use(Capability.SETTLEMENT)):
+        evaluate_baseline(negotiation)
+    if plan is None:
+        return None
+    polish(negotiation, plan.power, energy.evaluate)
+    if plan.gap == math.inf:
+        return stopping.by_bound(negotiation, energy.update_bound())
+    least = less_gap(plan.power, price, plan.gap)
+    return stopping.by_bound(negotiation, energy.update_bound_by(plan.power, least, price))

@@ -44,7 +44,7 @@ class Progress:
     rounds: int
     residual: float | None = None
     cost: float | None = None
-    """Of the best plan so far. Only a local run has this and the bound, from energy's process."""
+    """The incumbent's cost. Only a local run has this and the bound, from energy's process."""
     bound: float | None = None
 
     def __str__(self) -> str:
@@ -66,7 +66,7 @@ class Point(Record):
     residual: float
     """In price rounds, the share of its bill that water could still save. In ADMM, eq. 42."""
     objective_change: float | None = None
-    """In ADMM, of the energy operator's cost, unless a unit switched."""
+    """In ADMM, the change of energy's cost, unless a unit switched."""
 
 
 StopReason = Literal[
@@ -80,16 +80,30 @@ StopReason = Literal[
     "refused",
     "recovered",
 ]
+"""How the whole run ended. After a search that went well, it is ADMM's reason."""
+SearchEnd = Literal[
+    "proved",
+    "proved_for_end_levels",
+    "within_gap",
+    "default_effort",
+    "exhausted",
+    "declined",
+    "time_limit",
+    "infeasible",
+    "admm",
+]
+"""Why the search for the cheapest plan ended. `docs/results.md` explains each."""
 Source = Literal["stand_alone", "price_rounds", "admm"]
 
 
 class Outcome(Record):
     status: Literal["agreed", "infeasible", "no_agreement"]
     stop_reason: StopReason
+    search_ended: SearchEnd | None = None
     rounds: int
     """The requests to both agents, up to the commit."""
     iterations: int = 0
-    """Of ADMM."""
+    """ADMM's iterations."""
     source: Source | None = None
     """Where the agreed plan was found."""
     p_water_kw: tuple[float, ...] | None = None

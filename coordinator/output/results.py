@@ -4,13 +4,14 @@ from collections.abc import Sequence
 from typing import Any, ClassVar, Literal, Self
 
 from coordinator.link.traffic import Traffic
-from coordinator.negotiation.settings import Outcome, Point, Settings, Source, StopReason
+from coordinator.negotiation.settings import Outcome, Point, SearchEnd, Settings, Source, StopReason
 from mwen_common.horizon import Horizon
 from mwen_common.record.results import Day, PartyResult, status_after
 
 
 class CoordinatorDay(Day):
     stop_reason: StopReason
+    search_ended: SearchEnd | None = None
     source: Source | None
     rounds: int
     bytes: int
@@ -23,6 +24,7 @@ class CoordinatorResult(PartyResult):
 
     party: Literal["coordinator"] = "coordinator"
     stop_reason: StopReason
+    search_ended: SearchEnd | None = None
     source: Source | None
     rounds: int
     iterations: int
@@ -43,9 +45,10 @@ class CoordinatorResult(PartyResult):
         settings: Settings,
         look_ahead: int,
     ) -> Self:
-        """Of one run alone."""
+        """Makes the result of one run alone."""
         figures: dict[str, Any] = {
             "stop_reason": outcome.stop_reason,
+            "search_ended": outcome.search_ended,
             "source": outcome.source,
             "rounds": outcome.rounds,
             "bytes": traffic.bytes,

@@ -39,7 +39,7 @@ from mwen_common.plant.unit import (
     require_order,
     units_of,
 )
-from mwen_common.protocol.messages import Disclosure
+from mwen_common.protocol.calls.dispatch import Disclosure
 from mwen_common.solver.linear import Constant
 from mwen_common.vectors import Vector
 

@@ -11,8 +11,7 @@ from energy_agent.output.results import EnergyDay, EnergyResult
 from energy_agent.settlement.account import Account, Powers
 from mwen_common.agent.output import AgentOutput, Proposal
 from mwen_common.agent.record import AgentRecord
-from mwen_common.horizon import Horizon
-from mwen_common.protocol.terms import Billing
+from mwen_common.protocol.terms import Capability, Terms
 from mwen_common.record.bill import Prices, sums
 from mwen_common.record.results import RunStatus
 from mwen_common.record.schedule import Schedule, head
@@ -51,17 +50,24 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
         case_file: Path,
         record: AgentRecord[EnergyResult],
         run_id: str,
-        horizon: Horizon,
-        billing: Billing | None,
+        terms: Terms,
     ) -> None:
-        super().__init__(record, Microgrid.read_both, case_file, run_id, horizon, billing)
+        super().__init__(record, Microgrid.read_both, case_file, run_id, terms)
+        has_later_days = terms.horizon.is_window
+        self._looks_ahead = has_later_days and terms.allow(Capability.TERMINAL_CONDITIONS)
+
+    def look_ahead(self, least_water: Vector) -> None:
+        """Adds the guards for later days, once. It is too late if conditions have been relaxed."""
+        if self._looks_ahead and not self.unrelaxed:
+            self.revise(self.site.foresight(least_water))
+        self._looks_ahead = False
 
     def drops(self, separate: Separate) -> bool:
-        """Whether the baseline counts for nothing, so that the agreed plan stands in for it."""
-        return bool(self.billing) and separate.schedule is None
+        """Says whether the baseline counts for nothing, so that the agreed plan stands in."""
+        return self.terms.allow(Capability.SETTLEMENT) and separate.schedule is None
 
     def propose(self, plan: Agreed, separate: Separate) -> Prices | None:
-        """The settlement prices, if the operator approves."""
+        """Returns the settlement prices, if the operator approves."""
         horizon, grid, agreed = self._horizon, self.site.case.grid, plan.schedule
         steps, account = horizon.kept.steps, Account(horizon, self._balances)
         power = agreed["p_water_kw"]
@@ -101,7 +107,7 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
     def _amounts(
         self, agreed: Schedule, items: Schedule, separate: Separate, account: Account
     ) -> Schedule:
-        """In the steps that are kept, all but the bill."""
+        """Works out all amounts but the bill, in the steps that are kept."""
         none, hours = np.zeros_like(agreed["load_kw"]), self._horizon.step_hours
         curtailed = (agreed[f"{unit.name}_curtailed_kw"] for unit in self.site.case.renewable)
         amounts = {
@@ -122,13 +128,14 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
         return float(sum(ends))
 
     def _prices(self, account: Account, plan: Agreed, powers: Powers, amounts: Schedule) -> Prices:
-        if self.contract:
+        if self.terms.contract:
             saving = None
             if "separate_cost" in amounts:
                 saving = amounts["separate_cost"] - amounts["cost"] + amounts["stored_value"]
-            return account.share_saving(self.contract, powers, saving)
+            return account.share_saving(self.terms.contract, powers, saving)
         grid = self.site.case.grid
-        if self.billing and grid and any(charge.price for charge in grid.charges):
+        has_peaks = grid and any(charge.price for charge in grid.charges)
+        if grid and has_peaks and self.terms.allow(Capability.SETTLEMENT):
             return account.refund_peaks(grid, plan.price, plan.peak_prices, powers)
         return Prices(plan.price)
 

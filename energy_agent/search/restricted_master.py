@@ -1,4 +1,4 @@
-"""The Dantzig-Wolfe master: the cheapest dispatch for any mix of water's answers."""
+"""The restricted master of column generation: the cheapest way to serve a mix of columns."""
 
 from dataclasses import dataclass
 
@@ -26,28 +26,28 @@ class Commitment:
 
     @staticmethod
     def none() -> "Commitment":
-        """Any unit may be partly on."""
+        """Returns the commitment under which any unit may be partly on."""
         return Commitment(np.zeros(0, bool), np.zeros(0))
 
     @property
     def key(self) -> bytes:
-        """The same for equal commitments."""
+        """Returns what is the same for equal commitments."""
         return (self.fixed & (self.x > 0.5)).tobytes()
 
 
 @dataclass(frozen=True, eq=False)
-class Mix:
+class MasterSolution:
     power: Vector
     price: Vector
     served: bool
     cost: float
     fine: float
-    """For what is not served."""
+    """The fine for what is not served."""
     duals: Vector
 
 
 def scarcity_price(model: EnergyModel) -> float:
-    """A fine per kWh that dwarfs any real price in the case's own currency.
+    """Returns a fine per kWh that dwarfs any real price in the case's own currency.
 
     It is a power of ten, since it shows in the multipliers. It steers water toward plans that can
     be served, and no further: a plan is only ever dispatched without it.
@@ -59,16 +59,18 @@ def scarcity_price(model: EnergyModel) -> float:
 
 
 def allow_scarcity(model: EnergyModel, problem: Problem) -> tuple[Linear, Linear]:
-    """Power that water asks for and does not get, or the reverse, and the cost with its fine."""
+    """Returns the power that water asks for in vain, or the reverse, and the cost with its fine."""
     short, spare = problem.variable(), problem.variable()
     fine = scarcity_price(model) * model.horizon.step_hours
     return short - spare, model.cost + (fine * (short + spare)).sum()
 
 
-class Master:
+class RestrictedMaster:
     def __init__(self, model: EnergyModel) -> None:
         self._model = model
-        self._answers: list[Vector] = []
+        self._columns: list[Vector] = []
+        self.last_mix: MasterSolution | None = None
+        """The last that the coordinator has been told of."""
         # Below zero, scarcity also covers the microgrid's own load. Water then still learns which
         # steps to avoid, and the shortage that is left is the true one.
         problem = model.problem.bounded(model.p_water, -np.inf, np.inf)
@@ -79,22 +81,22 @@ class Master:
         self._lp = Relaxation(problem)
 
     def __len__(self) -> int:
-        return len(self._answers)
+        return len(self._columns)
 
-    def add(self, answer: Vector) -> None:
-        if not any(np.array_equal(answer, known) for known in self._answers):
-            self._lp.add_column(self._rows, np.append(-answer, 1.0))
-            self._answers.append(answer)
+    def add(self, column: Vector) -> None:
+        if not any(np.array_equal(column, known) for known in self._columns):
+            self._lp.add_column(self._rows, np.append(-column, 1.0))
+            self._columns.append(column)
 
-    def mix(self, commitment: Commitment | None) -> Mix | None:
-        """Without a commitment, units may be partly on."""
+    def solve(self, commitment: Commitment | None) -> MasterSolution | None:
+        """Lets units be partly on if there is no commitment."""
         commitment = commitment or Commitment.none()
         self._lp.fix(commitment.fixed, commitment.x)
         x = self._lp.minimise(self._cost)
         if x is None:
             return None
-        return Mix(
-            power=x[-len(self._answers) :] @ np.array(self._answers),
+        return MasterSolution(
+            power=x[-len(self._columns) :] @ np.array(self._columns),
             price=self._lp.dual("mix") / self._model.horizon.step_hours,
             served=bool(np.abs(self._unserved.at(x)).max() <= 1e-6),
             cost=float(self._model.cost.at(x).sum()),
@@ -102,14 +104,19 @@ class Master:
             duals=self._lp.duals(),
         )
 
+    def take_duals(self, power: Vector) -> Vector | None:
+        """Returns those of the last mix, once, if that is this power."""
+        mix, self.last_mix = self.last_mix, None
+        return mix.duals if mix and np.allclose(mix.power, power, atol=1e-5) else None
+
     def as_problem(self, scarcity: bool = False) -> tuple[Problem, Linear]:
-        """The master with its binaries free, and its objective."""
+        """Returns the master with its binaries free, and its objective."""
         problem = self._model.problem.copy()
-        weights = problem.variable(upper=1.0, size=len(self._answers))
+        weights = problem.variable(upper=1.0, size=len(self._columns))
         asked, cost = self._model.p_water, self._model.cost
         if scarcity:
             unserved, cost = allow_scarcity(self._model, problem)
             asked += unserved
-        problem.require("mix", asked.equals(weights.dot(np.array(self._answers).T)))
+        problem.require("mix", asked.equals(weights.dot(np.array(self._columns).T)))
         problem.require("weights", weights.sum().equals(1.0))
         return problem, cost

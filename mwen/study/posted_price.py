@@ -10,16 +10,19 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from coordinator.negotiation import Outcome, Settings, negotiate, prepare
-from coordinator.negotiation.search import introduce, offer_stand_alone
-from coordinator.negotiation.state import Negotiation, NoPlan
+from coordinator.negotiation import Outcome, Settings, negotiate
+from coordinator.negotiation.column_generation import introduce
+from coordinator.negotiation.search import evaluate_baseline
+from coordinator.negotiation.state import Negotiation
+from coordinator.sign_off import seek_approval
 from energy_agent import session as energy_agent
 from energy_agent.case.schema import EnergyCase
 from mwen_common.agent.record import Operator
 from mwen_common.casefile.schema import load
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.messages import Kind, OutOfTime, Party, Reply, Request, Session
-from mwen_common.protocol.terms import Billing, Contract
+from mwen_common.protocol.calls import Energy, Water
+from mwen_common.protocol.messages import NoAnswer, OutOfTime, Reply, Request, Session
+from mwen_common.protocol.terms import Contract, Terms
 from water_agent import session as water_agent
 
 
@@ -40,7 +43,7 @@ def run_at_import_price(
     settings: Settings,
     on_day: Callable[[Horizon], None],
 ) -> None:
-    """Up to the first day without a plan. On an island it does nothing. Raises InputError."""
+    """Runs up to the first day without a plan, and on an island not at all. Raises InputError."""
     energy_file = case / "energy" / "energy.toml"
     services = (
         energy_agent.service(energy_file, out / "energy", Operator()),
@@ -50,28 +53,28 @@ def run_at_import_price(
         if not (grid := load(EnergyCase, energy_file, horizon).case.grid):
             return
         on_day(horizon)
-        billing = Billing(Contract(tuple(grid.import_price.tolist()), water_share=0.0))
+        terms = Terms(horizon, Contract(tuple(grid.import_price.tolist()), water_share=0.0))
         with ExitStack() as stack:
-            sessions = [open_session("posted", horizon, billing) for open_session, _ in services]
+            sessions = [open_session("posted", terms) for open_session, _ in services]
             for session in sessions:
                 stack.callback(session.interrupt)
-            energy, water = map(_InProcess, sessions)
+            energy, water = Energy(_InProcess(sessions[0])), Water(_InProcess(sessions[1]))
             outcome = _waters_own(energy, water, horizon) or negotiate(
-                energy, water, horizon, settings, lambda _: None, billing
+                energy, water, horizon, settings, lambda _: None
             )
-            if prepare(energy, water, outcome).status != "agreed":
+            if seek_approval(energy, water, outcome).status != "agreed":
                 return
             for agent in energy, water:
-                agent.ask(Request(Kind.PUBLISH))
+                agent.publish()
 
 
-def _waters_own(energy: Party, water: Party, horizon: Horizon) -> Outcome | None:
-    """None if the microgrid cannot serve that plan."""
+def _waters_own(energy: Energy, water: Water, horizon: Horizon) -> Outcome | None:
+    """Returns None if the microgrid cannot serve water's baseline."""
     negotiation = Negotiation(energy, water, horizon, Settings(), lambda _: None)
-    with suppress(NoPlan):
+    with suppress(NoAnswer):
         introduce(negotiation)
-        offer_stand_alone(negotiation)
-    if negotiation.best is None:
+        evaluate_baseline(negotiation)
+    if negotiation.incumbent is None:
         return None
-    power = tuple(negotiation.best.power.tolist())
+    power = tuple(negotiation.incumbent.power.tolist())
     return Outcome(status="agreed", stop_reason="iteration_limit", rounds=0, p_water_kw=power)

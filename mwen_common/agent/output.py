@@ -10,10 +10,9 @@ from typing import Generic, Protocol, TypeVar
 from mwen_common.agent.record import AgentRecord
 from mwen_common.casefile.contract import PinnedContract
 from mwen_common.errors import ContractRefused, InputError, LookAheadMissing, StorageError
-from mwen_common.horizon import Horizon
-from mwen_common.protocol.agreement import Agreement
-from mwen_common.protocol.messages import BadRequest, Reply
-from mwen_common.protocol.terms import Billing
+from mwen_common.protocol.agreement import Agreement, Assent
+from mwen_common.protocol.messages import BadRequest
+from mwen_common.protocol.terms import Terms
 from mwen_common.record.agreement_record import open_record
 from mwen_common.record.bill import Prices, Statement
 from mwen_common.record.in_force import Entry
@@ -50,8 +49,21 @@ S = TypeVar("S", bound=Site)
 
 
 @dataclass(frozen=True, eq=False)
+class Sites(Generic[S]):
+    real: S
+    counterfactual: S
+    """The site as it would stand had the parties never coordinated. It may be `real` itself."""
+
+    def revised(self, change: Callable[[S], S]) -> "Sites[S]":
+        real = change(self.real)
+        return Sites(
+            real, real if self.counterfactual is self.real else change(self.counterfactual)
+        )
+
+
+@dataclass(frozen=True, eq=False)
 class Proposal:
-    """A plan that has passed its replay. Only the schedules go on into the look-ahead."""
+    """A plan that has passed its check. Only the schedules go on into the look-ahead."""
 
     schedule: Schedule
     statement: Statement
@@ -74,18 +86,18 @@ class AgentOutput(ABC, Generic[R, S]):
         read_sites: Callable[[Path, Past], tuple[S, S]],
         case_file: Path,
         run_id: str,
-        horizon: Horizon,
-        billing: Billing | None,
+        terms: Terms,
     ) -> None:
-        self._record, self._run_id, self._horizon = record, run_id, horizon
-        self.billing, self.contract = billing, billing.contract if billing else None
+        self._record, self._run_id, self.terms = record, run_id, terms
+        self._horizon = horizon = terms.horizon
+        self.unrelaxed: Sites[S] | None = None
+        """The sites before their terminal conditions were relaxed, if they have been."""
         self._proposal: Proposal | None = None
         if trouble := record.trouble():
             raise StorageError(trouble)
         with open_record(record.folder) as opened:
             try:
-                self.site, self.separate = read_sites(case_file, past := Past(horizon, opened))
-                """The site, and the same as it would stand had the parties run apart all along."""
+                self.sites = Sites(*read_sites(case_file, past := Past(horizon, opened)))
             except InputError as error:
                 if not horizon.calendar or horizon.days == 1:
                     raise
@@ -93,35 +105,35 @@ class AgentOutput(ABC, Generic[R, S]):
                 raise LookAheadMissing(error) from None
             self._balances = past.balances()
         pinned = self.site.case.contract
-        if objection := pinned and pinned.objection(self.contract, horizon):
+        if objection := pinned and pinned.objection(self.terms.contract, horizon):
             raise ContractRefused(f"{case_file}: {objection}")
         for warning in self.site.warnings:  # a local run shows no INFO, and prints them at its end
             log.info("warning: %s", warning)
 
-    def revise(self, change: Callable[[S], S], sites: tuple[S, S] | None = None) -> None:
-        """Both sites alike: as they are, or from these earlier ones."""
-        site, separate = sites or (self.site, self.separate)
-        self.site = change(site)
-        self.separate = self.site if separate is site else change(separate)
+    @property
+    def site(self) -> S:
+        return self.sites.real
 
-    def sign(self, number: int) -> Reply:
+    def revise(self, change: Callable[[S], S]) -> None:
+        self.sites = self.sites.revised(change)
+
+    def sign(self, number: int) -> Assent:
         agreement = self._agreement(number)
         entry = Entry.of(agreement, self._run_id, self._horizon)
         documents = self._documents()
         documents["terms"] = agreement.model_dump_json()
-        return Reply(assents=(self._record.assent(entry, documents),))
+        return self._record.assent(entry, documents)
 
-    def publish(self) -> Reply:
-        """On the word of a coordinator of the first release."""
+    def publish(self) -> None:
         number = self._record.next_number(self._run_id, self._agreement(0))
-        (assent,) = self.sign(number).assents
-        return Reply(self._record.confirm(assent.agreement.id, b"").status)
+        self._record.confirm(self.sign(number).agreement.id, b"")
 
     def fail(self, status: RunStatus, explanation: list[str]) -> None:
+        self.sites = self.unrelaxed or self.sites  # a warning of relaxed end levels would mislead
         self._record.views.show_failure(self._result(status, tuple(explanation)))
 
     def _propose(self, proposal: Proposal) -> bool:
-        """Whether the operator approves."""
+        """Says whether the operator approves."""
         schedule = to_csv(proposal.schedule, self._horizon.kept.times)
         self._proposal = proposal if self._record.approves(schedule, self._horizon) else None
         return self._proposal is not None
@@ -130,9 +142,9 @@ class AgentOutput(ABC, Generic[R, S]):
         return self._approved.statement.agreement(number, self._horizon)
 
     def _statement(self, prices: Prices, agreed: Vector, stand_alone: Vector) -> Statement:
-        """Of the steps that are kept."""
+        """Makes the statement of the steps that are kept."""
         steps, hours = self._horizon.kept.steps, self._horizon.step_hours
-        share = self.contract.water_share if self.contract else None
+        share = self.terms.contract.water_share if self.terms.contract else None
         return Statement(prices.head(steps), agreed[:steps], stand_alone[:steps], hours, share)
 
     def _documents(self) -> dict[Document, str]:
@@ -165,7 +177,7 @@ class AgentOutput(ABC, Generic[R, S]):
         return self._proposal
 
     def _start_of(self, separate: S) -> Carried:
-        """Given the site for which the stand-alone plan was made."""
+        """Returns the starting state, given the site for which the baseline was made."""
         start = self.site.start
         return (
             start.model_copy(update={"separate": start.coordinated})
@@ -175,4 +187,4 @@ class AgentOutput(ABC, Generic[R, S]):
 
     @abstractmethod
     def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> R:
-        """Without days."""
+        """Returns the result without its days."""

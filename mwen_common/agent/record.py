@@ -12,7 +12,7 @@ from mwen_common.clock import local, shown
 from mwen_common.errors import StorageError
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import MAX_LISTED, Agreement, Assent
-from mwen_common.protocol.messages import BadRequest, Reply, Status
+from mwen_common.protocol.messages import BadRequest, Declined, NotFound
 from mwen_common.record.agreement_record import SIGNATURES, AgreementRecord, Signature, open_record
 from mwen_common.record.commands import Command
 from mwen_common.record.health import Health
@@ -80,7 +80,7 @@ class AgentRecord(Generic[R]):
         return not command or command.succeeds(schedule, self.folder, period)
 
     def next_number(self, run: str, agreement: Agreement) -> int:
-        """For a coordinator of the first release, which numbers nothing, and may ask twice."""
+        """Numbers a plan that is published unsigned, and gives a repeat the same number."""
         with open_record(self.folder) as record:
             for latest in record.entries()[-1:]:
                 again = Agreement.model_validate(agreement.model_dump() | {"number": latest.number})
@@ -108,18 +108,18 @@ class AgentRecord(Generic[R]):
             later = [entry for entry in record.entries() if entry.number > after]
             return tuple(self._assent(record, entry) for entry in later[:MAX_LISTED])
 
-    def confirm(self, agreement: str, signature: bytes) -> Reply:
+    def confirm(self, agreement: str, signature: bytes) -> Assent:
         with open_record(self.folder, to_write=True) as record:
             entry = next((entry for entry in record.entries() if entry.id == agreement), None)
             if entry is None:
-                return Reply(Status.NOT_FOUND)
+                raise NotFound
             if not entry.is_confirmed and not (entry := self._confirmed(record, entry, signature)):
-                return Reply(Status.DECLINED)
+                raise Declined
             try:
                 self.views.show()
             finally:
                 self._load(record, entry)
-            return Reply(assents=(self._assent(record, entry),))
+            return self._assent(record, entry)
 
     def _confirmed(self, record: AgreementRecord, entry: Entry, signature: bytes) -> Entry | None:
         signer, certificate = self._operator.signer, None

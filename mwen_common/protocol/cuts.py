@@ -1,7 +1,7 @@
-"""Tariffs that have a price for each block of power in each step, and need not rise.
+"""Benders cuts in the form of prices: a price for each block of power in each step.
 
-Energy writes them and water plans under them. Both work out a bill by the code here, from the same
-vectors, so each knows what the other's figures are. Bills are per hour of step length.
+Energy makes the cuts and water plans under them. Both work out a bill by the code here, from the
+same vectors, so each knows what the other's figures are. Bills are per hour of step length.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ MAX_BLOCKS = MAX_VECTORS // 2
 TOLERANCE = 1e-6
 """Powers that differ by no more than this many kW are the same."""
 MARGIN = 1e-5
-"""A plan must beat the best so far by this share of the bill for water's greatest power."""
+"""A plan must beat the incumbent by this share of the bill for water's greatest power."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,42 +55,42 @@ class Blocks:
 
     @cached_property
     def is_padding(self) -> NDArray[np.bool_]:
-        """Whether a block adds nothing to the one before it."""
+        """Marks each block that adds nothing to the one before it."""
         repeats = (self.upper[1:] == self.upper[:-1]) & (self.upper[1:] == self.upper[-1])
         return np.vstack([np.zeros_like(self.upper[:1], bool), repeats])
 
     @cached_property
     def thresholds(self) -> Vector:
-        """Where a price changes: just inside each end of each block, so that a jump of the bill
-        from one block to the next is a short stretch at a steep price."""
+        """Gives the powers at which a price changes. They lie just inside each block's ends, so
+        that a jump from one block to the next is a short stretch at a steep price."""
         inset = 0.01 * self.width
         return _interleaved(self.lower + inset, self.upper - inset)
 
     def holding(self, power: Vector) -> NDArray[np.bool_]:
-        """In each step the block that holds this power, or both where it lies on a border."""
+        """Marks each step's block that holds this power, or both on a border."""
         distance = np.maximum(np.maximum(self.lower - power, power - self.upper), 0.0)
         holds: NDArray[np.bool_] = distance <= distance.min(axis=0) + TOLERANCE
         return holds & ~self.is_padding
 
     def single_out(self, power: Vector) -> bool:
-        """Whether the blocks that hold this power hold no other."""
+        """Says whether the blocks that hold this power hold no other."""
         return not self.width[self.holding(power)].any()
 
 
 @dataclass(frozen=True, eq=False)
-class BlockTariff:
+class PriceTable:
     blocks: Blocks
     prices: Vector
     """Row n is the price from threshold n to the next."""
 
     @staticmethod
-    def through(blocks: Blocks, at_lower: Vector, at_upper: Vector) -> "BlockTariff":
-        """From each step's cost at the two ends of each block."""
+    def through(blocks: Blocks, at_lower: Vector, at_upper: Vector) -> "PriceTable":
+        """Makes the table from each step's cost at the two ends of each block."""
         slope = _ratio(at_upper - at_lower, blocks.width)
         offsets = blocks.thresholds - np.repeat(blocks.lower, 2, axis=0)
         costs = np.repeat(at_lower, 2, axis=0) + np.repeat(slope, 2, axis=0) * offsets
         rises = np.where(np.repeat(blocks.is_padding, 2, axis=0)[1:], 0.0, np.diff(costs, axis=0))
-        return BlockTariff(blocks, _ratio(rises, np.diff(blocks.thresholds, axis=0)))
+        return PriceTable(blocks, _ratio(rises, np.diff(blocks.thresholds, axis=0)))
 
     @property
     def slope(self) -> Vector:
@@ -104,7 +104,7 @@ class BlockTariff:
         return self._at_thresholds[::2] - self.slope * inset
 
     def bill(self, plan: Vector) -> float:
-        """For a power that lies within the blocks. On a border, the lesser bill holds."""
+        """Bills a power that lies within the blocks. On a border, the lesser bill holds."""
         bills = self.at_lower + self.slope * (plan - self.blocks.lower)
         return float(np.where(self.blocks.holding(plan), bills, np.inf).min(axis=0).sum())
 
@@ -114,7 +114,7 @@ class BlockTariff:
         return float(at_either_end.min(axis=0).sum())
 
     def metered(self, power: Vector) -> float:
-        """For any power: each price times the part of the power that it applies to."""
+        """Bills any power, as each price times the part of the power that it applies to."""
         thresholds = self.blocks.thresholds
         parts = np.clip(power, thresholds[:-1], thresholds[1:]) - thresholds[:-1]
         return float((self.prices * parts).sum())
@@ -125,7 +125,7 @@ class BlockTariff:
         return float(bills.min(axis=0).sum()), float(bills.max(axis=0).sum())
 
     def power_metered_at(self, amount: float) -> Vector | None:
-        """A power whose bill is this amount, or the least above it. None if all are below."""
+        """Finds a power whose bill is this amount or the least above it, if there is one."""
         thresholds, steps = self.blocks.thresholds, np.arange(self.prices.shape[1])
         cheap = thresholds[self._at_thresholds.argmin(axis=0), steps]
         dear: Vector = thresholds[self._at_thresholds.argmax(axis=0), steps]
@@ -142,29 +142,29 @@ class BlockTariff:
         return np.cumsum(np.vstack([np.zeros_like(rises[:1]), rises]), axis=0)
 
 
-class Tariffs:
-    """Tariffs on the same blocks, of which a plan pays the dearest.
+class Cuts:
+    """Cuts on the same blocks, of which a plan pays the dearest.
 
     Each comes with a reference power. Energy's cost is the same at all of these, which puts the
-    tariffs on one scale: a plan's `excess` is its bill less that of the reference power.
+    cuts on one scale: a plan's `excess` is its bill less that of the reference power.
     """
 
     def __init__(self, blocks: Blocks, price: Vector) -> None:
         self.blocks, self.price = blocks, price
         self.size = float(np.abs(price) @ blocks.upper[-1])
         """The bill for the greatest power at an ordinary price, which tolerances are shares of."""
-        self.listed: list[tuple[BlockTariff, float]] = []
-        """Each tariff, and the bill of its reference power."""
+        self.listed: list[tuple[PriceTable, float]] = []
+        """Each cut's prices, and the bill of its reference power."""
         self.break_even = np.inf
-        """A plan with this excess, or more, is no cheaper than the best so far."""
+        """A plan with this excess, or more, is no cheaper than the incumbent."""
 
-    def add(self, prices: tuple[Vector, ...], powers: tuple[Vector, ...]) -> None:
-        """`powers` holds the reference power, and then perhaps one that breaks even."""
+    def add(self, levels: tuple[Vector, ...], prices: tuple[Vector, ...]) -> None:
+        """Adds a cut. `levels` holds its reference power, and perhaps one that breaks even."""
         if len(prices) != len(self.blocks.thresholds) - 1:
-            raise BadRequest("the tariff's prices do not fit the blocks")
-        tariff = BlockTariff(self.blocks, np.array(prices))
-        reference, *others = map(tariff.metered, powers)
-        self.listed.append((tariff, reference))
+            raise BadRequest("the cut's prices do not fit the blocks")
+        table = PriceTable(self.blocks, np.array(prices))
+        reference, *others = map(table.metered, levels)
+        self.listed.append((table, reference))
         self.break_even = min([self.break_even, *(bill - reference for bill in others)])
 
     @property
@@ -173,7 +173,7 @@ class Tariffs:
         return self.break_even - MARGIN * self.size
 
     def excess(self, plan: Vector) -> float:
-        return max((tariff.bill(plan) - base for tariff, base in self.listed), default=-np.inf)
+        return max((table.bill(plan) - base for table, base in self.listed), default=-np.inf)
 
 
 def _interleaved(first: Vector, second: Vector) -> Vector:

@@ -1,153 +1,69 @@
-"""What the parties say to each other, free of any transport. `proto/mwen.proto` mirrors it."""
+"""The one request and the one reply that carry every call, whatever the transport.
+
+Kinds and statuses go by their names in `proto/mwen.proto`. Only `calls/` gives them a meaning.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, auto
-from typing import Literal, Protocol
+from typing import ClassVar, Protocol
 
-import numpy as np
-
-from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Assent
-from mwen_common.protocol.terms import Billing
+from mwen_common.protocol.terms import Terms
 from mwen_common.vectors import Vector
 
 MAX_VECTORS = 64
 """The most vectors of each sort in one message."""
 MAX_PRICE = 1e12
 
-Disclosure = Literal["prices", "tariffs"]
-"""How much an operator reveals: plain price rounds only, or also probes, ranges and tariffs."""
-
-
-class Kind(Enum):
-    """What a request asks for. `docs/method.md` gives the vectors of each."""
-
-    STAND_ALONE = auto()
-    BASELINE = auto()
-    QUOTE = auto()
-    PLAN = auto()
-    SURCHARGE = auto()
-    ADJUST = auto()
-    REALISE = auto()
-    MIX = auto()
-    NEW_BLEND = auto()
-    BLEND = auto()
-    COMMIT = auto()
-    RECOMMIT = auto()
-    RECALL = auto()
-    BOUND = auto()
-    TARIFF = auto()
-    MARGIN = auto()
-    OFFER = auto()
-    RESUME = auto()
-    STEP = auto()
-    SEARCH_STEP = auto()
-    EXACT_STEP = auto()
-    PREPARE = auto()
-    PUBLISH = auto()
-    END_INFEASIBLE = auto()
-    END_NO_AGREEMENT = auto()
-    CONSENT = auto()
-    RANGES = auto()
-    BLOCKS = auto()
-    DROP_BLOCKS = auto()
-    BLOCK_TARIFF = auto()
-    SEARCH = auto()
-    COLLECT = auto()
-    APPRAISE = auto()
-    TAKE_UP = auto()
-    PROOF = auto()
-    REVIEW = auto()
-    GAP = auto()
-    WITHDRAW = auto()
-    SIGN = auto()
-    DROP_BASELINE = auto()
-    AIM = auto()
-    START_OVER = auto()
-    EASE = auto()
-    FIRM = auto()
-    BREAK_TIE = auto()
-    COMPARE = auto()
-
-
-ENDINGS = frozenset({Kind.SIGN, Kind.PUBLISH, Kind.END_INFEASIBLE, Kind.END_NO_AGREEMENT})
-"""The requests after which a run is over."""
-UNKNOWN_TO_OLD_AGENTS = frozenset({Kind.CONSENT, Kind.GAP, Kind.WITHDRAW})
-"""An agent of the first release refuses these, which counts as declining them. It is sent none of
-the other requests that it lacks, since they follow `CONSENT`, or need a record or `Billing`."""
-
-
-class Status(Enum):
-    """How an answer turned out."""
-
-    OK = auto()
-    NOT_FOUND = auto()
-    INFEASIBLE = auto()
-    UNSERVED = auto()
-    BEST = auto()
-    CLOSED = auto()
-    SWITCHED = auto()
-    WITHIN_30_PPM = auto()
-    WITHIN_300_PPM = auto()
-    WITHIN_3000_PPM = auto()
-    DECLINED = auto()
-    SETTLED = auto()
-    WITHIN_100_PPM = auto()
-    WITHIN_200_PPM = auto()
-    WITHIN_500_PPM = auto()
-    WITHIN_1000_PPM = auto()
-    WITHIN_2000_PPM = auto()
-    WITHIN_5000_PPM = auto()
-    WITHIN_10000_PPM = auto()
-    WITHIN_20000_PPM = auto()
-    WITHIN_30000_PPM = auto()
-    WITHIN_50000_PPM = auto()
-    WITHIN_100000_PPM = auto()
-
-
-GAPS = dict(
-    sorted(
-        ((s, int(s.name.split("_")[1]) / 1e6) for s in Status if s.name.startswith("WITHIN_")),
-        key=lambda entry: entry[1],
-    )
-)
-"""The share by which a plan with this status is proved to be dearer than the cheapest, at most."""
-PROVEN_GAPS = {
-    status: GAPS[status]
-    for status in (Status.WITHIN_30_PPM, Status.WITHIN_300_PPM, Status.WITHIN_3000_PPM)
-}
-"""The gaps in an answer to `PLAN`, which a coordinator of the first release must understand."""
-
-
-def proven_within(doubt: float, size: float, gaps: dict[Status, float] = GAPS) -> Status:
-    """The status for a plan that may be dearer than the cheapest by `doubt`. OK says nothing."""
-    return next((status for status, gap in gaps.items() if doubt <= gap * size), Status.OK)
-
-
-def less_gap(plan: Vector, price: Vector, status: Status) -> Vector:
-    """A power whose bill at this price is less than the plan's by the status's gap."""
-    return plan * (1 - GAPS[status] * np.sign(price))
-
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    kind: Kind
+    kind: str
     powers: tuple[Vector, ...] = ()
     """P_water vectors, in kW."""
     prices: tuple[Vector, ...] = ()
     """Multiplier vectors, in currency per kWh."""
     rho: float = 0.0
     number: int = 0
-    """Of the agreement to sign."""
+    """The number of the agreement to sign."""
 
 
 @dataclass(frozen=True, eq=False)
 class Reply:
-    status: Status = Status.OK
+    status: str = "OK"
     powers: tuple[Vector, ...] = ()
     prices: tuple[Vector, ...] = ()
     assents: tuple[Assent, ...] = ()
+
+    def raise_failure(self) -> None:
+        """Raises the exception that the status stands for, if there is one."""
+        for failure in NotFound, Declined, Infeasible:
+            if self.status == failure.status:
+                raise failure
+
+
+class NoAnswer(Exception):
+    """An agent has no answer. Its handler raises this, and the coordinator's call does in turn."""
+
+    status: ClassVar[str]
+
+
+class NotFound(NoAnswer):
+    """The agent has found nothing, which proves nothing."""
+
+    status = "NOT_FOUND"
+
+
+class Declined(NotFound):
+    """The agent's operator does not allow an answer, or its release has none."""
+
+    status = "DECLINED"
+
+
+class Infeasible(NoAnswer):
+    """The agent has proved that no plan exists."""
+
+    status = "INFEASIBLE"
 
 
 class BadRequest(Exception):
@@ -155,11 +71,11 @@ class BadRequest(Exception):
 
 
 class OutOfTime(Exception):
-    """The run's time limit passed before the answer came."""
+    """The deadline passed before the answer came."""
 
 
 class Party(Protocol):
-    """An agent, as the negotiation sees it."""
+    """Takes the coordinator's requests to one agent."""
 
     def ask(self, request: Request, deadline: float | None = None) -> Reply:
         """Raises OutOfTime once `time.monotonic()` passes the deadline."""
@@ -171,10 +87,10 @@ class Session(Protocol):
     def answer(self, request: Request) -> Reply: ...
 
     def interrupt(self) -> None:
-        """From another thread: make the `answer` that is under way end soon."""
+        """Makes the `answer` that is under way on another thread end soon."""
 
 
-OpenSession = Callable[[str, Horizon, Billing | None], Session]
+OpenSession = Callable[[str, Terms], Session]
 """Starts a run, given its id, from the agent's files as they are now. Raises InputError."""
 
 
@@ -182,14 +98,16 @@ class Keeper(Protocol):
     """An agent's record of agreements, which it serves whether or not a run is open."""
 
     def assents(self, after: int) -> tuple[Assent, ...]:
-        """The first few whose numbers are above this one."""
+        """Lists the first few whose numbers are above this one."""
 
-    def confirm(self, agreement: str, signature: bytes) -> Reply:
-        """Put it in force, given the other operator's signature. OK comes with its assent,
-        NOT_FOUND says that it has given none, and DECLINED that the signature does not pass."""
+    def confirm(self, agreement: str, signature: bytes) -> Assent:
+        """Puts an agreement in force, given the other operator's signature.
+
+        Raises NotFound if this agent has not assented to it, and Declined for a bad signature.
+        """
 
     @property
     def needs_signatures(self) -> bool: ...
 
     def trouble(self) -> str | None:
-        """Why no agreement could be recorded now."""
+        """Says why no agreement could be recorded now."""

@@ -1,6 +1,33 @@
-"""The public terms on which a run is settled. `docs/settlement.md` explains them."""
+"""The public terms of a run: its horizon, its contract, and what the three parties can do."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
+
+from mwen_common.horizon import Horizon
+
+
+class Capability(Enum):
+    """A part of the protocol that a peer may lack. `proto/mwen.proto` describes each."""
+
+    RECORD = auto()
+    RANKING = auto()
+    BENDERS = auto()
+    SETTLEMENT = auto()
+    TERMINAL_CONDITIONS = auto()
+    TIE_BREAK = auto()
+    UNPROVED_COLUMNS = auto()
+    TIMED_TRIALS = auto()
+
+
+Capabilities = frozenset[Capability]
+OURS: Capabilities = frozenset(Capability)
+BILATERAL = frozenset({Capability.RECORD, Capability.RANKING, Capability.UNPROVED_COLUMNS})
+"""These concern one agent and the coordinator. Any other is used only if all three have it."""
+
+
+def usable(agent: Capabilities, other_agent: Capabilities) -> Capabilities:
+    """Returns what a run may use of one agent's capabilities."""
+    return agent & (other_agent | BILATERAL)
 
 
 @dataclass(frozen=True)
@@ -8,12 +35,14 @@ class Contract:
     tariff: tuple[float, ...]
     """What water pays for a kWh without mwen, in each step of the horizon."""
     water_share: float
-    """Of the saving."""
+    """Water's share of the saving."""
 
 
 @dataclass(frozen=True)
-class Billing:
-    """A run has none if any party is too old to know it. Both agents must arrive at the same bill,
-    so they then keep to marginal prices, uncorrected, as the first release does."""
-
+class Terms:
+    horizon: Horizon
     contract: Contract | None = None
+    capabilities: Capabilities = OURS
+
+    def allow(self, capability: Capability) -> bool:
+        return capability in self.capabilities

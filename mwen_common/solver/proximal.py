@@ -1,5 +1,8 @@
 """An agent's ADMM step, eqs. 37 and 38: its own objective plus a quadratic penalty."""
 
+from dataclasses import dataclass
+from typing import Literal
+
 import numpy as np
 
 from mwen_common.solver.linear import Linear
@@ -13,6 +16,19 @@ TANGENT_EFFORT = Effort(gap=1e-4, nodes=30)
 EXACT_EFFORT = Effort(gap=1e-7)
 TANGENTS = 12
 """On each side of the target, at distances that halve, from the variable's whole range down."""
+
+Freedom = Literal["convex", "search", "exact"]
+"""A step keeps the on/off states, chooses them under tangents of the penalty, or is a true MIQP."""
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """Its objective is per hour of step length, so that ρ means the same at any step length."""
+
+    target: Vector
+    price: Vector
+    rho: float
+    freedom: Freedom
 
 
 class Proximal:
@@ -28,8 +44,16 @@ class Proximal:
         self._fixed = self._problem.is_decision
         self._quadratic: Quadratic | None = None
 
+    def take(self, step: Step, objective: Linear, p_water: Linear) -> bool:
+        """Moves `x`, and says whether that changed a decision."""
+        penalty = Penalty(p_water, step.target, step.rho)
+        if step.freedom == "convex":
+            self.step(objective, penalty)
+            return False
+        return self.search(objective, penalty, exact=step.freedom == "exact")
+
     def step(self, objective: Linear, penalty: Penalty) -> None:
-        """The convex step. A mode that it breaks is fixed from then on."""
+        """Takes the convex step. A mode that it breaks is fixed from then on."""
         problem, x = self._problem, self.x
         if x is None or self._is_at_rest(x, objective, penalty):
             return
@@ -45,7 +69,7 @@ class Proximal:
             self._fixed, self._quadratic = self._fixed | broken, None
 
     def search(self, objective: Linear, penalty: Penalty, exact: bool) -> bool:
-        """The step with the binaries chosen afresh. True if that changed a decision."""
+        """Takes the step with the binaries free, and says whether a decision changed."""
         self.step(objective, penalty)
         before, problem = self.x, self._problem
         if exact:
@@ -69,7 +93,7 @@ class Proximal:
         return bool((before != after)[problem.is_decision].any())
 
     def _is_at_rest(self, x: Vector, objective: Linear, penalty: Penalty) -> bool:
-        """Whether `x` is on target and no price pulls it away, so that it solves the step."""
+        """Says whether `x` solves the step: it is on target, and no price pulls it away."""
         if not np.allclose(penalty.variable.at(x), penalty.target, rtol=1e-9, atol=1e-6):
             return False
         self._linear.fix(self._problem.is_binary, x)
@@ -78,7 +102,7 @@ class Proximal:
         return best is not None and terms @ (x - best) <= 2e-6 * np.abs(terms * x).sum()
 
     def _tangents(self, objective: Linear, penalty: Penalty) -> tuple[Problem, Linear]:
-        """The step as a MILP. Tangents that stopped short would let the variable run away."""
+        """Writes the step as a MILP. Tangents that stopped short would let the variable run away."""
         problem = self._problem.copy()
         distance, half_square = penalty.variable - penalty.target, problem.variable()
         span = max(problem.upper[penalty.variable.columns].max(), np.abs(penalty.target).max())

@@ -6,20 +6,21 @@ from pathlib import Path
 
 from mwen_common.errors import InputError
 from mwen_common.files import os_errors_explained, write_atomically
-from mwen_common.protocol.messages import ENDINGS, Request
+from mwen_common.protocol.calls import ends_run
+from mwen_common.protocol.messages import Request
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.codec import Refused
 
 FORMAT = 1
 _RECORD_WIDTH = 80
 RESERVE = 3000
-"""Rounds that are kept for one more tariff round, and for the rest of the run after it."""
+"""Rounds that are kept for one more Benders iteration, and for the rest of the run after it."""
 
 
 def rounds_in(request: Request) -> int:
     """A batch counts once for each vector. A run's last request is free, so that no cap can
     let one agent publish and keep the other from it."""
-    return 0 if request.kind in ENDINGS else max(1, len(request.powers), len(request.prices))
+    return 0 if ends_run(request) else max(1, len(request.powers), len(request.prices))
 
 
 class Caps:
@@ -47,7 +48,7 @@ class Caps:
             file.write(self._record())
 
     def are_near(self, spent_in_run: int) -> bool:
-        """Whether to decline further tariff rounds, so that the run can still end in agreement."""
+        """Says whether to decline further Benders iterations, so that the run can still end."""
         return min(self._per_run - spent_in_run, self._per_day - self._spent) < RESERVE
 
     def _record(self) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import UTC, date
-from enum import Enum
 from itertools import chain
 from typing import Literal, TypeVar
 
@@ -11,9 +10,10 @@ from google.protobuf.message import DecodeError, Message
 
 from mwen_common.clock import iana_zone, local
 from mwen_common.horizon import MAX_DAYS, MAX_STEPS, Horizon, Roll
+from mwen_common.protocol import compat
 from mwen_common.protocol.agreement import MAX_NUMBER, Agreement, Assent, Standing
-from mwen_common.protocol.messages import MAX_PRICE, MAX_VECTORS, Kind, Reply, Request, Status
-from mwen_common.protocol.terms import Billing, Contract
+from mwen_common.protocol.messages import MAX_PRICE, MAX_VECTORS, Reply, Request
+from mwen_common.protocol.terms import Capabilities, Capability, Contract, Terms
 from mwen_common.vectors import Vector
 from mwen_common.wire import mwen_pb2 as pb
 
@@ -23,7 +23,7 @@ MAX_POWER = 1e9
 MAX_RHO = 1e12
 MAX_SIGNATURE_BYTES = 1024
 
-Rpc = Literal["Open", "Ask", "Close", "Renew", "List", "Confirm"]
+Rpc = Literal["Open", "Ask", "Close", "Renew", "List", "Confirm", "Capabilities"]
 ARGUMENTS: dict[Rpc, type[Message]] = {
     "Open": pb.Opening,
     "Ask": pb.Request,
@@ -31,12 +31,12 @@ ARGUMENTS: dict[Rpc, type[Message]] = {
     "Renew": pb.Lease,
     "List": pb.Listing,
     "Confirm": pb.Confirmation,
+    "Capabilities": pb.Inquiry,
 }
 STANDINGS: tuple[Standing, ...] = ("unconfirmed", "unsigned", "signed")
 """In the order of their numbers on the wire."""
 
 M = TypeVar("M", bound=Message)
-E = TypeVar("E", bound=Enum)
 
 
 class Refused(Exception):
@@ -66,10 +66,10 @@ def parse(kind: type[M], data: bytes) -> M:
     return message
 
 
-def encode_opening(
-    run: bytes, horizon: Horizon, billing: Billing | None = None, to_old_agent: bool = False
-) -> pb.Opening:
-    terms = pb.Horizon(
+def encode_opening(run: bytes, terms: Terms, declares: bool = True) -> pb.Opening:
+    """Leaves out the capabilities unless the agent `declares` its own, and so knows the field."""
+    horizon = terms.horizon
+    days = pb.Horizon(
         start=horizon.start.isoformat(),
         timezone=horizon.timezone,
         days=horizon.days,
@@ -79,17 +79,36 @@ def encode_opening(
         first_step=horizon.first_step,
         unasked=horizon.unasked,
     )
-    instant = None if to_old_agent else horizon.first_instant
     return pb.Opening(
         run=run,
         version=VERSION,
-        horizon=terms,
-        first_instant=instant,
-        billing=_encode_billing(billing) if billing else None,
+        horizon=days,
+        first_instant=horizon.first_instant if terms.allow(Capability.RECORD) else None,
+        billing=_encode_billing(terms.contract) if terms.allow(Capability.SETTLEMENT) else None,
+        capabilities=encode_capabilities(terms.capabilities) if declares else (),
     )
 
 
-def decode_opening(opening: pb.Opening) -> Horizon:
+def decode_opening(opening: pb.Opening) -> Terms:
+    horizon = _decode_horizon(opening)
+    capabilities = decode_capabilities(opening.capabilities) or compat.of_released_coordinator(
+        opening.HasField("first_instant"), opening.HasField("billing")
+    )
+    return Terms(horizon, _decode_contract(opening.billing, horizon.steps), capabilities)
+
+
+def encode_capabilities(capabilities: Capabilities) -> list[str]:
+    return [f"CAPABILITY_{each.name}" for each in Capability if each in capabilities]
+
+
+def decode_capabilities(numbers: Sequence[int]) -> Capabilities:
+    """Passes over those of a later release."""
+    return frozenset(
+        each for each in Capability if pb.Capability.Value(f"CAPABILITY_{each.name}") in numbers
+    )
+
+
+def _decode_horizon(opening: pb.Opening) -> Horizon:
     if len(opening.run) != RUN_ID_BYTES:
         raise Malformed(f"the run id is not {RUN_ID_BYTES} bytes long")
     terms = opening.horizon
@@ -116,22 +135,19 @@ def decode_opening(opening: pb.Opening) -> Horizon:
     return horizon
 
 
-def decode_billing(opening: pb.Opening, steps: int) -> Billing | None:
-    if not opening.HasField("billing"):
-        return None
-    terms = opening.billing
-    if not 0 <= terms.water_share <= terms.HasField("tariff"):
+def _decode_contract(billing: pb.Billing, steps: int) -> Contract | None:
+    if not 0 <= billing.water_share <= billing.HasField("tariff"):
         raise Malformed("water's share is not between 0 and 1, or comes without a tariff")
-    if not terms.HasField("tariff"):
-        return Billing()
-    (tariff,) = _decode_vectors([terms.tariff], "price", steps, MAX_PRICE)
-    return Billing(Contract(tuple(tariff.tolist()), terms.water_share))
+    if not billing.HasField("tariff"):
+        return None
+    (tariff,) = _decode_vectors([billing.tariff], "price", steps, MAX_PRICE)
+    return Contract(tuple(tariff.tolist()), billing.water_share)
 
 
 def encode_request(request: Request) -> pb.Request:
     """Leaves the run id and the round number for the sender to fill in."""
     return pb.Request(
-        kind=f"KIND_{request.kind.name}",
+        kind=f"KIND_{request.kind}",
         powers=_encode_vectors(request.powers),
         prices=_encode_vectors(request.prices),
         rho=request.rho,
@@ -155,7 +171,7 @@ def decode_request(request: pb.Request, steps: int) -> Request:
 
 def encode_reply(reply: Reply) -> pb.Reply:
     return pb.Reply(
-        status=f"STATUS_{reply.status.name}",
+        status=f"STATUS_{reply.status}",
         powers=_encode_vectors(reply.powers),
         prices=_encode_vectors(reply.prices),
         assents=map(_encode_assent, reply.assents),
@@ -164,28 +180,26 @@ def encode_reply(reply: Reply) -> pb.Reply:
 
 def decode_reply(reply: pb.Reply, steps: int) -> Reply:
     return Reply(
-        _member(Status, reply.status),
+        _name("Status", reply.status),
         _decode_vectors(reply.powers, "power", steps, MAX_POWER),
         _decode_vectors(reply.prices, "price", steps, MAX_PRICE),
         tuple(map(_decode_assent, reply.assents)),
     )
 
 
-def kind_of(request: pb.Request) -> Kind:
-    return _member(Kind, request.kind)
+def kind_of(request: pb.Request) -> str:
+    return _name("Kind", request.kind)
 
 
-def _member(members: type[E], number: int) -> E:
-    title = members.__name__
-    try:
-        name = pb.DESCRIPTOR.enum_types_by_name[title].values_by_number[number].name
-        return members[name.removeprefix(f"{title.upper()}_")]
-    except KeyError:
-        raise Malformed(f"{number} is no {title.lower()}") from None
+def _name(enum: str, number: int) -> str:
+    values = pb.DESCRIPTOR.enum_types_by_name[enum].values_by_number
+    if not number or number not in values:
+        raise Malformed(f"{number} is no {enum.lower()}")
+    return str(values[number].name).removeprefix(f"{enum.upper()}_")
 
 
-def _encode_billing(billing: Billing) -> pb.Billing:
-    if (contract := billing.contract) is None:
+def _encode_billing(contract: Contract | None) -> pb.Billing:
+    if contract is None:
         return pb.Billing()
     return pb.Billing(tariff=pb.Vector(values=contract.tariff), water_share=contract.water_share)
 

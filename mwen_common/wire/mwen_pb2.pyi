@@ -7,6 +7,18 @@ from typing import ClassVar as _ClassVar, Optional as _Optional, Union as _Union
 
 DESCRIPTOR: _descriptor.FileDescriptor
 
+class Capability(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
+    __slots__ = ()
+    CAPABILITY_UNSPECIFIED: _ClassVar[Capability]
+    CAPABILITY_RECORD: _ClassVar[Capability]
+    CAPABILITY_RANKING: _ClassVar[Capability]
+    CAPABILITY_BENDERS: _ClassVar[Capability]
+    CAPABILITY_SETTLEMENT: _ClassVar[Capability]
+    CAPABILITY_TERMINAL_CONDITIONS: _ClassVar[Capability]
+    CAPABILITY_TIE_BREAK: _ClassVar[Capability]
+    CAPABILITY_UNPROVED_COLUMNS: _ClassVar[Capability]
+    CAPABILITY_TIMED_TRIALS: _ClassVar[Capability]
+
 class Standing(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
     STANDING_UNCONFIRMED: _ClassVar[Standing]
@@ -89,6 +101,7 @@ class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STATUS_WITHIN_30000_PPM: _ClassVar[Status]
     STATUS_WITHIN_50000_PPM: _ClassVar[Status]
     STATUS_WITHIN_100000_PPM: _ClassVar[Status]
+    STATUS_UNPROVED: _ClassVar[Status]
 
 class Refusal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -108,6 +121,15 @@ class Refusal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REFUSAL_CLOCK: _ClassVar[Refusal]
     REFUSAL_STORAGE: _ClassVar[Refusal]
     REFUSAL_CONTRACT: _ClassVar[Refusal]
+CAPABILITY_UNSPECIFIED: Capability
+CAPABILITY_RECORD: Capability
+CAPABILITY_RANKING: Capability
+CAPABILITY_BENDERS: Capability
+CAPABILITY_SETTLEMENT: Capability
+CAPABILITY_TERMINAL_CONDITIONS: Capability
+CAPABILITY_TIE_BREAK: Capability
+CAPABILITY_UNPROVED_COLUMNS: Capability
+CAPABILITY_TIMED_TRIALS: Capability
 STANDING_UNCONFIRMED: Standing
 STANDING_UNSIGNED: Standing
 STANDING_SIGNED: Standing
@@ -182,6 +204,7 @@ STATUS_WITHIN_20000_PPM: Status
 STATUS_WITHIN_30000_PPM: Status
 STATUS_WITHIN_50000_PPM: Status
 STATUS_WITHIN_100000_PPM: Status
+STATUS_UNPROVED: Status
 REFUSAL_NONE: Refusal
 REFUSAL_NOT_YET: Refusal
 REFUSAL_OUT_OF_STEP: Refusal
@@ -200,18 +223,24 @@ REFUSAL_STORAGE: Refusal
 REFUSAL_CONTRACT: Refusal
 
 class Opening(_message.Message):
-    __slots__ = ("run", "version", "horizon", "first_instant", "billing")
+    __slots__ = ("run", "version", "horizon", "first_instant", "billing", "capabilities")
     RUN_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     HORIZON_FIELD_NUMBER: _ClassVar[int]
     FIRST_INSTANT_FIELD_NUMBER: _ClassVar[int]
     BILLING_FIELD_NUMBER: _ClassVar[int]
+    CAPABILITIES_FIELD_NUMBER: _ClassVar[int]
     run: bytes
     version: int
     horizon: Horizon
     first_instant: int
     billing: Billing
-    def __init__(self, run: _Optional[bytes] = ..., version: _Optional[int] = ..., horizon: _Optional[_Union[Horizon, _Mapping]] = ..., first_instant: _Optional[int] = ..., billing: _Optional[_Union[Billing, _Mapping]] = ...) -> None: ...
+    capabilities: _containers.RepeatedScalarFieldContainer[Capability]
+    def __init__(self, run: _Optional[bytes] = ..., version: _Optional[int] = ..., horizon: _Optional[_Union[Horizon, _Mapping]] = ..., first_instant: _Optional[int] = ..., billing: _Optional[_Union[Billing, _Mapping]] = ..., capabilities: _Optional[_Iterable[_Union[Capability, str]]] = ...) -> None: ...
+
+class Inquiry(_message.Message):
+    __slots__ = ()
+    def __init__(self) -> None: ...
 
 class Billing(_message.Message):
     __slots__ = ("tariff", "water_share")
@@ -266,18 +295,20 @@ class Confirmation(_message.Message):
     def __init__(self, agreement: _Optional[bytes] = ..., signature: _Optional[bytes] = ...) -> None: ...
 
 class Reply(_message.Message):
-    __slots__ = ("refusal", "status", "powers", "prices", "assents")
+    __slots__ = ("refusal", "status", "powers", "prices", "assents", "capabilities")
     REFUSAL_FIELD_NUMBER: _ClassVar[int]
     STATUS_FIELD_NUMBER: _ClassVar[int]
     POWERS_FIELD_NUMBER: _ClassVar[int]
     PRICES_FIELD_NUMBER: _ClassVar[int]
     ASSENTS_FIELD_NUMBER: _ClassVar[int]
+    CAPABILITIES_FIELD_NUMBER: _ClassVar[int]
     refusal: Refusal
     status: Status
     powers: _containers.RepeatedCompositeFieldContainer[Vector]
     prices: _containers.RepeatedCompositeFieldContainer[Vector]
     assents: _containers.RepeatedCompositeFieldContainer[Assent]
-    def __init__(self, refusal: _Optional[_Union[Refusal, str]] = ..., status: _Optional[_Union[Status, str]] = ..., powers: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., prices: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., assents: _Optional[_Iterable[_Union[Assent, _Mapping]]] = ...) -> None: ...
+    capabilities: _containers.RepeatedScalarFieldContainer[Capability]
+    def __init__(self, refusal: _Optional[_Union[Refusal, str]] = ..., status: _Optional[_Union[Status, str]] = ..., powers: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., prices: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., assents: _Optional[_Iterable[_Union[Assent, _Mapping]]] = ..., capabilities: _Optional[_Iterable[_Union[Capability, str]]] = ...) -> None: ...
 
 class Assent(_message.Message):
     __slots__ = ("number", "first_instant", "timezone", "step_minutes", "power", "price", "stand_alone", "standing", "signature", "stand_alone_price", "standing_charge", "water_share")

@@ -8,9 +8,10 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, field
 
-from mwen_common.horizon import Horizon
-from mwen_common.protocol.messages import Kind, OpenSession, Reply, Request, Session, Status
-from mwen_common.protocol.terms import Billing
+from mwen_common.protocol import compat
+from mwen_common.protocol.calls import asks_for_more
+from mwen_common.protocol.messages import Declined, OpenSession, Reply, Request, Session
+from mwen_common.protocol.terms import Terms
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.caps import Caps, rounds_in
@@ -25,9 +26,7 @@ log = logging.getLogger(__name__)
 @dataclass
 class _Run:
     id: bytes
-    horizon: Horizon
-    billing: Billing | None
-    has_old_coordinator: bool
+    terms: Terms
     session: Session | None = None
     last: pb.Request = field(default_factory=pb.Request)
     spent: int = 0
@@ -44,10 +43,8 @@ class RunSequencer:
         self._heard = 0.0
         self._job: Future[pb.Reply] = self._worker.submit(pb.Reply)
 
-    def open(self, opening: pb.Opening) -> Future[pb.Reply]:
-        horizon = codec.decode_opening(opening)
-        billing = codec.decode_billing(opening, horizon.steps)
-        run = _Run(opening.run, horizon, billing, not opening.HasField("first_instant"))
+    def open(self, run_id: bytes, terms: Terms) -> Future[pb.Reply]:
+        run = _Run(run_id, terms)
         with self._lock:
             old = self._run
             if old and old.id != run.id and time.monotonic() - self._heard < LEASE_SECONDS:
@@ -64,7 +61,7 @@ class RunSequencer:
             if run is None or run.id != message.run or run.session is None:
                 raise Refused(pb.REFUSAL_OUT_OF_STEP, "its run is not open here")
             self._heard = time.monotonic()
-            request = codec.decode_request(message, run.horizon.steps)
+            request = codec.decode_request(message, run.terms.horizon.steps)
             if message == run.last:
                 return self._job
             if message.round != run.last.round + 1:
@@ -75,12 +72,11 @@ class RunSequencer:
             if self._caps:
                 self._caps.spend(rounds, run.spent)
             run.last, run.spent = message, run.spent + rounds
-            asks_for_more = request.kind in (Kind.CONSENT, Kind.REVIEW)
-            if asks_for_more and self._caps and self._caps.are_near(run.spent):
+            if asks_for_more(request) and self._caps and self._caps.are_near(run.spent):
                 log.warning(
                     "declining tariff rounds: --rounds-per-run or -per-day is nearly used up"
                 )
-                self._supersede(lambda: codec.encode_reply(Reply(Status.DECLINED)))
+                self._supersede(lambda: codec.encode_reply(Reply(Declined.status)))
             else:
                 self._supersede(lambda: _answer(session, request, run))
             return self._job
@@ -116,20 +112,17 @@ class RunSequencer:
         self._job = self._worker.submit(work)
 
     def _start(self, run: _Run) -> pb.Reply:
-        horizon = run.horizon
+        horizon = run.terms.horizon
         log.info("run %s opens: %d steps from %s", run.id.hex(), horizon.steps, horizon.start)
         gc.collect()  # the last run's models: Python cannot see how much a solver holds
-        run.session = self._open_session(run.id.hex(), horizon, run.billing)
+        run.session = self._open_session(run.id.hex(), run.terms)
         return pb.Reply()
 
 
 def _answer(session: Session, request: Request, run: _Run) -> pb.Reply:
-    answer = session.answer(request)
-    if answer.status is Status.DECLINED and run.has_old_coordinator:  # which knows no such status
-        answer = Reply(Status.NOT_FOUND)
-    reply = codec.encode_reply(answer)
+    reply = codec.encode_reply(compat.understood(session.answer(request), run.terms.capabilities))
     try:
-        codec.decode_reply(reply, run.horizon.steps)
+        codec.decode_reply(reply, run.terms.horizon.steps)
     except Refused as error:
         raise RuntimeError(f"this agent's own answer breaks the contract: {error}") from None
     return reply

@@ -7,7 +7,8 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 
 from mwen_common.errors import ContractRefused, InputError, LookAheadMissing, StorageError
 from mwen_common.protocol.agreement import MAX_NUMBER
-from mwen_common.protocol.messages import BadRequest, Keeper, OpenSession, Reply
+from mwen_common.protocol.messages import BadRequest, Keeper, NoAnswer, OpenSession, Reply
+from mwen_common.protocol.terms import OURS, Capability
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.audit import AuditLog
@@ -110,15 +111,19 @@ class Service:
                 return codec.encode_reply(Reply(assents=self.record.assents(after)))
             case "Confirm":
                 return self._confirm(data, hold)
+            case "Capabilities":
+                codec.parse(pb.Inquiry, data)
+                return pb.Reply(capabilities=codec.encode_capabilities(OURS))
 
     def _open(self, opening: pb.Opening) -> Future[pb.Reply]:
-        if self.record.needs_signatures and not opening.HasField("first_instant"):
+        terms = codec.decode_opening(opening)
+        if self.record.needs_signatures and not terms.allow(Capability.RECORD):
             raise Refused(
                 pb.REFUSAL_VERSION,
                 "it is of the first release, and cannot bring the other operator's signature; "
                 "upgrade it, or take that operator's certificate out of --certs",
             )
-        return self._runs.open(opening)
+        return self._runs.open(opening.run, terms)
 
     def _confirm(self, data: bytes, hold: float) -> pb.Reply:
         """The operator's own command may outlast the call, whose repeats then wait for it."""
@@ -127,9 +132,11 @@ class Service:
             raise codec.Malformed("the agreement's id or its signature has the wrong length")
 
         def confirm() -> pb.Reply:
-            return codec.encode_reply(
-                self.record.confirm(message.agreement.hex(), message.signature)
-            )
+            try:
+                assent = self.record.confirm(message.agreement.hex(), message.signature)
+            except NoAnswer as failure:
+                return codec.encode_reply(Reply(failure.status))
+            return codec.encode_reply(Reply(assents=(assent,)))
 
         with self._lock:
             job = self._confirming.get(data) or self._confirmer.submit(confirm)

@@ -12,7 +12,8 @@ import pytest
 
 from coordinator.job.config import load_horizon
 from mwen_common.protocol.agreement import Agreement
-from mwen_common.protocol.messages import Kind, Request
+from mwen_common.protocol.messages import Request
+from mwen_common.protocol.terms import Terms
 from mwen_common.wire import certs, codec
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.endpoint import ROLES, Address, Endpoint, other
@@ -40,7 +41,7 @@ class Agent:
         tls = certs.load(parties.certs["coordinator"], "coordinator", role, role)
         self.caller = Caller(Endpoint(Address.parse(parties.addresses[role]), tls), role)
         self.round = 0
-        assert not self.caller.send("Open", codec.encode_opening(RUN, horizon)).refusal
+        assert not self.caller.send("Open", codec.encode_opening(RUN, Terms(horizon))).refusal
 
     def ask(self, kind, powers=(), prices=(), number=0):
         self.round += 1
@@ -60,15 +61,15 @@ def have_both_sign(parties, cheat):
     later = replace(horizon, start=horizon.start + timedelta(cheat == "period"))
     energy, water = Agent(parties, "energy", horizon), Agent(parties, "water", later)
     ones, number = np.ones(4), 1 + max(r[2] for r in rows(parties, "water") if r[0] == "agreements")
-    energy.ask(Kind.MIX, water.ask(Kind.QUOTE, prices=(ones, -ones)).powers, (ones, -ones))
-    plan = water.ask(Kind.STAND_ALONE).powers
-    energy.ask(Kind.STAND_ALONE, (plan[0] + (cheat == "baseline"),))
+    energy.ask("MIX", water.ask("QUOTE", prices=(ones, -ones)).powers, (ones, -ones))
+    plan = water.ask("STAND_ALONE").powers
+    energy.ask("STAND_ALONE", (plan[0] + (cheat == "baseline"),))
     served = (plan[0] + (cheat == "plan"),)
-    energy.ask(Kind.OFFER, served)
-    (price,) = energy.ask(Kind.PREPARE, served).prices
-    water.ask(Kind.PREPARE, plan, (price * (3 if cheat == "price" else 1),))
+    energy.ask("OFFER", served)
+    (price,) = energy.ask("PREPARE", served).prices
+    water.ask("PREPARE", plan, (price * (3 if cheat == "price" else 1),))
     agents = {"energy": energy, "water": water}
-    assents = {role: a.ask(Kind.SIGN, number=number).assents[0] for role, a in agents.items()}
+    assents = {role: a.ask("SIGN", number=number).assents[0] for role, a in agents.items()}
     return agents, assents
 
 
@@ -97,7 +98,7 @@ def test_different_terms_put_no_plan_in_force(signing, cheat, tmp_path):
         for signature in theirs.signature, ours.signature, forged, b"":
             assert agent.confirm(ours, signature) == pb.STATUS_DECLINED
         assert agent.confirm(theirs, theirs.signature) == pb.STATUS_NOT_FOUND
-        assert agent.ask(Kind.PUBLISH).status.name == "DECLINED"
+        assert agent.ask("PUBLISH").status == "DECLINED"
         agent.caller.close()
     assert in_force(signing) == before
 

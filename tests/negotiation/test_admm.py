@@ -1,10 +1,11 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 
 import mwen
 from benchmarks.direct import agree, open_agents
 from coordinator.negotiation.admm import Parameters, StoppingRule
-from mwen_common.protocol.messages import Kind, Status
 from tests.negotiation.small import ISLAND, TIED, small_case
 
 
@@ -49,18 +50,21 @@ def test_the_objective_change_from_the_vectors_follows_the_true_one(tmp_path, en
     outcome, _, _ = agree(case, tmp_path, agents, cold_start=True)
     assert outcome.stop_reason == "objective_settled"
 
-    true = np.diff(agents[0].step_costs)
-    points = outcome.history[-outcome.iterations :][1:]
-    derived = np.array([point.objective_change for point in points], float)
+    true = np.diff(agents[0].party.step_costs)
+    # An iteration that would only repeat the last is not sent, and takes no round.
+    points = outcome.history[-outcome.iterations :]
+    sent = [point for before, point in pairwise(points) if point.round > before.round]
+    derived = np.array([point.objective_change for point in sent], float)
     known = ~np.isnan(derived)
     assert np.abs(true[known]).max() > 0.1  # there is something to follow
     # The trapezoid rule is exact but for the iterations that cross a corner of the cost.
     assert np.abs(derived - true)[known].sum() < 0.15 * np.abs(true[known]).sum()
     assert np.isclose(derived, true, rtol=1e-3, atol=1e-6)[known].mean() > 0.85
-    assert derived[-50:] == pytest.approx(true[-50:], abs=1e-5)
+    last = len([point for point in sent if point in points[-50:]]) or 1
+    assert derived[-last:] == pytest.approx(true[-last:], abs=1e-5)
 
-    statuses = [reply.status for ask, reply in agents[0].exchanges if ask.rho][1:]
-    assert [status is not Status.SWITCHED for status in statuses] == known.tolist()
+    statuses = [reply.status for ask, reply in agents[0].party.exchanges if ask.rho][1:]
+    assert [status != "SWITCHED" for status in statuses] == known.tolist()
 
 
 def test_exact_steps_solve_a_short_case(tmp_path):
@@ -72,8 +76,8 @@ def test_exact_steps_solve_a_short_case(tmp_path):
     assert (outcome.stop_reason, outcome.source) == ("residual_below_threshold", "admm")
     assert energy.cost == pytest.approx(mwen.central(case).cost, rel=0.02)
     for agent in agents[:2]:
-        kinds = [request.kind for request, _ in agent.exchanges if request.rho]
-        assert kinds == [Kind.EXACT_STEP] * outcome.iterations
+        kinds = [request.kind for request, _ in agent.party.exchanges if request.rho]
+        assert kinds == ["EXACT_STEP"] * outcome.iterations
 
 
 def test_a_run_cut_short_still_ends_in_exact_agreement(tmp_path):

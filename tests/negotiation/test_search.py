@@ -1,3 +1,8 @@
+from contextlib import suppress
+from functools import partial
+from itertools import product
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,12 +12,16 @@ from benchmarks.draw import draw_case
 from benchmarks.scaling import read_inline
 from coordinator.negotiation import Settings, negotiate
 from energy_agent.output.results import EnergyResult
-from mwen_common.protocol.messages import BadRequest, Kind, OutOfTime, Request, Status
-from mwen_common.protocol.tariff import Tariff
+from mwen_common.errors import PeerError
+from mwen_common.protocol.calls import Water
+from mwen_common.protocol.compat import FIRST_RELEASE, FirstReleaseEnergy, FirstReleaseWater
+from mwen_common.protocol.messages import BadRequest, Declined, OutOfTime, Reply, Request
 from mwen_common.record.results import read_stored
 from tests.negotiation.small import GAS, ISLAND, TIED, WATER, rescaled, small_case
 from tests.shared import ROOT
 from tests.system.arithmetic import columns
+
+ONES = np.ones(6)
 
 
 def assert_near_optimum(case, out, share):
@@ -51,7 +60,7 @@ def test_neither_currency_nor_size_matters(tmp_path, energy, money, size):
     optimum = mwen.central(small_case(tmp_path / "original", energy)).cost
     case = small_case(tmp_path, rescaled(energy, money, size), rescaled(WATER, money, size))
     outcome, result, _ = agree(case, tmp_path)
-    assert outcome.stop_reason == "objective_settled"
+    assert outcome.search_ended == ("within_gap" if energy is TIED else "proved")
     assert result.cost / (money * size) == pytest.approx(optimum, rel=1e-5)
 
 
@@ -70,7 +79,7 @@ def test_a_run_repeats_to_the_last_bit(tmp_path):
     for _ in range(2):
         agents = open_agents(case, tmp_path)
         agree(case, tmp_path, agents)
-        replies = [reply for agent in agents[:2] for _, reply in agent.exchanges]
+        replies = [reply for agent in agents[:2] for _, reply in agent.party.exchanges]
         transcripts.append([(r.status, np.array(r.powers + r.prices).tobytes()) for r in replies])
     assert transcripts[0] == transcripts[1]
 
@@ -90,6 +99,7 @@ def test_a_shortage_is_proved_and_told_to_energy_alone(tmp_path, cold_start):
     energy = {"load": [60, 60, 60, 130, 60, 60], "generator": [GAS]}
     outcome, result, water = agree(small_case(tmp_path, energy), tmp_path, cold_start=cold_start)
     assert (outcome.status, outcome.stop_reason) == ("infeasible", "proved_infeasible")
+    assert outcome.search_ended == "infeasible"
     (reason,) = result.explanation
     assert "20 kW" in reason and "12:00 to 16:00" in reason
     assert water.explanation == ()
@@ -122,31 +132,46 @@ def test_no_plan_is_called_a_proof_only_if_it_is_one(tmp_path, disclosure, endin
 
 
 class RunsOutOfTime:
-    def __init__(self, agent, after):
-        self.agent, self.left = agent, after
+    """Lets the deadline pass once the agents have had so many requests under it."""
 
-    def ask(self, request, deadline=None):
+    def __init__(self, agents, after):
+        self.left = after
+        for agent in agents:
+            agent.party.ask = partial(self._ask, agent.party.ask)
+
+    def _ask(self, ask, request, deadline=None):
         if deadline is not None:
             self.left -= 1
             if self.left < 0:
                 raise OutOfTime
-        return self.agent.ask(request)
+        return ask(request)
 
 
-@pytest.mark.parametrize("after", [0, 1, 3, 6, 12])
-def test_whenever_time_runs_out_the_best_plan_so_far_is_agreed(tmp_path, after):
-    energy, water, horizon = open_agents(small_case(tmp_path, ISLAND), tmp_path)
-    hurried = RunsOutOfTime(water, after)
-    outcome = negotiate(energy, hurried, horizon, Settings(time_limit=60), lambda _: None)
-    outcome = conclude(energy, water, outcome)
+def assert_the_incumbent_is_agreed_when_time_runs_out(case, out, after):
+    energy, *_ = agents = open_agents(case, out)
+    RunsOutOfTime(agents[:2], after)
+    outcome, result, _ = agree(case, out, agents, time_limit=60)
     assert (outcome.status, outcome.stop_reason) == ("agreed", "time_limit")
-    offers = [ask.powers[0] for ask, reply in energy.exchanges if reply.status is Status.BEST]
-    assert outcome.p_water_kw == tuple(offers[-1])
+    assert outcome.search_ended == "time_limit"
+    bests = (ask for ask, reply in energy.party.exchanges if reply.status == "BEST")
+    assert outcome.p_water_kw == tuple([ask for ask in bests if ask.powers][-1].powers[0])
+    assert result.separate_cost is None or result.cost <= result.separate_cost
+
+
+@pytest.mark.parametrize("after", [0, 1, 3, 6, 12, 24])
+def test_whenever_time_runs_out_the_best_plan_so_far_is_agreed(tmp_path, after):
+    assert_the_incumbent_is_agreed_when_time_runs_out(small_case(tmp_path, ISLAND), tmp_path, after)
+
+
+CHECKS = {
+    "energy": "energy_agent.handlers.sign_off.broken_limits",
+    "water": "water_agent.milp.planner.broken_limits",
+}
 
 
 @pytest.mark.parametrize("party", ["energy", "water"])
-def test_a_plan_that_fails_either_replay_is_published_by_neither(tmp_path, monkeypatch, party):
-    monkeypatch.setattr(f"{party}_agent.session.broken_limits", lambda *_: ["a limit is broken"])
+def test_a_plan_that_fails_either_check_is_published_by_neither(tmp_path, monkeypatch, party):
+    monkeypatch.setattr(CHECKS[party], lambda *_: ["a limit is broken"])
     outcome, energy, water = agree(small_case(tmp_path), tmp_path)
     assert (outcome.stop_reason, outcome.p_water_kw) == ("replay_failed", None)
     assert outcome.status == energy.status == water.status == "no_agreement"
@@ -154,12 +179,12 @@ def test_a_plan_that_fails_either_replay_is_published_by_neither(tmp_path, monke
 
 
 @pytest.mark.parametrize("party", ["energy", "water"])
-def test_a_plan_that_fails_a_replay_gives_way_to_the_next_best(tmp_path, monkeypatch, party):
+def test_a_plan_that_fails_a_check_gives_way_to_the_next_best(tmp_path, monkeypatch, party):
     case, faults = small_case(tmp_path, ISLAND), [["a limit is broken"]]
-    monkeypatch.setattr(f"{party}_agent.session.broken_limits", lambda *_: faults and faults.pop())
+    monkeypatch.setattr(CHECKS[party], lambda *_: faults and faults.pop())
     energy, water, horizon = open_agents(case, tmp_path)
     first = negotiate(energy, water, horizon, Settings(), lambda _: None)
-    costs = sorted(plan.cost for plan in energy.session._planner.plans.values())
+    costs = sorted(plan.cost for plan in energy.party.attempt.state.incumbent._served.values())
     outcome = conclude(energy, water, first)
     assert outcome.status == "agreed"
     assert outcome.p_water_kw != first.p_water_kw
@@ -179,26 +204,43 @@ def test_an_agent_commits_only_to_a_plan_that_it_has_put_forward(tmp_path):
     other = (np.array(outcome.p_water_kw) + 1e-6,)
     for agent, prices in (energy, ()), (water, other):
         with pytest.raises(BadRequest):
-            agent.ask(Request(Kind.PREPARE, other, prices))
+            agent.party.ask(Request("PREPARE", other, prices))
 
 
-@pytest.mark.parametrize("kind", Kind)
-def test_any_request_to_a_fresh_agent_is_answered_or_refused(tmp_path, kind):
-    answered = 0
-    for side in 0, 1:
-        for powers, prices in (0, 0), (1, 0), (0, 1), (1, 1), (2, 1), (1, 2):
-            agent = open_agents(small_case(tmp_path), tmp_path)[side]
-            try:
-                agent.ask(Request(kind, (np.ones(6),) * powers, (np.ones(6),) * prices, 0.1))
-                answered += 1
-            except BadRequest:
-                pass
-    assert answered <= 2
+ANSWERED_AT_ONCE = {
+    "energy": "consent relax start_over end_infeasible end_without_agreement",
+    "water": "consent relax end_infeasible end_without_agreement search_step exact_step baseline "
+    "counterfactual columns best_response envelope open_master review begin_target drop_baseline "
+    "surcharge preferred_plan",
+}
 
 
-def test_a_rising_tariff_bills_each_block_at_its_price():
-    tariff = Tariff((np.array([1.0, 2]), np.array([3.0, 5])), (np.array([25.0, 15]),))
-    assert tariff.bill(np.array([30.0, 20.0])) == (25 * 1 + 5 * 3) + (15 * 2 + 5 * 5)
+@pytest.mark.parametrize("table", [FirstReleaseEnergy, FirstReleaseWater], ids=ANSWERED_AT_ONCE)
+def test_a_fresh_agent_refuses_every_call_that_needs_an_earlier_one(tmp_path, table):
+    side, case, answered = int(table is FirstReleaseWater), small_case(tmp_path), set()
+    for call in table.calls():
+        session = open_agents(case, tmp_path)[side].party.session
+        shapes = product(range(3), repeat=2)
+        requests = (Request(call.kind, (ONES,) * m, (ONES,) * n, 0.1) for m, n in shapes)
+        with suppress(BadRequest):
+            session.answer(next(filter(call.arguments.fits, requests)))
+            answered.add(call.declaration.__name__)
+        with pytest.raises(BadRequest, match="not with these vectors"):
+            session.answer(Request(call.kind, (ONES,) * 65))
+    assert answered == set([*ANSWERED_AT_ONCE.values()][side].split())
+
+
+@pytest.mark.parametrize(
+    "reply", [Reply(), Reply("BEST", (ONES,)), Reply(powers=(ONES,), prices=(ONES,))]
+)
+def test_an_answer_that_does_not_fit_its_call_is_blamed_on_the_agent(reply):
+    with pytest.raises(PeerError, match="water broke the protocol"):
+        Water(SimpleNamespace(ask=lambda *_: reply)).baseline()
+
+
+def test_an_agent_is_not_asked_for_what_it_lacks():
+    with pytest.raises(Declined):
+        Water(None, FIRST_RELEASE).envelope()
 
 
 FIXED_SPEED = {

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import mwen
-from benchmarks.direct import agree, conclude, open_agents
+from benchmarks.direct import agree, open_agents
 from benchmarks.draw import HORIZON, write_case
 from benchmarks.draw_additions import add_to
 from benchmarks.draw_tight import draw_case, draw_tables
 from coordinator.negotiation import Settings, negotiate
-from energy_agent.search.dispatch import dispatch_afresh
-from mwen_common.protocol.messages import Kind, Request, Status
+from energy_agent.search.dispatch import evaluate
+from mwen_common.protocol.calls import Energy, Water
+from mwen_common.protocol.messages import Request
 from mwen_common.solver.lp import Unsolved
 from mwen_common.solver.milp import Search
 from tests.negotiation.small import (
@@ -25,7 +26,10 @@ from tests.negotiation.small import (
     small_case,
     tight_case,
 )
-from tests.negotiation.test_search import RunsOutOfTime, assert_near_optimum
+from tests.negotiation.test_search import (
+    assert_near_optimum,
+    assert_the_incumbent_is_agreed_when_time_runs_out,
+)
 from tests.network.parties import slow
 
 VARIABLE = TWO_PUMPS | {
@@ -43,7 +47,7 @@ each_kind_of_pump = pytest.mark.parametrize(
 
 
 def kinds(agent):
-    return [request.kind for request, _ in agent.exchanges]
+    return [request.kind for request, _ in agent.party.exchanges]
 
 
 @each_kind_of_pump
@@ -52,7 +56,7 @@ def test_a_convex_cost_is_minimised_and_that_is_proved(tmp_path, grid, water):
     case = tight_case(tmp_path, CONVEX[grid], water)
     outcome, result, _ = agree(case, tmp_path)
     optimum = mwen.central(case).cost
-    assert outcome.stop_reason == "objective_settled"
+    assert outcome.search_ended == "proved"
     assert result.cost == pytest.approx(optimum, rel=1e-4)
     assert optimum * (1 - 2e-4) <= result.lower_bound <= optimum * (1 + 1e-7)
 
@@ -115,7 +119,7 @@ def test_more_generators_and_pumps_than_are_told_apart(tmp_path):
 
 
 @pytest.mark.parametrize(("money", "size"), [(1e4, 1), (1e-3, 100)])
-def test_neither_currency_nor_size_matters_to_tariffs(tmp_path, money, size):
+def test_neither_currency_nor_size_matters_to_cuts(tmp_path, money, size):
     optimum = mwen.central(tight_case(tmp_path / "original")).cost
     scaled = (rescaled(table, money, size) for table in (TIGHT_ISLAND, TWO_PUMPS))
     _, result, _ = agree(tight_case(tmp_path, *scaled), tmp_path)
@@ -128,9 +132,9 @@ def test_searches_in_the_background_repeat_to_the_last_bit(tmp_path, water):
     for _ in range(2):
         agents = open_agents(case, tmp_path)
         agree(case, tmp_path, agents)
-        replies = [reply for agent in agents[:2] for _, reply in agent.exchanges]
+        replies = [reply for agent in agents[:2] for _, reply in agent.party.exchanges]
         transcripts.append([(r.status, np.array(r.powers + r.prices).tobytes()) for r in replies])
-    assert Kind.COLLECT in kinds(agents[1])
+    assert "COLLECT" in kinds(agents[1])
     assert transcripts[0] == transcripts[1]
 
 
@@ -138,40 +142,33 @@ def test_a_gap_ends_the_search_as_soon_as_it_is_proved(tmp_path):
     case = tight_case(tmp_path)
     thorough, _, _ = agree(case, tmp_path)
     outcome, result, _ = agree(case, tmp_path, gap=0.05)
-    assert outcome.stop_reason == "objective_settled"
+    assert outcome.search_ended == "within_gap"
     assert outcome.rounds < thorough.rounds
     assert result.cost - result.lower_bound <= 0.05 * result.cost
 
 
 def test_a_time_limit_searches_on_where_the_default_effort_ends(tmp_path, monkeypatch):
-    monkeypatch.setattr("water_agent.session.DEFAULT_WORK", 0.0)
-    monkeypatch.setattr("energy_agent.search.benders.iterations.ROUNDS_AFTER_A_STRIDE", 0)
+    monkeypatch.setattr("water_agent.handlers.benders.DEFAULT_WORK", 0.0)
+    monkeypatch.setattr("energy_agent.search.stopping.ITERATIONS_AFTER_A_STRIDE", 0)
     case = tight_case(tmp_path)
     _, brief, _ = agree(case, tmp_path)
     outcome, long, _ = agree(case, tmp_path, time_limit=3600)
     assert "--time-limit" in brief.advice
-    assert outcome.stop_reason == "objective_settled"
+    assert outcome.search_ended == "proved"
     assert long.cost == pytest.approx(mwen.central(case).cost, rel=1e-4)
     assert long.lower_bound == pytest.approx(long.cost, rel=1e-4)
     assert long.advice is None
 
 
 def test_a_search_that_is_still_gaining_goes_beyond_the_default_effort(tmp_path, monkeypatch):
-    monkeypatch.setattr("water_agent.session.DEFAULT_WORK", 0.0)
+    monkeypatch.setattr("water_agent.handlers.benders.DEFAULT_WORK", 0.0)
     _, result, _ = agree(tight_case(tmp_path), tmp_path)
     assert result.advice is None
 
 
-@pytest.mark.parametrize("after", [9, 14, 17, 30, 47])
-def test_time_can_run_out_anywhere_in_a_tariff_round(tmp_path, after):
-    energy, water, horizon = open_agents(tight_case(tmp_path), tmp_path)
-    hurried = RunsOutOfTime(water, after)
-    outcome = negotiate(energy, hurried, horizon, Settings(time_limit=60), lambda _: None)
-    outcome = conclude(energy, water, outcome)
-    assert (outcome.status, outcome.stop_reason) == ("agreed", "time_limit")
-    bests = (ask for ask, reply in energy.exchanges if reply.status is Status.BEST)
-    offers = [ask.powers[0] for ask in bests if ask.kind is not Kind.REVIEW]
-    assert outcome.p_water_kw == tuple(offers[-1])
+@pytest.mark.parametrize("after", [20, 31, 38, 64, 97])
+def test_time_can_run_out_anywhere_in_a_benders_iteration(tmp_path, after):
+    assert_the_incumbent_is_agreed_when_time_runs_out(tight_case(tmp_path), tmp_path, after)
 
 
 @pytest.mark.parametrize("who", ["energy", "water"])
@@ -181,13 +178,12 @@ def test_if_either_operator_declines_tariffs_neither_is_asked_for_more(tmp_path,
     case = tight_case(tmp_path, **tables)
     energy, water, _ = agents = open_agents(case, tmp_path)
     outcome, result, _ = agree(case, tmp_path, agents)
-    assert (outcome.status, outcome.stop_reason) == ("agreed", "objective_settled")
-    assert result.cost <= 1.1 * mwen.central(case).cost
+    assert (outcome.status, outcome.search_ended) == ("agreed", "default_effort")
+    assert result.cost <= 1.001 * mwen.central(case).cost
     asked = {*kinds(energy), *kinds(water)}
-    later = {kind for kind in asked if kind.value > Kind.END_NO_AGREEMENT.value}
-    assert later == {Kind.CONSENT, Kind.AIM, Kind.BREAK_TIE}
-    assert not asked & {Kind.TARIFF, Kind.MARGIN, Kind.SURCHARGE}
-    assert max(len(request.prices) for request, _ in water.exchanges) == 2
+    further = {call.kind for call in (*Energy.calls(), *Water.calls()) if call.needs}
+    assert asked & further == {"CONSENT", "AIM", "BREAK_TIE"}
+    assert max(len(request.prices) for request, _ in water.party.exchanges) == 2
 
 
 def test_an_operator_that_declines_does_so_to_any_coordinator(tmp_path):
@@ -197,17 +193,17 @@ def test_an_operator_that_declines_does_so_to_any_coordinator(tmp_path):
     negotiate(energy, water, horizon, Settings(), lambda _: None)
     one = (np.ones(horizon.steps),)
     for agent, request, status in [
-        (water, Request(Kind.QUOTE, prices=one * 3), Status.NOT_FOUND),
-        (water, Request(Kind.PLAN, one, one * 2), Status.NOT_FOUND),
-        (water, Request(Kind.SURCHARGE, one, one), Status.DECLINED),
-        (water, Request(Kind.RANGES), Status.DECLINED),
-        (water, Request(Kind.BLOCKS, one * 2, one), Status.DECLINED),
-        (energy, Request(Kind.TARIFF, one), Status.DECLINED),
-        (energy, Request(Kind.MARGIN, one), Status.DECLINED),
-        (energy, Request(Kind.RANGES, one * 2), Status.DECLINED),
-        (energy, Request(Kind.GAP), Status.DECLINED),
+        (water, Request("QUOTE", prices=one * 3), "NOT_FOUND"),
+        (water, Request("PLAN", one, one * 2), "DECLINED"),
+        (water, Request("SURCHARGE", one, one), "DECLINED"),
+        (water, Request("RANGES"), "DECLINED"),
+        (water, Request("BLOCKS", one * 2, one), "DECLINED"),
+        (energy, Request("TARIFF", one), "DECLINED"),
+        (energy, Request("MARGIN", one), "DECLINED"),
+        (energy, Request("RANGES", one * 2), "DECLINED"),
+        (energy, Request("GAP"), "DECLINED"),
     ]:
-        reply = agent.ask(request)
+        reply = agent.party.ask(request)
         assert (reply.status, reply.powers, reply.prices) == (status, (), ()), request.kind
 
 
@@ -224,7 +220,7 @@ def test_a_generator_that_can_run_only_at_waters_greatest_power_is_not_overlooke
     assert (result.cost, result.lower_bound) == pytest.approx((152, 152), rel=1e-4)
 
 
-def test_a_tariff_that_tells_water_nothing_new_is_not_sent_again_and_again(tmp_path):
+def test_a_cut_that_tells_water_nothing_new_is_not_sent_again_and_again(tmp_path):
     units = [diesel("large", 60, 120, 0.2, start_up_cost=40), diesel("small", 20, 60, 0.4)]
     energy = {"load": [30, 40, 20, 30, 40, 30], "generator": units}
     case = small_case(tmp_path, energy, one_variable_pump(25, 30, [10, 15, 10, 15, 20, 5]))
@@ -233,15 +229,15 @@ def test_a_tariff_that_tells_water_nothing_new_is_not_sent_again_and_again(tmp_p
     assert (result.cost, result.lower_bound) == pytest.approx((360, 360), rel=1e-4)
 
 
-def test_penalty_rounds_take_over_where_no_tariff_can_be_written(tmp_path, monkeypatch):
+def test_penalty_rounds_take_over_where_no_cut_can_be_made(tmp_path, monkeypatch):
     def fail(*_):
         raise Unsolved
 
-    monkeypatch.setattr("energy_agent.search.benders.iterations.divide", fail)
+    monkeypatch.setattr("energy_agent.handlers.benders.divide", fail)
     energy, _, _ = agents = open_agents(case := tight_case(tmp_path), tmp_path)
     outcome, _, _ = agree(case, tmp_path, agents)
     assert outcome.status == "agreed"
-    assert Kind.SEARCH_STEP in kinds(energy)[kinds(energy).index(Kind.BLOCKS) :]
+    assert "SEARCH_STEP" in kinds(energy)[kinds(energy).index("BLOCKS") :]
 
 
 def test_searches_that_keep_failing_use_up_the_effort_and_lose_no_plan(tmp_path, monkeypatch):
@@ -253,7 +249,7 @@ def test_searches_that_keep_failing_use_up_the_effort_and_lose_no_plan(tmp_path,
 
     monkeypatch.setattr(Search, "_run", fail_in_the_background)
     outcome, _, _ = agree(tight_case(tmp_path, CONVEX["demand charge"]), tmp_path)
-    assert (outcome.status, outcome.stop_reason) == ("agreed", "objective_settled")
+    assert (outcome.status, outcome.search_ended) == ("agreed", "default_effort")
 
 
 def test_a_gap_that_energy_will_not_tell_draws_one_warning(tmp_path, caplog):
@@ -285,7 +281,7 @@ def test_a_unit_that_is_off_is_exactly_off_and_pays_for_no_start(tmp_path):
     ]
     energy = {"load": [30, 50, 30, 30, 50, 30, 50, 40], "generator": units}
     case = small_case(tmp_path, energy, VARIABLE | {"demand": 9}, step_minutes=180)
-    model = open_agents(case, tmp_path)[0].session._output.site.model()
+    model = open_agents(case, tmp_path)[0].party.session.attempts.output.site.model()
     power = np.array([0.0, 20, 25, 25, 20, 22, 20, 25])
-    plan = dispatch_afresh(model, power, Search())
+    plan = evaluate(model, power, Search()).plan
     assert plan.schedule["second_on"].tolist() == [0] * 8

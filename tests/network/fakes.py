@@ -6,19 +6,21 @@ from datetime import date
 import numpy as np
 
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.messages import Kind, Reply, Request
+from mwen_common.protocol.messages import Reply, Request
+from mwen_common.protocol.terms import Terms
 from mwen_common.wire import codec, transport
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.endpoint import Address, Endpoint
 
 HORIZON = Horizon(date(2021, 8, 25), "America/Chicago", step_minutes=360)
+TERMS = Terms(HORIZON)
 RUN, OTHER_RUN = b"a" * 16, b"b" * 16
 ANY_PORT = Endpoint(Address("127.0.0.1", 0))
 PATIENCE = 60
 """How long a test waits for what is bound to happen."""
 
 
-def step(value, count=1, kind=Kind.STEP):
+def step(value, count=1, kind="STEP"):
     return Request(kind, prices=(np.full(HORIZON.steps, float(value)),) * count)
 
 
@@ -32,7 +34,8 @@ class Adder:
         self.interrupted = False
         self.may_finish.set()
 
-    def open(self, run, horizon, billing):
+    def open(self, run, terms):
+        horizon = terms.horizon
         self.opened.append((run, horizon))
         self.total = np.full(horizon.steps, self.start)
         return self
@@ -69,7 +72,7 @@ class Caller:
         return pb.Reply.FromString(transport.send(self.channel, self.role, call, data, timeout))
 
     def open(self, run=RUN):
-        return self.send("Open", codec.encode_opening(run, HORIZON))
+        return self.send("Open", codec.encode_opening(run, TERMS))
 
     def ask(self, number, request, run=RUN, **options):
         return self.send("Ask", framed(number, request, run), **options)

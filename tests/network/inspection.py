@@ -18,7 +18,7 @@ HEADERS = {
     ":method": "POST",
     ":scheme": "http",
     ":authority": r"127\.0\.0\.1:\d+",
-    ":path": r"/mwen\.(Energy|Water)/(Open|Ask|Close|Renew|List|Confirm)",
+    ":path": r"/mwen\.(Energy|Water)/(Open|Ask|Close|Renew|List|Confirm|Capabilities)",
     ":status": "200",
     "content-type": "application/grpc",
     "te": "trailers",
@@ -29,7 +29,8 @@ HEADERS = {
     "grpc-message": "",
 }
 FIELDS = {
-    "Opening": {"run", "version", "horizon", "first_instant", "billing"},
+    "Opening": {"run", "version", "horizon", "first_instant", "billing", "capabilities"},
+    "Inquiry": set(),
     "Billing": {"tariff", "water_share"},
     "Horizon": {"start", "timezone", "days", "step_minutes", "roll", "calendar", "first_step"}
     | {"unasked"},
@@ -39,13 +40,14 @@ FIELDS = {
     "Lease": {"run"},
     "Listing": {"after"},
     "Confirmation": {"agreement", "signature"},
-    "Reply": {"refusal", "status", "powers", "prices", "assents"},
+    "Reply": {"refusal", "status", "powers", "prices", "assents", "capabilities"},
     "Assent": {"number", "first_instant", "timezone", "step_minutes", "standing", "signature"}
     | {"power", "price", "stand_alone", "stand_alone_price", "standing_charge", "water_share"},
     "Vector": {"values"},
 }
 ARGUMENTS = {"Open": pb.Opening, "Ask": pb.Request, "Close": pb.Closing}
 ARGUMENTS |= {"Renew": pb.Lease, "List": pb.Listing, "Confirm": pb.Confirmation}
+ARGUMENTS |= {"Capabilities": pb.Inquiry}
 
 
 class Leak(AssertionError):
@@ -123,7 +125,8 @@ def _check(message, steps):
             for part in value if field.is_repeated else [value]:
                 _check(part, steps)
         elif field.enum_type:
-            require(value in field.enum_type.values_by_number, f"{value} as a {field.name}")
+            for each in value if field.is_repeated else [value]:
+                require(each in field.enum_type.values_by_number, f"{each} as a {field.name}")
         elif field.name == "run":
             require(len(value) == 16, "a run id of another length")
         elif field.name == "agreement":

@@ -6,7 +6,6 @@ from importlib import import_module
 
 from mwen.cli import main
 from mwen_common.wire import mwen_pb2 as pb
-from mwen_common.wire.codec import Malformed
 from mwen_common.wire.server import Server
 
 
@@ -48,11 +47,6 @@ def stall(_):
     time.sleep(120)
 
 
-def refuse_billing(opening, steps):
-    if opening.HasField("billing"):
-        raise Malformed("the Opening holds more than its fields")
-
-
 def add_vector(reply, values):
     return reply + pb.Reply(prices=[pb.Vector(values=values)]).SerializeToString()
 
@@ -77,12 +71,10 @@ if __name__ == "__main__":
         import_module("coordinator.job.recovery").RENEWAL_SECONDS = 0.02
     elif how == "short lease":
         import_module("mwen_common.wire.run_sequencer").LEASE_SECONDS = 1.0
-    elif how == "know no billing":
-        import_module("mwen_common.wire.codec").decode_billing = refuse_billing
-    elif how == "fail one replay":
-        session, faults = import_module(f"{sys.argv[1]}_agent.session"), [["quetzal overflows"]]
-        replay = session.broken_limits
-        session.broken_limits = lambda *plan: faults.pop() if faults else replay(*plan)
+    elif how == "fail one check":
+        planner, faults = import_module("water_agent.milp.planner"), [["quetzal overflows"]]
+        check = planner.broken_limits
+        planner.broken_limits = lambda *plan: faults.pop() if faults else check(*plan)
     else:
         tamper_with_answers({"fail": fail, "stall": stall}[how])
     main()

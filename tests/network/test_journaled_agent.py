@@ -15,7 +15,7 @@ from mwen_common.protocol.messages import OutOfTime, Reply
 from mwen_common.wire import codec, transport
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.endpoint import Endpoint
-from tests.network.fakes import ANY_PORT, HORIZON, PATIENCE, Adder, step
+from tests.network.fakes import ANY_PORT, HORIZON, PATIENCE, TERMS, Adder, step
 
 
 @dataclass
@@ -31,7 +31,7 @@ class Coordinator:
         if not self.journal.run:
             self.journal.begin("terms")
         link = JournaledAgent(
-            AgentClient(GrpcChannel(role, Endpoint(address), patience)), self.journal, HORIZON
+            AgentClient(GrpcChannel(role, Endpoint(address), patience)), self.journal, TERMS
         )
         link.open()
         return link

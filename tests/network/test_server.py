@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from mwen_common.errors import InputError
-from mwen_common.protocol.messages import MAX_VECTORS, BadRequest, Kind, Reply, Request, Status
+from mwen_common.protocol.compat import FIRST_RELEASE
+from mwen_common.protocol.messages import MAX_VECTORS, BadRequest, Reply, Request
+from mwen_common.protocol.terms import OURS, Terms
 from mwen_common.wire import caps, codec, run_sequencer, transport
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.caps import Caps
@@ -94,12 +96,12 @@ RUBBISH = {
     "NaN": framed(1, step(math.nan)),
     "infinity": framed(1, step(-math.inf)),
     "absurd price": framed(1, step(1e13)),
-    "absurd power": framed(1, Request(Kind.STEP, powers=(np.full(HORIZON.steps, 1e10),))),
-    "too short": framed(1, Request(Kind.STEP, prices=(np.ones(HORIZON.steps - 1),))),
-    "empty": framed(1, Request(Kind.STEP, powers=(np.ones(0),))),
+    "absurd power": framed(1, Request("STEP", powers=(np.full(HORIZON.steps, 1e10),))),
+    "too short": framed(1, Request("STEP", prices=(np.ones(HORIZON.steps - 1),))),
+    "empty": framed(1, Request("STEP", powers=(np.ones(0),))),
     "too many": framed(1, step(1, MAX_VECTORS + 1)),
-    "NaN rho": framed(1, Request(Kind.STEP, rho=math.nan)),
-    "negative rho": framed(1, Request(Kind.STEP, rho=-1)),
+    "NaN rho": framed(1, Request("STEP", rho=math.nan)),
+    "negative rho": framed(1, Request("STEP", rho=-1)),
     "no kind": pb.Request(run=RUN, round=1),
     "unknown kind": pb.Request(run=RUN, round=1, kind=999),
     "unknown field": framed(1, step(1)).SerializeToString() + b"\x7a\x02hi",
@@ -137,7 +139,7 @@ def test_an_oversized_message_is_refused_and_the_run_goes_on(agent, caller):
 )
 def test_wrong_terms_are_refused_and_the_run_goes_on(caller, change, reason):
     caller.ask(1, step(5))
-    opening = codec.encode_opening(RUN, HORIZON)
+    opening = codec.encode_opening(RUN, Terms(HORIZON))
     opening.MergeFrom(pb.Opening(**change))
     assert caller.send("Open", opening) == refusal(reason)
     assert total(caller.ask(2, step(5))) == 10
@@ -185,8 +187,8 @@ def test_a_runs_cap_counts_vectors_but_no_repeat_and_no_ending(capped):
     assert total(caller.ask(1, step(1, 4))) == total(caller.ask(1, step(1, 4)))
     assert caller.ask(2, step(1, 2)) == refusal(pb.REFUSAL_RUN_CAP)
     assert total(caller.ask(2, step(1))) == 5
-    assert caller.ask(3, Request(Kind.STAND_ALONE)) == refusal(pb.REFUSAL_RUN_CAP)
-    assert not caller.ask(3, step(1, kind=Kind.PUBLISH)).refusal
+    assert caller.ask(3, Request("STAND_ALONE")) == refusal(pb.REFUSAL_RUN_CAP)
+    assert not caller.ask(3, step(1, kind="PUBLISH")).refusal
 
 
 def test_a_days_cap_outlasts_runs_and_restarts_but_not_midnight(capped, monkeypatch):
@@ -208,7 +210,9 @@ def test_a_damaged_count_is_not_taken_for_zero(tmp_path):
 def test_a_coordinator_of_the_first_release_is_declined_in_its_own_words(
     agent, adder, is_old, status
 ):
-    adder.answer = lambda _: Reply(Status.DECLINED)
+    adder.answer = lambda _: Reply("DECLINED")
     caller = Caller(Endpoint(agent.address))
-    caller.send("Open", codec.encode_opening(RUN, HORIZON, to_old_agent=is_old))
+    caller.send(
+        "Open", codec.encode_opening(RUN, Terms(HORIZON, None, FIRST_RELEASE if is_old else OURS))
+    )
     assert caller.ask(1, step(1)).status == pb.Status.Value(f"STATUS_{status}")

@@ -7,15 +7,16 @@ from contextlib import ExitStack, closing
 import pytest
 
 from benchmarks.measure import FIRST_RELEASE
-from mwen_common.protocol.messages import Kind
+from mwen_common.protocol.calls import Energy, Water
 from mwen_common.wire import mwen_pb2 as pb
+from mwen_common.wire.codec import kind_of
 from tests.network.inspection import FIELDS, Leak, inspect
 from tests.network.parties import CONTRACT, MWEN, PLANTED, STEPS, mwen, slow, tampered, write_case
 from tests.network.relays import Tap
 
 TIGHT = {"load": [56, 56, 30, 56], "demand": 1}
 """Has a plan, but not water's stand-alone one."""
-FIRST_RELEASE_ONLY = {Kind.SURCHARGE, Kind.TARIFF, Kind.MARGIN, Kind.RECOMMIT, Kind.PUBLISH}
+FIRST_RELEASE_ONLY = {"SURCHARGE", "TARIFF", "MARGIN", "RECOMMIT", "PUBLISH"}
 RUNS = [
     # what the case is, the coordinator's options, its exit code
     ({}, [], 0),
@@ -55,22 +56,18 @@ def kinds_on_the_wire(parties, *options, expected=0, program=MWEN):
     for role in ("energy", "water"):
         messages = inspect(connections[role], PLANTED, STEPS)
         assert {pb.Opening, pb.Reply, pb.Closing} <= set(map(type, messages))
-        seen |= {
-            Kind[pb.Kind.Name(m.kind).removeprefix("KIND_")]
-            for m in messages
-            if isinstance(m, pb.Request)
-        }
+        seen |= {kind_of(m) for m in messages if isinstance(m, pb.Request)}
     return seen
 
 
 def test_every_kind_of_message_holds_only_what_is_allowed(parties):
     parties.serve("energy")
-    parties.serve("water", program=tampered("fail one replay"))
+    parties.serve("water", program=tampered("fail one check"))
     seen = set()
     for case, options, expected in RUNS:
         write_case(parties.case, **case)
         seen |= kinds_on_the_wire(parties, *options, expected=expected)
-    assert seen == set(Kind) - FIRST_RELEASE_ONLY
+    assert seen == {call.kind for call in (*Energy.calls(), *Water.calls())} - FIRST_RELEASE_ONLY
 
 
 def test_so_does_every_answer_to_a_coordinator_of_the_first_release(serving, released):
@@ -87,7 +84,7 @@ def test_so_do_the_calls_that_renew_a_run_and_recover_agreements(serving):
     _, connections = recorded(serving, program=tampered("renew often"))
     messages = inspect(connections["water"], PLANTED, STEPS)
     assert {pb.Lease, pb.Listing, pb.Confirmation} <= set(map(type, messages))
-    assert messages[1].assents[0].number == 1
+    assert messages[3].assents[0].number == 1
 
 
 @pytest.mark.parametrize(("role", "other"), [("energy", "water"), slow("water", "energy")])
@@ -125,18 +122,18 @@ def test_the_audit_log_shows_all_that_was_on_the_wire(parties):
     parties.serve("water", "--audit", log)
     _, connections = recorded(parties)
     on_wire = inspect(connections["water"], PLANTED, STEPS)
-    run, rounds = on_wire[2].run.hex(), sum(isinstance(m, pb.Request) for m in on_wire)
+    run, rounds = on_wire[4].run.hex(), sum(isinstance(m, pb.Request) for m in on_wire)
 
     entries = [json.loads(line) for line in mwen("audit", log, "--json").stdout.splitlines()]
     assert [entry["size"] for entry in entries] == [m.ByteSize() for m in on_wire]
-    assert {entry["run"] for entry in entries[2:-2]} == {run}  # all but List and Confirm
+    assert {entry["run"] for entry in entries[4:-2]} == {run}  # from Open to Close
     for sort in ("powers", "prices"):
         vectors = [[list(v.values) for v in getattr(m, sort, [])] for m in on_wire]
         assert [entry["fields"].get(sort, []) for entry in entries] == vectors
 
     assert f"{rounds + 2} messages" in mwen("audit", log).stdout
     listing = mwen("audit", log, "--run", run[:6]).stdout.splitlines()
-    assert len(listing) == len(on_wire) - 4
+    assert len(listing) == len(on_wire) - 6
     assert f"received SIGN round={rounds}" in listing[-4]
     assert mwen("audit", log, "--run", "none").returncode == 2
     assert mwen("audit", parties.case / "water/water.toml").returncode == 2

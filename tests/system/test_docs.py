@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from mwen_common.protocol.messages import Kind
 from tests.shared import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "cases" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -63,6 +63,7 @@ def test_the_papers_method_ends_within_two_percent(tmp_path, name):
     mwen("run", REFERENCE_CASES / name, "--cold-start", "--out", tmp_path)
     result = RunResult.read(tmp_path)
     assert result.coordinator.stop_reason == "objective_settled"
+    assert result.coordinator.search_ended == "admm"
     assert result.energy.days[0].admm_cost == pytest.approx(EXPECTED[name]["optimum"], rel=0.02)
     assert result.cost <= result.energy.days[0].admm_cost + 1e-6
     check_published(REFERENCE_CASES / name, tmp_path)

@@ -19,7 +19,7 @@ from mwen_common.plant.unit import (
     require_distinct_names,
     with_units,
 )
-from mwen_common.protocol.messages import Disclosure
+from mwen_common.protocol.calls.dispatch import Disclosure
 from mwen_common.vectors import Vector
 from water_agent.case.equipment import (
     MAIN,

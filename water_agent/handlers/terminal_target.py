@@ -1,40 +1,88 @@
-"""How much to leave in store, where that has a `final_value`.
+"""Chooses how much to leave in store, where that has a `final_value`.
 
-Only energy ranks plans, and it may not learn what water's stores are worth. So water first settles
-on a worth to leave, by energy's prices, and all of its plans then leave that much.
+Only energy ranks plans, and it may not learn what water's stores are worth. So water first chooses
+a terminal value to leave, by energy's prices, and all of its plans then leave that much.
 """
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from mwen_common.agent.attempts import Attempts
 from mwen_common.agent.session import ready
-from mwen_common.solver.linear import Linear
-from mwen_common.solver.milp import Effort, Search
+from mwen_common.protocol.calls import Water
+from mwen_common.protocol.calls.dispatch import Handler, answers
 from mwen_common.vectors import Vector
-from water_agent.model.site import Waterworks
+from water_agent.handlers.proposals import Proposals
+from water_agent.planner import Plan, Stores
 
-EFFORT = Effort(gap=1e-5, nodes=20)
 RESOLUTION = 1e-3
-"""As a share of the worth that is left beyond the least."""
+"""The bisection ends within this share of the value that is left beyond the least."""
 
 
-class WorthSearch:
-    """The microgrid's cost is about convex in the worth that is left. So if water would
-    rather leave more at the price that some worth brings about, the optimum lies higher."""
+class TargetHandler(Handler):
+    def __init__(self, attempts: Attempts[Any], proposals: Callable[[], Proposals]) -> None:
+        self._attempts, self._proposals, self._terms = attempts, proposals, attempts.output.terms
+        self._bisection: Bisection | None = None
+        self._aside: tuple[float, Plan] | None = None
+        if (contract := self._terms.contract) and (stores := proposals().planner.stores()):
+            (bisection := Bisection(stores)).learn(np.array(contract.tariff))
+            self._aim_at(bisection.target)  # the tariff is what one more m³ costs water
 
-    def __init__(self, site: Waterworks, search: Search) -> None:
-        self._model, self._search = site.model(), search
-        self._worth = site.worth_in(self._model)
+    @answers(Water.begin_target)
+    def begin_target(self) -> bool:
+        stores = None if self._terms.contract else self._proposals().planner.stores()
+        self._bisection = Bisection(stores) if stores else None
+        return bool(stores)
+
+    @answers(Water.revise_target)
+    def revise_target(self, price: Vector) -> bool:
+        bisection = ready(self._bisection)
+        goes_on = bisection.learn(price)
+        self._aim_at(bisection.target)
+        return goes_on
+
+    @answers(Water.drop_target)
+    def drop_target(self, incumbent: Vector) -> bool:
+        bisection, plan = ready(self._bisection), self._proposals()[incumbent]
+        if bisection.target is None or bisection.target <= bisection.least + bisection.rounding:
+            return False
+        self._aside = bisection.target, plan
+        self._aim_at(bisection.least)
+        return True
+
+    @answers(Water.retake_target)
+    def retake_target(self, incumbent: Vector, price: Vector) -> bool:
+        (target, aside), stores = ready(self._aside), ready(self._bisection).stores
+        dearer_by = self._terms.horizon.step_hours * price @ (aside.power - incumbent)
+        if stores.value_of(aside) - stores.value_of(self._proposals()[incumbent]) <= dearer_by:
+            return False
+        self._aim_at(target)
+        return True
+
+    def _aim_at(self, target: float | None) -> None:
+        self._attempts.output.revise(lambda site: replace(site, least_worth=target))
+        self._attempts.start_over()
+
+
+class Bisection:
+    """The microgrid's cost is about convex in the value that is left. So if water would rather
+    leave more at the price that some target brings about, the optimum lies higher."""
+
+    def __init__(self, stores: Stores) -> None:
+        self.stores = stores
         self.target: float | None = None
-        self._least = self._low = self._high = 0.0
-        self._aside: tuple[float, float, Vector] | None = None
+        self.least = self._low = self._high = 0.0
 
     def learn(self, price: Vector) -> bool:
-        """From the price for the present target. Returns whether the new one is to be tried."""
-        bill = self._model.horizon.step_hours * (price * self._model.p_water).sum()
-        if (wanted := self._worth_of(bill - self._worth)) is None:
+        """Moves the target by the price that it brought about, and says whether to try again."""
+        value_at_best, free = self.stores.value_at_best, np.zeros_like(price)
+        if (wanted := value_at_best(price, -1.0, np.inf)) is None:
             return False
         if self.target is None:
-            self._least = self._low = self._worth_of(self._worth) or 0.0
+            self.least = self._low = value_at_best(free, 1.0, np.inf) or 0.0
             self.target = self._high = wanted
             return wanted - self._low > self._close
         if abs(wanted - self.target) <= self._close:
@@ -44,46 +92,20 @@ class WorthSearch:
         else:
             self._high = self.target
         if self._high - self._low <= self._close:
-            self.target = self._real_worth()
+            # Fixed-speed pumps may be unable to leave just the lower end of the range.
+            below, above = (value_at_best(free, -1.0, end) for end in (self._low, self._high))
+            self.target = self._low
+            if below is not None and above is not None:
+                self.target = below if below >= self._low - self.rounding else above
             return False
         is_new = self._low + self._close < wanted < self._high - self._close
         self.target = wanted if is_new else (self._low + self._high) / 2
         return True
 
-    def set_aside(self, x: Vector, power: Vector) -> bool:
-        """Remember the target's best plan, and ask for nothing. False if that is no change."""
-        if self.target is None or self.target <= self._least + self._rounding:
-            return False
-        self._aside, self.target = (self.target, self._worth.at(x).item(), power), self._least
-        return True
-
-    def take_back(self, x: Vector, power: Vector, price: Vector) -> bool:
-        """If the plan that was set aside is worth its cost over this one, at this price."""
-        target, worth, other = ready(self._aside)
-        dearer_by = self._model.horizon.step_hours * price @ (other - power)
-        if is_better := bool(worth - self._worth.at(x).item() > dearer_by):
-            self.target = target
-        return is_better
+    @property
+    def rounding(self) -> float:
+        return 1e-7 * abs(self._high)
 
     @property
     def _close(self) -> float:
-        return RESOLUTION * (self._high - self._least) + self._rounding
-
-    @property
-    def _rounding(self) -> float:
-        return 1e-7 * abs(self._high)
-
-    def _real_worth(self) -> float:
-        """The lower end of the range, unless fixed-speed pumps cannot leave just that."""
-        below, above = (self._worth_of(-self._worth, end) for end in (self._low, self._high))
-        if below is None or above is None:
-            return self._low
-        return below if below >= self._low - self._rounding else above
-
-    def _worth_of(self, objective: Linear, at_most: float = np.inf) -> float | None:
-        """In the real plan that minimises this."""
-        problem = self._model.problem.copy()
-        if at_most < np.inf:
-            problem.require("most_worth", self._worth <= at_most)
-        x = self._search.minimise(problem, objective, EFFORT).x
-        return None if x is None else self._worth.at(x).item()
+        return RESOLUTION * (self._high - self.least) + self.rounding

@@ -1,15 +1,13 @@
 """The baseline: the plan that water would run without mwen."""
 
-from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
 
-from mwen_common.protocol.terms import Contract
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.milp import BRISK, Effort, Search, Solution
+from mwen_common.vectors import Vector
 from water_agent.model.formulation import WaterModel
-from water_agent.model.site import Waterworks
 
 EFFORT = Effort(gap=2e-4, nodes=20)
 ANY_PLAN_EFFORT = Effort(gap=1.0, nodes=10_000, overtime=1)
@@ -18,13 +16,12 @@ FIXED_SPEED_TIE_EFFORT = replace(TIE_EFFORT, nodes=2000)
 """Pumps of fixed speed tie in many ways, and make each node cheap."""
 
 
-def baseline_of(model: WaterModel, contract: Contract | None, search: Search) -> Solution:
-    """The cheapest plan under the tariff, and of such plans the one that draws its power soonest,
-    as a plant does that keeps its tanks full. Without a contract, eq. 13: any of least energy."""
-    if contract is None:
+def baseline_of(model: WaterModel, tariff: Vector | None, search: Search) -> Solution:
+    """Finds the cheapest plan under the tariff, and of such plans the one that draws its power
+    soonest, as a plant does that keeps its tanks full. Without one, eq. 13: any of least energy."""
+    if tariff is None:
         return _least(model, model.p_water, search)
-    tariff = np.array(contract.tariff)
-    tariff /= np.abs(tariff).max() or 1.0
+    tariff = tariff / (np.abs(tariff).max() or 1.0)
     cheapest = _least(model, tariff * model.p_water, search)
     if cheapest.x is None:
         return cheapest
@@ -43,29 +40,3 @@ def _least(model: WaterModel, objective: Linear, search: Search) -> Solution:
     if found.x is None and not found.proven:
         return search.minimise(model.problem, objective, ANY_PLAN_EFFORT)
     return found
-
-
-class Baseline:
-    """Of one site. It depends on no request, so it is solved on a thread of its own."""
-
-    def __init__(
-        self, site: Waterworks, contract: Contract | None, model: WaterModel | None = None
-    ) -> None:
-        self.site, self._contract, self._model = site, contract, model
-        self._solving: Future[Solution] | None = None
-
-    def start(self) -> Future[Solution]:
-        if self._solving is None:
-            aside = ThreadPoolExecutor(1, "baseline")
-            self._solving = aside.submit(lambda: baseline_of(self.model, self._contract, Search()))
-            aside.shutdown(wait=False)
-        return self._solving
-
-    @property
-    def model(self) -> WaterModel:
-        self._model = self._model or self.site.model()
-        return self._model
-
-    @property
-    def found(self) -> Solution:
-        return self.start().result()

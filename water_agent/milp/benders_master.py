@@ -1,16 +1,17 @@
-"""Water's side of the tariff rounds: its cheapest real plans under the dearest of many tariffs."""
+"""The Benders master problem as a MILP: water's cheapest plans under the dearest of many cuts."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from mwen_common.protocol.cuts import MARGIN, TOLERANCE, Tariffs
-from mwen_common.protocol.messages import BadRequest, Status, proven_within
+from mwen_common.protocol.cuts import MARGIN, TOLERANCE, Cuts
 from mwen_common.solver.linear import Linear, total
 from mwen_common.solver.milp import BRISK, ROUNDING, Background, Effort
 from mwen_common.vectors import Vector
+from water_agent.milp.pattern import MilpPlan
 from water_agent.milp.ranges import PowerRanges
 from water_agent.model.formulation import WaterModel
+from water_agent.planner import Found
 
 DIVING = Effort(MARGIN, nodes=300, overtime=1, settings=BRISK, solutions=3)
 THOROUGH = Effort(MARGIN, nodes=100, overtime=1, solutions=3)
@@ -19,16 +20,15 @@ AT_THE_ROOT = Effort(MARGIN, nodes=20, overtime=1, settings=ROUNDING, solutions=
 MOST_NODES = 10**9
 
 
-class TariffSearch:
-    """The Benders master problem, in which each tariff is a cut. `is_overall` says that the
-    tariffs are for all of energy's commitments, which makes it the hardest."""
+class MilpMaster:
+    """`is_overall` says that the cuts are for all of energy's commitments, which is hardest."""
 
-    def __init__(self, model: WaterModel, tariffs: Tariffs, is_overall: bool) -> None:
-        self.tariffs, self.work = tariffs, 0.0
+    def __init__(self, model: WaterModel, cuts: Cuts, is_overall: bool) -> None:
+        self._cuts, self.work = cuts, 0.0
         self._model, self._problem = model, model.problem.copy()
         efforts = (
             [AT_THE_ROOT]
-            if tariffs.blocks.width.any()
+            if cuts.blocks.width.any()
             else [DIVING, THOROUGH]
             if is_overall
             else [DIVING]
@@ -38,65 +38,50 @@ class TariffSearch:
         self._in_block: list[Linear] = []
         self._into_block: list[Linear] = []
         self._add_blocks()
-        unit = tariffs.size / self._problem.steps or 1.0
+        unit = cuts.size / self._problem.steps or 1.0
         self._unit, self._excess = unit, unit * self._problem.variable(lower=-np.inf, size=1)
         self._searched_under = 0
-        """How many of the tariffs the last search had."""
+        """How many of the cuts the last search had."""
 
     def start(self) -> None:
-        tariffs = self.tariffs
-        if self._is_started or not tariffs.listed:
-            raise BadRequest("a search needs a tariff, and none may be under way")
-        if self._searched_under == len(tariffs.listed):  # the same search would end the same way
+        cuts = self._cuts
+        if self._searched_under == len(cuts.listed):  # the same search would end the same way
             for solver, effort in self._solvers.items():
                 nodes = min(2 * max(effort.nodes or 0, 50), MOST_NODES)
                 self._solvers[solver] = replace(effort, nodes=nodes)
-        for n, (tariff, base) in enumerate(tariffs.listed):
+        for n, (table, base) in enumerate(cuts.listed):
             if n >= self._searched_under:
-                bill = self._by_block(tariff.at_lower, tariff.slope).sum()
-                self._problem.require(
-                    f"tariff{n}", (self._excess - bill + base) / self._unit >= 0.0
-                )
-        self._searched_under = len(tariffs.listed)
+                bill = self._by_block(table.at_lower, table.slope).sum()
+                self._problem.require(f"cut{n}", (self._excess - bill + base) / self._unit >= 0.0)
+        self._searched_under = len(cuts.listed)
         # With the size added, the solver's relative gap is a share of that size.
-        objective, cutoff = self._excess + tariffs.size, tariffs.cutoff + tariffs.size
+        objective, cutoff = self._excess + cuts.size, cuts.cutoff + cuts.size
         for solver, effort in self._solvers.items():
             solver.start(self._problem.copy(), objective, effort, cutoff)
 
-    def collect(self) -> tuple[list[Vector], Status]:
-        """The plans, cheapest first, and how close the first is proved to be to the cheapest."""
-        if not self._is_started:
-            raise BadRequest("no search is under way")
-        tariffs, p_water = self.tariffs, self._model.p_water
+    def collect(self) -> Found[MilpPlan]:
+        cuts, p_water = self._cuts, self._model.p_water
         results = [solver.collect() for solver in self._solvers]
         self.work = max(solver.work for solver in self._solvers)
         found = (x for result in results for x in (result.x, *result.others) if x is not None)
         ranked = sorted(found, key=lambda x: self._excess.at(x).item())
         if not ranked:
-            return [], Status.CLOSED if any(r.proven for r in results) else Status.NOT_FOUND
+            return Found([], cuts.cutoff if any(r.proven for r in results) else -np.inf)
         plans: dict[bytes, Vector] = {}
         for x in ranked:
-            plans.setdefault(
-                (np.round(p_water.at(x), 6) + 0.0).tobytes(), x[: len(self._model.problem)]
-            )
+            plans.setdefault((np.round(p_water.at(x), 6) + 0.0).tobytes(), x)
         for x in plans.values():
             self._exclude(p_water.at(x))
-        bound = max(result.bound for result in results)
-        doubt = self._excess.at(ranked[0]).item() + tariffs.size - bound
-        bill = float(np.abs(tariffs.price) @ p_water.at(ranked[0]))
-        return list(plans.values()), proven_within(doubt, bill)
+        bound = max(result.bound for result in results) - cuts.size
+        return Found([MilpPlan.of(self._model, x) for x in plans.values()], bound)
 
     def stop(self) -> None:
         for solver in self._solvers:
             solver.stop()
 
-    @property
-    def _is_started(self) -> bool:
-        return any(solver.is_started for solver in self._solvers)
-
     def _add_blocks(self) -> None:
-        """In each step the power lies in one block, within the range of the units that run."""
-        problem, blocks, ranges = self._problem, self.tariffs.blocks, PowerRanges(self._model)
+        """Puts each step's power in one block, within the range of the units that run."""
+        problem, blocks, ranges = self._problem, self._cuts.blocks, PowerRanges(self._model)
         for n, width in enumerate(blocks.width):
             usable = 1.0 - blocks.is_padding[n]
             if width.any():
@@ -113,14 +98,14 @@ class TariffSearch:
             problem.require(f"range{n}", in_range.equals(self._by_block(1.0 * (range_of == n))))
 
     def _exclude(self, power: Vector) -> None:
-        """A plan is not found again, unless that would also rule out others in the same blocks."""
-        blocks, problem = self.tariffs.blocks, self._problem
+        """Keeps a plan from being found again, unless that rules out others in the same blocks."""
+        blocks, problem = self._cuts.blocks, self._problem
         if blocks.single_out(power):
             same_steps = self._by_block(blocks.holding(power).astype(float)).sum()
             problem.require(f"excluded{len(problem.constraints)}", same_steps <= problem.steps - 1)
 
     def _by_block(self, at_lower: Vector, slope: Vector | None = None) -> Linear:
-        """A function of each step's power, from its value and its slope in each block."""
+        """Builds a function of each step's power, from its value and its slope in each block."""
         terms = [*map(Linear.__mul__, self._in_block, at_lower)]
         if slope is not None:
             terms += map(Linear.__mul__, self._into_block, slope)

@@ -5,14 +5,13 @@ from pathlib import Path
 
 from mwen_common.agent.output import AgentOutput, Proposal
 from mwen_common.agent.record import AgentRecord
-from mwen_common.agent.session import as_power
-from mwen_common.horizon import Horizon
 from mwen_common.protocol.messages import BadRequest
-from mwen_common.protocol.terms import Billing
+from mwen_common.protocol.terms import Capability, Terms
 from mwen_common.record.bill import Prices, sums
 from mwen_common.record.results import RunStatus
 from mwen_common.record.schedule import Schedule
 from mwen_common.record.views import Views
+from mwen_common.vectors import as_power
 from water_agent.model.site import Waterworks
 from water_agent.output.results import WaterDay, WaterResult
 
@@ -27,16 +26,15 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
         case_file: Path,
         record: AgentRecord[WaterResult],
         run_id: str,
-        horizon: Horizon,
-        billing: Billing | None,
+        terms: Terms,
     ) -> None:
-        read_sites = partial(Waterworks.read_both, by_name=bool(billing and billing.contract))
-        super().__init__(record, read_sites, case_file, run_id, horizon, billing)
+        read_sites = partial(Waterworks.read_both, by_name=bool(terms.contract))
+        super().__init__(record, read_sites, case_file, run_id, terms)
 
     def propose(
         self, agreed: Schedule, prices: Prices, alone: Schedule | None, site: Waterworks
     ) -> bool:
-        """Whether the operator approves. `alone` is the baseline of `site`, if that counts."""
+        """Says whether the operator approves. `alone` is the baseline of `site`, if that counts."""
         self._check(prices, is_dropped=alone is None)
         powers = (as_power(schedule["p_water_kw"]) for schedule in (agreed, alone or agreed))
         statement, hours = self._statement(prices, *powers), self._horizon.step_hours
@@ -56,16 +54,16 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
         return self._propose(Proposal(agreed | reserves, statement, day, amounts, start, alone))
 
     def _check(self, prices: Prices, is_dropped: bool) -> None:
-        """As much as water can: the saving is energy's word."""
-        if not self.contract:
+        """Checks as much of the prices as water can, since the saving is energy's word."""
+        if not self.terms.contract:
             return
-        is_tariff = [tuple(vector) == self.contract.tariff for vector in prices.vectors]
+        is_tariff = [tuple(vector) == self.terms.contract.tariff for vector in prices.vectors]
         if is_tariff[1:2] != [True] or (is_dropped and is_tariff != [True, True]):
             raise BadRequest("the settlement prices depart from the contract's tariff")
 
     def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> WaterResult:
         site, warnings = self.site, self.site.warnings
-        if site.values_stores and not self.billing:
+        if site.values_stores and not self.terms.allow(Capability.TERMINAL_CONDITIONS):
             why = "another party is of a release that does not know it"
             warnings += (f"{site.path.name}: final_value is not taken into account, as {why}",)
         return WaterResult(

@@ -1,4 +1,4 @@
-"""Dividing water's ranges of power into blocks, within which a step's cost is about linear."""
+"""Divides water's ranges of power into blocks, within which a step's cost is about linear."""
 
 from itertools import pairwise
 
@@ -14,12 +14,14 @@ SAMPLES = 12
 Interval = tuple[float, float]
 
 
-def divide(ranges: Blocks, costs: StepCosts, states: list[State], worth: Vector) -> Blocks | None:
-    """Water's ranges, less what no state can serve, and cut wherever the cost jumps or bends.
+def divide(
+    ranges: Blocks, costs: StepCosts, states: list[State], multipliers: Vector
+) -> Blocks | None:
+    """Drops what no state can serve, and divides the rest wherever the cost jumps or bends.
 
-    None if, in some step, nothing is left.
+    Returns None if, in some step, nothing is left.
     """
-    bends = _bends(ranges, costs, states, worth) if ranges.width.any() else ranges.lower[:0]
+    bends = _bends(ranges, costs, states, multipliers) if ranges.width.any() else ranges.lower[:0]
     close, steps = 1e-3 * float(ranges.upper.max()), []
     for step in range(costs.problem.steps):
         served = {
@@ -31,18 +33,20 @@ def divide(ranges: Blocks, costs: StepCosts, states: list[State], worth: Vector)
         }
         if not served:
             return None
-        cuts = {end for part in served for end in part}
+        borders = {end for part in served for end in part}
         for bend in bends[:, step]:
-            if len(cuts) < MAX_BLOCKS / 2 and all(abs(bend - cut) > close for cut in cuts):
-                cuts.add(bend)
-        between = pairwise(sorted(cuts))
+            if len(borders) < MAX_BLOCKS / 2 and all(
+                abs(bend - border) > close for border in borders
+            ):
+                borders.add(bend)
+        between = pairwise(sorted(borders))
         blocks = {(a, b) for a, b in between if any(x <= a and b <= y for x, y in served)}
         steps.append(sorted(blocks | {(a, b) for a, b in served if a == b}))
     return Blocks.of(steps)
 
 
 def _overlap(span: Interval, other: Interval) -> Interval | None:
-    """Where it is a single power, that is one of `span`'s."""
+    """Returns their common part. Where that is a single power, it is one of `span`'s."""
     low, high = max(span[0], other[0]), min(span[1], other[1])
     if high - low > TOLERANCE:
         return round(low, 9), round(high, 9)
@@ -50,11 +54,11 @@ def _overlap(span: Interval, other: Interval) -> Interval | None:
     return (point, point) if high - low >= -TOLERANCE else None
 
 
-def _bends(ranges: Blocks, costs: StepCosts, states: list[State], worth: Vector) -> Vector:
-    """The powers at which a step's cost changes its slope, a row for each. NaN is none."""
+def _bends(ranges: Blocks, costs: StepCosts, states: list[State], multipliers: Vector) -> Vector:
+    """Finds the powers at which a step's cost changes its slope, a row for each. NaN is none."""
 
     def cheapest_line(power: Vector) -> Vector:
-        lines = np.array([costs.tangent(worth, state, power) for state in states])
+        lines = np.array([costs.tangent(multipliers, state, power) for state in states])
         served = [state.serves(power) for state in states]
         cheapest = np.where(served, lines[:, 0] + lines[:, 1] * power, np.inf).argmin(axis=0)
         return lines[cheapest, :, np.arange(len(power))].T

@@ -3,7 +3,7 @@
 import numpy as np
 
 from energy_agent.search.restricted_master import Commitment
-from energy_agent.search.state import EnergyPlanner
+from energy_agent.search.state import SearchState
 from mwen_common.protocol.cuts import Blocks
 from mwen_common.solver.linear import Linear, total
 from mwen_common.solver.lp import Relaxation
@@ -17,45 +17,45 @@ class Commitments:
     """The next ones are searched for in the background, while the last are being tried.
 
     Where water's power can vary, two kinds of search take turns. One assumes that water can run
-    any mix of its quotes, and misses what they do not reach. The other assumes that it can run
+    any mix of its columns, and misses what they do not reach. The other assumes that it can run
     anything within its ranges and half-spaces, so it is too hopeful, but gives a bound.
     Fixed-speed pumps can run almost none of either, so for those it is mixes of real plans.
     """
 
-    def __init__(self, planner: EnergyPlanner) -> None:
+    def __init__(self, state: SearchState) -> None:
         self.solver = Background()
-        self.ranges: Blocks | None = None
-        self._planner, self._model = planner, planner.model
+        self.envelope: Blocks | None = None
+        self._state, self._model = state, state.model
         self._tried: dict[bytes, Commitment] = {}
         self._waiting: list[Commitment] = []
         self._from_outside = True
         self._is_exhausted = not self._model.problem.decisions
         self._bounds: dict[bytes, float] = {}
-        """Of single commitments."""
+        """The bounds of single commitments."""
         self._left_out: list[Commitment] = []
-        """Of the search that is under way."""
+        """Those that the search under way leaves out."""
         self._rest: tuple[float, list[Commitment]] = -np.inf, []
         """A bound for all commitments but these."""
 
     def take_next(self) -> Commitment | None:
-        """None if there is none left that could beat the best plan."""
-        commitment = self._of_best_plan() or self._found()
+        """Returns None if there is none left that could beat the incumbent."""
+        commitment = self._of_incumbent() or self._found()
         if commitment:
             self._tried[commitment.key] = commitment
             self._start()
         return commitment
 
     def learn_bound(self, commitment: Commitment, bound: float) -> None:
-        """One that also fixes modes is only part of what its units can do, and proves nothing."""
+        """Passes over one that also fixes modes, which is only part of what its units can do."""
         if not (commitment.fixed & self._model.problem.is_mode).any():
             self._bounds[commitment.key] = max(self._bound_of(commitment), bound)
 
     def bound(self) -> float:
-        """For all plans: the least of those of single commitments, and that of the rest."""
-        planner, (bound, singles), lp = self._planner, self._rest, None
+        """Returns a bound for all plans: the least of the single commitments', and the rest's."""
+        state, (bound, singles), lp = self._state, self._rest, None
         for single in sorted(singles, key=self._bound_of):
-            if bound > planner.lower_bound and self._bound_of(single) < bound:
-                lp = lp or Relaxation(planner.under_half_spaces())
+            if bound > state.bound.value and self._bound_of(single) < bound:
+                lp = lp or Relaxation(state.bound.problem())
                 lp.fix(self._model.problem.is_decision, single.x)
                 x = lp.minimise(self._model.cost)
                 if x is not None or lp.is_infeasible:
@@ -67,9 +67,9 @@ class Commitments:
     def _bound_of(self, commitment: Commitment) -> float:
         return self._bounds.get(commitment.key, -np.inf)
 
-    def _of_best_plan(self) -> Commitment | None:
-        """It goes first, but not at the start, when the best plan is only the price rounds'."""
-        best, has_begun = self._planner.best, self._tried or self._is_exhausted
+    def _of_incumbent(self) -> Commitment | None:
+        """Returns the incumbent's, but not at the start, when only price rounds have made that."""
+        best, has_begun = self._state.incumbent.plan, self._tried or self._is_exhausted
         is_new = best and best.commitment.fixed.any() and best.commitment.key not in self._tried
         return best.commitment if best and is_new and has_begun else None
 
@@ -94,15 +94,15 @@ class Commitments:
     def _start(self) -> None:
         if self.solver.is_started or self._is_exhausted:
             return
-        planner, ranges, cutoff = self._planner, self.ranges, np.inf
+        state, ranges, cutoff = self._state, self.envelope, np.inf
         can_vary = ranges is None or bool(ranges.width.any())
         self._from_outside = can_vary and not self._from_outside
         if self._from_outside:
-            problem, cost, cutoff = planner.under_half_spaces(), self._model.cost, planner.best_cost
+            problem, cost, cutoff = state.bound.problem(), self._model.cost, state.incumbent.cost
             if ranges:
                 _keep_within(problem, self._model.p_water, ranges)
         else:
-            mixed = planner.quotes if can_vary or not planner.offers else planner.offers
+            mixed = state.columns if can_vary or not state.plans else state.plans
             problem, cost = mixed.as_problem()
         self._left_out = [*self._tried.values(), *self._waiting]
         for n, known in enumerate(self._left_out):
@@ -110,7 +110,7 @@ class Commitments:
         self.solver.start(problem, cost, EFFORT, cutoff)
 
     def _differences(self, commitment: Commitment) -> Linear:
-        """In how many decisions a solution differs from the commitment."""
+        """Counts in how many decisions a solution differs from the commitment."""
         problem, x = self._model.problem, commitment.x
         signed = ((1 - 2 * on.at(x)) * on + on.at(x) for on in problem.decisions)
         return total(signed, problem.steps).sum()

@@ -1,6 +1,6 @@
-"""Choosing the worths of `step_costs` so that the tariff is as high as it can be at a given plan.
+"""Chooses the multipliers of `step_costs` so that a cut is as high as it can be at a given plan.
 
-Many worths do that, and most make a tariff that is poor elsewhere. So each is taken a little way
+Many multipliers do that, and most make a cut that is poor elsewhere. So they are taken a little way
 from the plan toward a core, which is a blend of all earlier plans (Magnanti and Wong's choice).
 """
 
@@ -22,13 +22,13 @@ MEMORY = 0.8
 """How much of the core stays as each new plan joins it."""
 
 
-class Worths(Protocol):
+class Multipliers(Protocol):
     def at(self, plan: Vector, pull: float) -> Vector:
-        """For the point that lies this share of the way from the plan to the core."""
+        """Returns them for the point that lies this share of the way from the plan to the core."""
 
 
-class ConvexWorths:
-    """For one commitment, under which the duals of the dispatch make an exact tangent."""
+class ConvexMultipliers:
+    """Serves for one commitment, under which the duals of the dispatch make an exact tangent."""
 
     def __init__(self, costs: StepCosts, units: Commitment, core: Vector) -> None:
         self._costs, self._core, model = costs, core, costs.model
@@ -45,11 +45,11 @@ class ConvexWorths:
         self._lp.bound(self._asked, power, power)
         if self._lp.minimise(self._cost) is None:
             raise Unsolved
-        return self._costs.worth_from(self._lp.duals())
+        return self._costs.multipliers_from(self._lp.duals())
 
 
-class HullWorths:
-    """For all commitments at once.
+class HullMultipliers:
+    """Serves for all commitments at once.
 
     The LP holds a copy of each step for each of some powers and each state that can serve that
     power, and the links apply to the weighted sum of the copies (Balas's convex hull). Unlike the
@@ -91,13 +91,15 @@ class HullWorths:
         if self._lp.minimise(self._cost) is None:
             raise Unsolved
         duals, rows = self._lp.duals(), self._lp.problem.rows.named
-        worth = np.zeros(len(self._costs.variables))
-        worth[self._costs.variables] = np.concatenate([duals[rows[name]] for name in self._sums])
-        return worth
+        multipliers = np.zeros(len(self._costs.variables))
+        multipliers[self._costs.variables] = np.concatenate(
+            [duals[rows[name]] for name in self._sums]
+        )
+        return multipliers
 
 
 def _between(grid: Vector, power: float) -> Vector:
-    """The weights with which the two nearest powers of the grid make up this one."""
+    """Returns the weights with which the two nearest powers of the grid make up this one."""
     place = np.interp(power, grid, np.arange(len(grid)))
     weights: Vector = np.maximum(1 - np.abs(np.arange(len(grid)) - place), 0.0)
     return weights
@@ -112,7 +114,7 @@ def _copy_steps(
     power: Vector,
     weight: Linear,
 ) -> dict[int, Linear]:
-    """Add a copy of a step's variables and constraints for each entry, scaled by its weight.
+    """Adds a copy of a step's variables and constraints for each entry, scaled by its weight.
 
     Returns each variable's copies, under its column in the first step.
     """

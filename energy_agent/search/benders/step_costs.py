@@ -1,8 +1,8 @@
 """The microgrid's cost, split into a cost for each step: a Lagrangian relaxation.
 
 Batteries, starts and demand charges link one step to another. Give each step's flows and on/off
-states a *worth* in place of those links, and the steps come apart. Whatever the worths, the steps'
-least costs and `remainder` add up to no more than the true cost.
+states a multiplier in place of those links, and the steps come apart. Whatever the multipliers, the
+steps' least costs and `remainder` add up to no more than the true cost.
 """
 
 from dataclasses import dataclass
@@ -55,7 +55,7 @@ class StepCosts:
         self._cost = model.cost.gradient(len(problem))
 
     def all_states(self) -> list[State]:
-        """Between them, these cover every commitment."""
+        """Returns states that between them cover every commitment."""
         problem, sizes = self.problem, [u.max_power for u in self.model.case.generator]
         units = [problem.decisions[n] for n in np.argsort(sizes, kind="stable")[::-1][:MOST_UNITS]]
         columns = np.array([on.columns[:, 0] for on in units], np.int32).reshape(-1, problem.steps)
@@ -79,8 +79,8 @@ class StepCosts:
         least, most = (p_water.at(_solve(self._steps, sign * p_water)) for sign in (1.0, -1.0))
         return State(units, least, most, lack)
 
-    def worth_from(self, duals: Vector) -> Vector:
-        """Each variable's worth, given the duals of an LP that begins with the model's rows."""
+    def multipliers_from(self, duals: Vector) -> Vector:
+        """Reads each variable's multiplier from the duals of an LP that begins with the model."""
         rows = self.problem.rows
         of_links = duals[: len(rows.lower)].copy()
         for name in self.constraints:
@@ -90,19 +90,19 @@ class StepCosts:
         )
         return np.where(self.variables, self._cost - taken, 0.0)
 
-    def tangent(self, worth: Vector, state: State, power: Vector) -> tuple[Vector, Vector]:
-        """Each step's least cost, as an intercept and a slope, at the nearest power served."""
+    def tangent(self, multipliers: Vector, state: State, power: Vector) -> tuple[Vector, Vector]:
+        """Returns the intercept and slope of each step's cost, at the nearest power served."""
         power, step = np.clip(power, state.least, state.most), self.problem.step
         self._hold(state.units, state.lack)
         self._steps.bound(self.model.p_water, power, power)
-        x = _solve(self._steps, Linear.weighted(worth))[: len(worth)]
-        cost = np.bincount(step[self.variables], (worth * x)[self.variables])
-        slope = self._steps.dual(BALANCE) + worth[self.model.p_water.columns[:, 0]]
+        x = _solve(self._steps, Linear.weighted(multipliers))[: len(multipliers)]
+        cost = np.bincount(step[self.variables], (multipliers * x)[self.variables])
+        slope = self._steps.dual(BALANCE) + multipliers[self.model.p_water.columns[:, 0]]
         return cost - slope * power, slope
 
-    def remainder(self, worth: Vector, units: Commitment) -> float:
-        """The least of what the steps' costs leave out."""
-        rest = Linear.weighted(self._cost - worth) + self.model.cost.constant.sum()
+    def remainder(self, multipliers: Vector, units: Commitment) -> float:
+        """Returns the least of what the steps' costs leave out."""
+        rest = Linear.weighted(self._cost - multipliers) + self.model.cost.constant.sum()
         self._links.fix(units.fixed, units.x)
         return float(rest.at(_solve(self._links, rest)).item())
 

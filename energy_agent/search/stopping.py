@@ -1,0 +1,60 @@
+"""When energy thinks that the search should stop. The coordinator decides, from these verdicts."""
+
+from collections.abc import Callable
+
+from energy_agent.search.state import SearchState
+from mwen_common.agent.session import DEFAULT_WORK
+from mwen_common.protocol.calls.answers import Review
+from mwen_common.protocol.cuts import MARGIN
+
+OPTIMAL = 1e-5
+"""An incumbent this close to the bound, relatively, is optimal. `mwen central` stops there too."""
+NO_GAP = 1e-4
+"""The default effort counts a gap, or a gain, of under this share of the cost as none."""
+NEAR = 1e-3
+"""At n times this gap, the default effort ends after n² iterations without a cheaper plan."""
+STRIDE, ITERATIONS_AFTER_A_STRIDE = 1e-3, 3
+"""After a gain of this share of the cost, so many iterations follow even if the effort is spent."""
+
+
+def meets_bound(state: SearchState, unproved: float) -> bool:
+    """Allows for what water's search has left `unproved`, which no further round could make up."""
+    cost = state.incumbent.cost
+    return bool(state.incumbent.plan) and cost - state.bound.value <= OPTIMAL * abs(cost) + unproved
+
+
+def nearly_meets_bound(state: SearchState) -> bool:
+    return state.gap <= NO_GAP
+
+
+def meets_masters_bound(state: SearchState, size: float) -> bool:
+    """Allows for the tolerances of a Benders master whose greatest bill has this size."""
+    # One margin is for water's cutoff, one for its solver's gap, and a little for rounding.
+    margin = 2.1 * MARGIN * size * state.model.horizon.step_hours
+    return state.gap <= OPTIMAL or state.incumbent.cost - state.bound.value <= margin
+
+
+class DefaultEffort:
+    """Judges each Benders iteration that has left the bound open."""
+
+    def __init__(self, state: SearchState) -> None:
+        self._state, self._cost = state, state.incumbent.cost
+        self._fruitless = self._owed = 0
+
+    def review(self, work: float, needs_new_blocks: Callable[[], bool]) -> Review:
+        cost, gap = self._state.incumbent.cost, self._state.gap
+        has_gained = cost < self._cost - NO_GAP * abs(cost)
+        is_stride = cost < self._cost - STRIDE * abs(cost)
+        self._owed = ITERATIONS_AFTER_A_STRIDE if is_stride else self._owed - 1
+        self._cost, self._fruitless = cost, 0 if has_gained else self._fruitless + 1
+        if gap <= NO_GAP:
+            return Review.EFFORT_SPENT
+        if has_gained and needs_new_blocks():
+            return Review.DIVIDE_AFRESH
+        # Without decisions the cost is convex, so the iterations cannot stall.
+        has_stalled = self._fruitless + 0.5 >= max((gap / NEAR) ** 2, 1)
+        if has_stalled and self._state.model.problem.decisions:
+            return Review.EFFORT_SPENT
+        if self._owed > 0 and gap > 2 * STRIDE:
+            return Review.STILL_GAINING
+        return Review.EFFORT_SPENT if work >= DEFAULT_WORK else Review.GO_ON

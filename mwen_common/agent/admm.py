@@ -1,0 +1,33 @@
+"""What the two agents share of ADMM: the three sorts of step come to one method."""
+
+from abc import abstractmethod
+
+from mwen_common.protocol.calls import Agent
+from mwen_common.protocol.calls.answers import Iterate
+from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.messages import BadRequest
+from mwen_common.solver.proximal import Freedom, Step
+from mwen_common.vectors import Vector
+
+
+class StepHandler(Handler):
+    @answers(Agent.convex_step)
+    def convex_step(self, target: Vector, price: Vector, rho: float) -> Iterate:
+        return self._take(target, price, rho, "convex")
+
+    @answers(Agent.search_step)
+    def search_step(self, target: Vector, price: Vector, rho: float) -> Iterate:
+        return self._take(target, price, rho, "search")
+
+    @answers(Agent.exact_step)
+    def exact_step(self, target: Vector, price: Vector, rho: float) -> Iterate:
+        return self._take(target, price, rho, "exact")
+
+    @abstractmethod
+    def step(self, step: Step) -> Iterate:
+        """Solves eq. 37 or 38. Raises NotFound."""
+
+    def _take(self, target: Vector, price: Vector, rho: float, freedom: Freedom) -> Iterate:
+        if rho <= 0:
+            raise BadRequest("rho is not positive")
+        return self.step(Step(target, price, rho, freedom))
