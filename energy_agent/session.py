@@ -52,6 +52,10 @@ class EnergyAttempt(Attempt):
     def explain(self) -> list[str]:
         return explain_failure(self._output.site, self.state, self._search)
 
+    def resume(self) -> None:
+        if self.state:
+            self.state.tell_progress()
+
     def _begin(self, most_water: float) -> ColumnsHandler:
         output, model = self._output, self._output.site.model(most_water)
         self.state = state = SearchState(model, self._search, self._on_progress)
@@ -60,7 +64,7 @@ class EnergyAttempt(Attempt):
             columns,
             evaluation,
             BoundHandler(state, output.terms),
-            BendersHandler(state),
+            BendersHandler(state, output.terms),
             AdmmHandler(state, on_start=self.stop),
             SignOffHandler(state, evaluation, output),
             FirstReleaseHandler(state),

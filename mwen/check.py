@@ -122,7 +122,7 @@ class Subject:
             return nexus.explain(), nexus.warnings
         ((operator, file),) = self.files.items()
         site = (Microgrid if operator == "energy" else Waterworks).read(file, self.horizon)
-        obstacles, warnings = explain(site.model().problem, self.horizon, Search()), site.warnings
+        obstacles, warnings = explain(site.model().problem, self.horizon, Search()), site.warnings()
         if isinstance(site, Microgrid) and not obstacles:
             alone = explain(site.model(most_water=0.0).problem, self.horizon, Search())
             warnings += tuple(f"unless the water system draws power, {line}" for line in alone)

@@ -15,12 +15,13 @@ from mwen_common.errors import MwenError
 from mwen_common.files import RESULT_FILE, write_atomically
 from mwen_common.horizon import Horizon
 from mwen_common.plant.check import TOLERANCE
-from mwen_common.plant.model import final_worth
-from mwen_common.plant.tie_break import Ties, no_dearer
+from mwen_common.plant.model import value_gained
+from mwen_common.plant.tie_break import TieBreak
 from mwen_common.record.results import to_json
 from mwen_common.record.schedule import Schedule, read_off
 from mwen_common.record.tables import to_csv
 from mwen_common.solver.explain import explain
+from mwen_common.solver.lexicographic import Lexicographic
 from mwen_common.solver.milp import Effort, Search, Solution
 from mwen_common.solver.problem import Problem
 from mwen_common.vectors import Vector
@@ -40,17 +41,24 @@ class Nexus:
         self.microgrid = grid = Microgrid.read(case / "energy" / "energy.toml", horizon)
         self.waterworks = Waterworks.read(case / "water" / "water.toml", horizon)
         problem = Problem(horizon.steps, prefix="water.")
-        self.water = WaterModel(problem, self.waterworks.case, horizon, self.waterworks.grace)
+        self.water = WaterModel(
+            problem, self.waterworks.case, horizon, self.waterworks.terminal.grace
+        )
         self.problem = problem.copy()
         self.problem.prefix = "energy."
         self.energy = EnergyModel(
-            self.problem, grid.case, horizon, grid.grace, self.water.p_water, self.water.most
+            self.problem,
+            grid.case,
+            horizon,
+            grid.terminal.grace,
+            self.water.p_water,
+            self.water.most,
         )
-        self.cost = self.energy.cost - final_worth(self.water)
+        self.cost = self.energy.cost - value_gained(self.water)
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        return (*self.microgrid.warnings, *self.waterworks.warnings)
+        return (*self.microgrid.warnings(), *self.waterworks.warnings())
 
     def solve(self, nodes: int | None = None) -> Solution:
         """A search that runs long is mostly choosing among interchangeable steps. So it starts
@@ -68,12 +76,11 @@ class Nexus:
         return search.minimise(counted, cost, Effort(GAP, nodes, overtime=1), start)
 
     def schedules(self, x: Vector) -> tuple[Schedule, Schedule]:
-        """Energy's and water's, of the plans that cost no more than this one the best to run."""
-        problem = self.problem.copy()
-        no_dearer(problem, "no_dearer", self.cost, x)
+        """Returns energy's and water's, once the tie among plans of this cost is broken."""
+        ties = Lexicographic(self.problem, x).hold(self.cost)
         # With pump curves, a search for fewer starts takes several times as long as the optimum.
         search = None if self.waterworks.case.pump else Search()
-        x = Ties(problem, [self.energy, self.water], x).settle(search).x
+        x = TieBreak(ties, [self.energy, self.water]).best(search).x
         return read_off(self.energy.columns, x), self.water.schedule(x)
 
     def explain(self) -> list[str]:
@@ -102,7 +109,7 @@ def solve_central(case: Path, out: Path | None) -> CentralResult:
         energy, water = nexus.schedules(found.x)
         broken = check_energy(nexus.microgrid, energy) + check_water(nexus.waterworks, water)
         if broken:
-            raise MwenError(f"the solver's schedule fails its replay: {broken[0]}")
+            raise MwenError(f"the solver's schedule fails its check: {broken[0]}")
         cost = total_cost(nexus.microgrid, energy)
         gap = max(nexus.cost.at(found.x).item() - found.bound, 0.0)
         result = CentralResult(

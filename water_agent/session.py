@@ -61,7 +61,7 @@ def _open_session(
     output, search = WaterOutput(case_file, record, run_id, terms), Search()
     has_terminal_conditions = terms.allow(Capability.TERMINAL_CONDITIONS)
     if has_terminal_conditions and terms.horizon.is_window:
-        output.revise(output.site.foresight())
+        output.revise(output.site.guards())
     attempts = Attempts(output, lambda: WaterAttempt(output, planner_for, search))
     handlers = [
         TargetHandler(attempts, lambda: attempts.current.proposals),

@@ -17,7 +17,7 @@ from mwen_common.errors import MwenError, PeerError
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Assent
 from mwen_common.protocol.calls import Energy, Water
-from mwen_common.protocol.messages import Reply, Request
+from mwen_common.protocol.messages import NoAnswer, Reply, Request
 from mwen_common.protocol.terms import Capabilities, Contract, Terms, usable
 from mwen_common.wire.codec import VERSION
 from mwen_common.wire.endpoint import Role, other
@@ -133,7 +133,10 @@ class _Attempt:
                     client.close()
         if isinstance(end, Exception):
             raise end
-        return end.result()
+        try:
+            return end.result()
+        except NoAnswer:
+            raise PeerError("an agent had no answer where the run needs one; see its log") from None
 
     def _await_end(self) -> Future[Ending] | Exception:
         while True:

@@ -20,7 +20,7 @@ def search(negotiation: Negotiation, from_zero: bool = False) -> SearchEnd:
     A search `from_zero` only prepares for ADMM.
     """
     try:
-        with negotiation.budget.off_clock():
+        with negotiation.until_safe():
             is_introduced = introduce(negotiation)
         ended: SearchEnd = "exhausted"
         if is_introduced:
@@ -39,10 +39,10 @@ def search(negotiation: Negotiation, from_zero: bool = False) -> SearchEnd:
 def evaluate_baseline(negotiation: Negotiation) -> None:
     """Has energy evaluate it once, even after the deadline, as the bill is measured against it."""
     if not negotiation.has_baseline:
-        negotiation.has_baseline = True
-        with negotiation.budget.off_clock():
+        with negotiation.until_safe():
             plan = negotiation.water.baseline()
             negotiation.evaluate(plan, "stand_alone", negotiation.energy.evaluate_baseline)
+        negotiation.has_baseline = True
 
 
 def _prepare_admm(negotiation: Negotiation) -> SearchEnd:
@@ -63,7 +63,7 @@ def _search_with_baseline(negotiation: Negotiation) -> SearchEnd:
 
 def _run_stages(negotiation: Negotiation) -> SearchEnd:
     negotiation.begin("price rounds")
-    with negotiation.budget.off_clock():
+    with negotiation.until_safe():
         relaxed = _relax_both(negotiation)
     with suppress(NotFound):
         if ended := _plan_at_one_price(negotiation):

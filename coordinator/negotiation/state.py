@@ -1,6 +1,8 @@
 """A negotiation under way: the two agents, its budget of time, and its incumbent."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 
 from coordinator.negotiation.budget import Budget
@@ -37,6 +39,8 @@ class Negotiation:
         self.incumbent: Incumbent | None = None
         self.has_baseline = False
         """Whether energy has evaluated water's baseline under the present terminal conditions."""
+        self.has_fallback = False
+        """Whether the agents keep an earlier trial's plan."""
         self.has_proved_columns = True
         self.enough_gap = settings.gap
         """The proved gap that ends the search. If it is infinite, any plan does."""
@@ -49,6 +53,18 @@ class Negotiation:
 
     def can_use(self, capability: Capability) -> bool:
         return all(capability in agent.capabilities for agent in self.agents)
+
+    def until_safe(self) -> AbstractContextManager[None]:
+        """Lifts the deadline for a search's first steps, unless there is a plan to fall back on."""
+        return (
+            nullcontext() if self.has_fallback and not self.incumbent else self.budget.off_clock()
+        )
+
+    @contextmanager
+    def settling_for_any_plan(self) -> Iterator[None]:
+        before, self.enough_gap = self.enough_gap, math.inf
+        yield
+        self.enough_gap = before
 
     def has_consent(self, of_water: bool = True) -> bool:
         """Asks whether the operators will reveal more than plain prices do."""

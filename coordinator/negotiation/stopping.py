@@ -44,9 +44,11 @@ def by_review(negotiation: Negotiation, reviews: set[Review]) -> SearchEnd | Non
         return "proved"
     if Review.DECLINED in reviews:
         return "declined"
-    is_spent = Review.EFFORT_SPENT in reviews and Review.STILL_GAINING not in reviews
-    if is_spent and not negotiation.budget.is_limited:
-        return "default_effort"
+    if not negotiation.budget.is_limited:
+        if Review.NEARLY_OPTIMAL in reviews:
+            return "within_gap"
+        if Review.EFFORT_SPENT in reviews and Review.STILL_GAINING not in reviews:
+            return "default_effort"
     return by_gap(negotiation)
 
 

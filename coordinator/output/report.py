@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from coordinator.negotiation.settings import Point, Source, StopReason
-from coordinator.output.results import CoordinatorResult
+from coordinator.negotiation.settings import Point, SearchEnd, Source, StopReason
+from coordinator.output.results import CoordinatorDay, CoordinatorResult
 from mwen_common.files import REPORT_FILE, RESULT_FILE
 from mwen_common.record.results import read_stored
 from mwen_common.report import palette
@@ -31,6 +31,15 @@ STOP_REASONS: dict[StopReason, str] = {
     "refused": "an operator refused the plan",
     "recovered": "the agents had the plan in force already",
 }
+SEARCH_ENDS: dict[SearchEnd | None, str] = {
+    "proved": "the plan was proved optimal",
+    "proved_for_end_levels": "the plan was proved optimal for its end levels",
+    "within_gap": "the plan was proved close enough to the optimum",
+    "default_effort": "the default effort was spent",
+    "exhausted": "the search had nothing left to try",
+    "declined": "an agent was near its cap on rounds",
+    "time_limit": STOP_REASONS["time_limit"],
+}
 SOURCES: dict[Source | None, str] = {
     "stand_alone": "The plan is water's stand-alone plan, as the search found none cheaper.",
     "price_rounds": "The plan was found in the rounds before ADMM.",
@@ -48,7 +57,8 @@ def write_report(folder: Path) -> None:
 
 def _body(folder: Path, result: CoordinatorResult) -> Iterator[Content]:
     horizon, days, by_day = result.horizon, result.day_count, result.is_day_by_day
-    stopped = f"stopped because {STOP_REASONS[result.stop_reason]}."
+    why = _why(result) if result.status == "agreed" else STOP_REASONS[result.stop_reason]
+    stopped = f"stopped because {why}."
     stopped = f"The last day's run {stopped}" if by_day else f"The run {stopped}"
     if result.status == "agreed":
         what = count(days, "day") if by_day else "a plan"
@@ -82,6 +92,11 @@ def _body(folder: Path, result: CoordinatorResult) -> Iterator[Content]:
     if by_day and days:
         yield _by_day(result)
     yield look_ahead(folder, result)
+
+
+def _why(run: CoordinatorResult | CoordinatorDay) -> str:
+    """Gives the search's reason to stop, since ADMM mostly only confirms what that has found."""
+    return SEARCH_ENDS.get(run.search_ended) or STOP_REASONS[run.stop_reason]
 
 
 def _convergence(result: CoordinatorResult, method: str) -> Iterator[Html]:
@@ -134,10 +149,7 @@ def _traffic(result: CoordinatorResult) -> Iterator[Html]:
 
 def _by_day(result: CoordinatorResult) -> Html:
     days = listed(result, result.days)
-    rows = (
-        [day_label(day), STOP_REASONS[day.stop_reason], number(day.rounds), number(day.bytes)]
-        for day in days
-    )
+    rows = ([day_label(day), _why(day), number(day.rounds), number(day.bytes)] for day in days)
     rounds, size = sum(d.rounds for d in result.days), sum(d.bytes for d in result.days)
     return section(
         "Day by day",

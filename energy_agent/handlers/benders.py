@@ -23,8 +23,10 @@ from mwen_common.protocol.calls.answers import (
     Review,
 )
 from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.compat import understood_review
 from mwen_common.protocol.cuts import MAX_BLOCKS, Blocks, Cuts
 from mwen_common.protocol.messages import BadRequest, Infeasible
+from mwen_common.protocol.terms import Terms
 from mwen_common.solver.lp import Unsolved
 from mwen_common.vectors import Vector
 
@@ -32,8 +34,8 @@ from mwen_common.vectors import Vector
 class BendersHandler(Handler):
     """The first set of blocks is for all commitments. A second, for one, may be open beside it."""
 
-    def __init__(self, state: SearchState) -> None:
-        self._state, self._incumbent = state, state.incumbent
+    def __init__(self, state: SearchState, terms: Terms) -> None:
+        self._state, self._incumbent, self._terms = state, state.incumbent, terms
         self._commitments, self._ceiling = Commitments(state), ImportCeiling(state)
         self._effort: stopping.DefaultEffort | None = None
         self.makers: list[CutMaker] = []
@@ -126,7 +128,8 @@ class BendersHandler(Handler):
         if self._raise_bound(max([self._commitments.bound(), *floors])):
             return Review.OPTIMAL
         work = self._state.search.work + self._commitments.solver.work
-        return effort.review(work, lambda: self._ceiling.has_fallen(envelope))
+        review = effort.review(work, lambda: self._ceiling.has_fallen(envelope))
+        return understood_review(review, self._terms)
 
     def _open(
         self, envelope: Blocks, costs: StepCosts, units: Commitment

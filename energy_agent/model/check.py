@@ -34,7 +34,7 @@ def broken_limits(site: Microgrid, schedule: Schedule) -> list[str]:
         check.within(f"the discharging of {name}", discharge, 0.0, battery.max_discharge)
         check.never_both(name, charge, discharge)
         stored = battery.charge_efficiency * charge - discharge / battery.discharge_efficiency
-        check.level(battery, schedule[f"{name}_level_kwh"], stored, site.grace)
+        check.level(battery, schedule[f"{name}_level_kwh"], stored, site.terminal.grace)
         supply += discharge - charge
     if grid := case.grid:
         bought, sold = schedule["grid_import_kw"], schedule["grid_export_kw"]
@@ -60,7 +60,7 @@ def _headroom(site: Microgrid, schedule: Schedule) -> Vector:
         charge, discharge, level = (
             schedule[f"{battery.name}_{key}"] for key in ("charge_kw", "discharge_kw", "level_kwh")
         )
-        least, _ = battery.limits(site.horizon, site.grace.get(battery.name, 1))
+        least, _ = battery.limits(site.horizon, site.terminal.grace.get(battery.name, 1))
         energy = battery.discharge_efficiency * (level - np.minimum(least, battery.min_level))
         power = battery.max_discharge - discharge + charge
         spare += np.minimum(power, energy / case.spinning_reserve_time)

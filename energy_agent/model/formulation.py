@@ -8,12 +8,12 @@ import numpy as np
 from energy_agent.case.flow_limits import FlowLimits
 from energy_agent.case.grid import DemandCharge, Grid
 from energy_agent.case.schema import Battery, EnergyCase, Generator, Renewable
-from energy_agent.model.peak_shares import PeakShare
 from mwen_common.horizon import Horizon
-from mwen_common.plant.model import StoreVariables, UnitVariables, final_worth
+from mwen_common.plant.model import StoreVariables, UnitVariables, value_gained
 from mwen_common.plant.pieces import add_pieces
 from mwen_common.plant.storage import Grace, Levels
 from mwen_common.plant.switching import Switches, add_switches
+from mwen_common.plant.terminal import PeakShare
 from mwen_common.solver.linear import Indices, Linear, total
 from mwen_common.solver.problem import Excuse, Problem
 from mwen_common.vectors import Vector
@@ -73,7 +73,7 @@ class EnergyModel:
         self.power_balance(total(supply, problem.steps))
         if case.spinning_reserve is not None:
             self.spinning_reserve(case.spinning_reserve, grace)
-        self.pay(-final_worth(self))
+        self.pay(-value_gained(self))
 
     def power_balance(self, supply: Linear) -> None:
         """Eqs. 11-12."""

@@ -4,7 +4,6 @@ A higher peak is paid for once, and serves every later day too. So up to the pea
 the period is expected to buy, a window weighs only its own days' share of the charge.
 """
 
-from dataclasses import dataclass
 from datetime import timedelta
 
 import numpy as np
@@ -13,14 +12,6 @@ from energy_agent.case.grid import DemandCharge, Grid
 from energy_agent.case.schema import EnergyCase
 from mwen_common.horizon import Horizon
 from mwen_common.vectors import Vector
-
-
-@dataclass(frozen=True)
-class PeakShare:
-    """This share of the charge counts for each kW up to `expected`, and all of it for any above."""
-
-    share: float
-    expected: float
 
 
 def days_that_count(charge: DemandCharge, grid: Grid, window: Horizon) -> tuple[int, int]:

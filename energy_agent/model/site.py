@@ -1,7 +1,7 @@
 """The microgrid as it stands at the start of a horizon."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from energy_agent.case.flow_limits import endless_gain
 from energy_agent.case.grid import MAIN_CHARGE, DemandCharge, Grid
 from energy_agent.case.schema import EnergyCase
 from energy_agent.model.formulation import EnergyModel
-from energy_agent.model.peak_shares import PeakShare, days_that_count, least_draw, recurring
+from energy_agent.model.peak_shares import days_that_count, least_draw, recurring
 from mwen_common.casefile.schema import load
 from mwen_common.clock import local
 from mwen_common.errors import InputError
@@ -20,6 +20,7 @@ from mwen_common.plant.next_day import PREFIX, NextDay
 from mwen_common.plant.site import Site
 from mwen_common.plant.start import Peaks, Start, resumed
 from mwen_common.plant.storage import Storing
+from mwen_common.plant.terminal import PeakShare
 from mwen_common.plant.unit import real
 from mwen_common.record.past import Past
 from mwen_common.record.state import State
@@ -34,20 +35,19 @@ class Microgrid(Site[EnergyCase]):
     LEVEL_UNIT = "kWh"
 
     currency: str | None = None
-    peak_shares: Mapping[str, PeakShare] = field(default_factory=dict)
     days_planned: int = 0
-    """Of the billing period, before the horizon."""
+    """The days of the billing period that were planned before the horizon."""
     least_running: float = 0.0
     """The least power that water has drawn while it ran, in the last plan."""
 
     @staticmethod
     def read(path: Path, horizon: Horizon) -> "Microgrid":
-        """From the file alone."""
+        """Reads it from the file alone."""
         return Microgrid.read_both(path, Past(horizon))[0]
 
     @staticmethod
     def read_both(path: Path, past: Past) -> tuple["Microgrid", "Microgrid"]:
-        """As it stands, and as it would had the parties run apart all along."""
+        """Reads it as it stands, and as it would had the parties never coordinated."""
         loaded = load(EnergyCase, path, past.horizon)
         case, grid = loaded.case, loaded.case.grid
         if key := endless_gain(case, past.horizon):
@@ -75,38 +75,44 @@ class Microgrid(Site[EnergyCase]):
                 ),
                 least_running=min(drawn[drawn > 0], default=0.0),
             )
-        return site._real_and_apart()
+        return site._real_and_counterfactual()
 
     @property
     def stores(self) -> Sequence[Storing]:
         return self.case.battery
 
     def model(self, most_water: float | None = None) -> EnergyModel:
-        """With P_water free up to `most_water`: by default, enough to take up any forced output."""
+        """Leaves P_water free up to `most_water`, by default enough to take any forced output."""
         if most_water is None:
             most_water = self._most_forced()
-        problem = Problem(self.horizon.steps)
+        problem, terminal = Problem(self.horizon.steps), self.terminal
         p_water = problem.variable(upper=most_water)
         model = EnergyModel(
-            problem, self.case, self.horizon, self.grace, p_water, most_water, self.peak_shares
+            problem,
+            self.case,
+            self.horizon,
+            terminal.grace,
+            p_water,
+            most_water,
+            terminal.peak_shares,
         )
-        if self.next_day:
-            self._follow_with(self.next_day, model)
-        self._keep_rations(model)
+        if terminal.next_day:
+            self._follow_with(terminal.next_day, model)
+        self._constrain_end(model)
         return model
 
-    def foresight(self, water: Vector) -> Callable[["Microgrid"], "Microgrid"]:
-        """What makes a window's plan mind the days after it, from this state or another. Water is
-        expected to use as much energy each day as with this power."""
+    def guards(self, water: Vector) -> Callable[["Microgrid"], "Microgrid"]:
+        """Returns what adds the guards for later days to a window, in this state or another. Water
+        is expected to use as much energy each day as with this power."""
         mean, next_day = float(water.mean()), None
         if then := self._day_after():
             models = [partial(then._serving, mean, least) for least in (mean, 0.0)]
             next_day = NextDay.of(models, self._memory)
         shares = self._expected_peaks(mean)
-        return lambda site: replace(site, peak_shares=shares)._minding(next_day)
+        return lambda site: site.with_terminal(peak_shares=shares)._guarded(next_day)
 
     def _serving(self, mean: float, least: Constant) -> EnergyModel:
-        """Water at this mean power on each day, whenever that suits."""
+        """Builds a model that serves water at this mean power each day, whenever that suits."""
         days = self.horizon.day_steps
         model = self.model(max(mean * max(s.stop - s.start for s in days.values()), np.max(least)))
         model.problem.require("water.least", model.p_water >= least)
@@ -116,8 +122,8 @@ class Microgrid(Site[EnergyCase]):
         return model
 
     def _expected_peaks(self, mean: float) -> dict[str, PeakShare]:
-        """From a linear program over the rest of the billing period, or else over the window as one
-        of many. The longer the period has done without a higher peak, the fewer those are."""
+        """Solves a linear program over the rest of the billing period, or else over the window as
+        one of many. The longer the period has done without a higher peak, the fewer those are."""
         if not (grid := self.case.grid):
             return {}
         days = {c.name: days_that_count(c, grid, self.horizon) for c in grid.charges if c.price}
@@ -131,7 +137,7 @@ class Microgrid(Site[EnergyCase]):
             for name, (own, later) in days.items():
                 shares[name] = 1 / (1 + later / (own + self.days_planned))
             site = replace(self, case=recurring(self.case, grid, shares))
-        site = site.eased(1.0)
+        site = site.relaxed(1.0)
         model = site._serving(mean, least_draw(site.case, site.horizon, mean, self.least_running))
         if (x := Relaxation(model.problem, presolve=True).minimise(model.cost)) is None:
             return {}
@@ -139,7 +145,7 @@ class Microgrid(Site[EnergyCase]):
         return {name: PeakShare(share, peaks.get(name, 0.0)) for name, share in shares.items()}
 
     def _follow_with(self, next_day: NextDay, model: EnergyModel) -> None:
-        """Ramps hold across the window's end too."""
+        """Also holds the ramps across the window's end."""
         moved = next_day.follow(model)
         for unit, last, then in zip(
             self.case.generator, model.units, next_day.model.units, strict=True
@@ -155,7 +161,7 @@ class Microgrid(Site[EnergyCase]):
                     model.problem.require(f"{PREFIX}{unit.name}.first_{key}", change <= allowed)
 
     def _most_forced(self) -> float:
-        """The most power that the microgrid could be unable to hold back."""
+        """Returns the most power that the microgrid could be unable to hold back."""
         case, hours = self.case, self.horizon.step_hours
         surplus = sum(real(unit.available) for unit in case.renewable) - case.load
         return (

@@ -59,7 +59,7 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
     def look_ahead(self, least_water: Vector) -> None:
         """Adds the guards for later days, once. It is too late if conditions have been relaxed."""
         if self._looks_ahead and not self.unrelaxed:
-            self.revise(self.site.foresight(least_water))
+            self.revise(self.site.guards(least_water))
         self._looks_ahead = False
 
     def drops(self, separate: Separate) -> bool:
@@ -145,7 +145,7 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
             horizon=self._horizon,
             run_id=self._run_id,
             currency=self.site.currency,
-            warnings=self.site.warnings,
+            warnings=self.site.warnings(self.shortfall),
             explanation=explanation,
             level_limits={b.name: (b.min_level, b.capacity) for b in self.site.case.battery},
         )

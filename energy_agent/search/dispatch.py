@@ -7,8 +7,9 @@ import numpy as np
 
 from energy_agent.model.formulation import BALANCE, EnergyModel
 from energy_agent.search.restricted_master import Commitment
-from mwen_common.plant.tie_break import Ties, no_dearer
+from mwen_common.plant.tie_break import TieBreak
 from mwen_common.record.schedule import Schedule, read_off
+from mwen_common.solver.lexicographic import Lexicographic
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import BRISK, Effort, Search
 from mwen_common.vectors import Vector, tidy
@@ -97,7 +98,6 @@ def best_to_run(
     power = plan.power
     if not (model.units or model.stores):
         return plan.schedule
-    problem = model.problem.bounded(model.p_water, power, power)
-    no_dearer(problem, "no_dearer", model.cost, plan.x)
-    x = Ties(problem, [model], plan.x, in_force).settle(search).x
+    ties = Lexicographic(model.problem, plan.x).fix(model.p_water, power).hold(model.cost)
+    x = TieBreak(ties, [model], in_force).best(search).x
     return read_off(model.columns, x) | {"p_water_kw": power}

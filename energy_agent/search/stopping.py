@@ -48,7 +48,7 @@ class DefaultEffort:
         self._owed = ITERATIONS_AFTER_A_STRIDE if is_stride else self._owed - 1
         self._cost, self._fruitless = cost, 0 if has_gained else self._fruitless + 1
         if gap <= NO_GAP:
-            return Review.EFFORT_SPENT
+            return Review.NEARLY_OPTIMAL
         if has_gained and needs_new_blocks():
             return Review.DIVIDE_AFRESH
         # Without decisions the cost is convex, so the iterations cannot stall.

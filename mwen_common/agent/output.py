@@ -10,6 +10,7 @@ from typing import Generic, Protocol, TypeVar
 from mwen_common.agent.record import AgentRecord
 from mwen_common.casefile.contract import PinnedContract
 from mwen_common.errors import ContractRefused, InputError, LookAheadMissing, StorageError
+from mwen_common.plant.terminal import Shortfall
 from mwen_common.protocol.agreement import Agreement, Assent
 from mwen_common.protocol.messages import BadRequest
 from mwen_common.protocol.terms import Terms
@@ -38,8 +39,7 @@ class Site(Protocol):
     def start(self) -> Carried:
         """The plant's state as the horizon starts, for real and had the parties run apart."""
 
-    @property
-    def warnings(self) -> tuple[str, ...]: ...
+    def warnings(self, cause: Shortfall = "own_limits") -> tuple[str, ...]: ...
 
 
 log = logging.getLogger(__name__)
@@ -92,6 +92,7 @@ class AgentOutput(ABC, Generic[R, S]):
         self._horizon = horizon = terms.horizon
         self.unrelaxed: Sites[S] | None = None
         """The sites before their terminal conditions were relaxed, if they have been."""
+        self.shortfall: Shortfall = "own_limits"
         self._proposal: Proposal | None = None
         if trouble := record.trouble():
             raise StorageError(trouble)
@@ -107,7 +108,9 @@ class AgentOutput(ABC, Generic[R, S]):
         pinned = self.site.case.contract
         if objection := pinned and pinned.objection(self.terms.contract, horizon):
             raise ContractRefused(f"{case_file}: {objection}")
-        for warning in self.site.warnings:  # a local run shows no INFO, and prints them at its end
+        for (
+            warning
+        ) in self.site.warnings():  # a local run shows no INFO, and prints them at its end
             log.info("warning: %s", warning)
 
     @property
@@ -129,7 +132,8 @@ class AgentOutput(ABC, Generic[R, S]):
         self._record.confirm(self.sign(number).agreement.id, b"")
 
     def fail(self, status: RunStatus, explanation: list[str]) -> None:
-        self.sites = self.unrelaxed or self.sites  # a warning of relaxed end levels would mislead
+        # Without a plan, a warning of relaxed end levels would mislead.
+        self.sites, self.shortfall = self.unrelaxed or self.sites, "own_limits"
         self._record.views.show_failure(self._result(status, tuple(explanation)))
 
     def _propose(self, proposal: Proposal) -> bool:

@@ -27,6 +27,13 @@ class RelaxingHandler(Handler):
     def tighten(self) -> bool:
         return self._next_trial(had_plan=True)
 
+    @answers(Agent.skip_trial)
+    def skip_trial(self) -> bool:
+        """Bisects on as if there had been no plan, but no longer claims that."""
+        has_more = self._next_trial(had_plan=False)
+        self._attempts.output.shortfall = "time_limit"
+        return has_more
+
     def _next_trial(self, had_plan: bool) -> bool:
         """Returns False once the conditions are the tightest that are known to leave a plan."""
         try:
@@ -47,21 +54,20 @@ class RelaxingHandler(Handler):
         output.unrelaxed = stated = output.sites
 
         def take(share: float, keeps_guards: bool) -> None:
-            output.sites = stated.revised(
-                lambda s: (s if keeps_guards else s.short_sighted()).eased(share)
-            )
+            output.sites = stated.revised(lambda site: site.relaxed(share, keeps_guards))
             self._attempts.start_over()
 
         site = stated.real
-        if not (site.can_ease or site.minds_later_days):
+        if not (site.can_relax or site.terminal.has_guards):
             return
+        output.shortfall = "no_plan_found"
         take(1.0, keeps_guards := False)
         yield
-        if site.minds_later_days:
+        if site.terminal.has_guards:
             take(1.0, True)
             keeps_guards = yield
         too_little, enough, share = 0.0, 1.0, 0.0
-        while site.can_ease and enough - too_little > RESOLUTION:
+        while site.can_relax and enough - too_little > RESOLUTION:
             take(share, keeps_guards)
             too_little, enough = (too_little, share) if (yield) else (share, enough)
             share = (too_little + enough) / 2

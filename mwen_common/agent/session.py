@@ -31,7 +31,7 @@ class AgentSession:
         handlers: Sequence[Handler],
     ) -> None:
         self._table, self._disclosure, self._search = table.calls(), disclosure, search
-        self.attempts, self._handlers = attempts, [*handlers, RunHandler(attempts)]
+        self.attempts, self._handlers = attempts, [*handlers, attempts, RunHandler(attempts)]
 
     def answer(self, request: Request) -> Reply:
         self._search.resume()

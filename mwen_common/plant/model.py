@@ -46,7 +46,13 @@ class Model(Protocol):
     stores: list[StoreVariables]
 
 
-def final_worth(model: Model) -> Linear:
-    """By how much the stores gain in worth over the horizon, at their `final_value`."""
+def value_gained(model: Model) -> Linear:
+    """Returns by how much the stores' terminal value exceeds their value at the start."""
     valued = (each for each in model.stores if each.store.final_value)
     return total((s.store.final_value * (s.level[-1:] - s.store.initial_level) for s in valued), 1)
+
+
+def terminal_value(model: Model) -> Linear:
+    """Returns what is in store at the end, at each store's `final_value`."""
+    at_start = sum(each.store.final_value * each.store.initial_level for each in model.stores)
+    return value_gained(model) + at_start

@@ -2,20 +2,20 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from pathlib import Path
-from typing import ClassVar, Generic, Self, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from mwen_common.casefile.schema import CaseFile, load
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
-from mwen_common.plant.end_levels import eased, end_level_warnings, within_reach
 from mwen_common.plant.model import Model
 from mwen_common.plant.next_day import NextDay
 from mwen_common.plant.storage import Grace, Storing
+from mwen_common.plant.terminal import Shortfall, Terminal, within_reach
 from mwen_common.plant.unit import Switched, Unit, units_of, with_units
 from mwen_common.plant.way_back import plan_way_back, way_back_warnings
 from mwen_common.record.schedule import Schedule
@@ -39,14 +39,7 @@ class Site(ABC, Generic[C]):
     start: Carried
     in_force: Schedule
     """The plans that this one will supersede, to stay close to."""
-    grace: Grace = field(default_factory=dict)
-    due: Grace = field(default_factory=dict)
-    """The grace that is left over from earlier plans."""
-    stated_stores: Sequence[Storing] = ()
-    """With the end levels that the file asks for."""
-    next_day: NextDay | None = None
-    rations: Mapping[str, float] = field(default_factory=dict)
-    """Which of `_overdrafts` a plan must keep down, and to what."""
+    terminal: Terminal = field(default_factory=Terminal)
 
     @property
     @abstractmethod
@@ -57,37 +50,28 @@ class Site(ABC, Generic[C]):
 
     @abstractmethod
     def _resumed(self, state: State) -> Self:
-        """With its units as the state has them."""
+        """Returns the site with its units as the state has them."""
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        back = way_back_warnings(self.stores, self.horizon, self.LEVEL_UNIT, self.grace, self.due)
-        day = self.horizon.times[-1].date()
-        missed = end_level_warnings(self.stated_stores, self.stores, day, self.LEVEL_UNIT)
+    def warnings(self, cause: Shortfall = "own_limits") -> tuple[str, ...]:
+        terminal, stores, unit = self.terminal, self.stores, self.LEVEL_UNIT
+        back = way_back_warnings(stores, self.horizon, unit, terminal.grace, terminal.due)
+        missed = terminal.shortfalls(stores, self.horizon.times[-1].date(), unit, cause)
         return *self.notes, *back, *missed
 
     @property
-    def minds_later_days(self) -> bool:
-        return bool(self.next_day or self.rations)
+    def can_relax(self) -> bool:
+        """Says whether it has more to give up than its guards."""
+        return bool(self.horizon.calendar and self.stores) or self.terminal.target is not None
 
-    def short_sighted(self) -> Self:
-        return replace(self, next_day=None, rations={})
+    def relaxed(self, share: float, keeps_guards: bool = True) -> Self:
+        terminal, stores = self.terminal.relaxed(self.stores, self.horizon, share, keeps_guards)
+        return replace(self, terminal=terminal).with_units(stores)
 
-    @property
-    def can_ease(self) -> bool:
-        return bool(self.horizon.calendar and self.stores)
-
-    def eased(self, share: float) -> Self:
-        """In daily operation it gives up this share of the way from the end levels to the stores'
-        limits, and allows as much more time to be back within those."""
-        if not self.horizon.calendar:
-            return self
-        delay = math.ceil(share * self.horizon.steps)
-        grace = {name: steps + delay * (name in self.due) for name, steps in self.grace.items()}
-        return replace(self, grace=grace).with_units([eased(s, share) for s in self.stores])
+    def with_terminal(self, **changes: Any) -> Self:
+        return replace(self, terminal=replace(self.terminal, **changes))
 
     def with_units(self, units: Sequence[Unit]) -> Self:
-        """In place of those with the same names."""
+        """Replaces the units that have the same names."""
         return replace(self, case=with_units(self.case, units))
 
     @property
@@ -106,20 +90,19 @@ class Site(ABC, Generic[C]):
             if (back_by := deadlines.get(store.name))
         }
         site = self._resumed(state)
-        site = replace(site, due=due, stated_stores=site.stores)
+        site = site.with_terminal(due=due, stated=site.stores)
 
         def possible(grace: Grace) -> bool:
-            return bool(
-                has_solution(replace(site.eased(1.0), grace=grace).model().problem, Search())
-            )
+            problem = site.relaxed(1.0).with_terminal(grace=grace).model().problem
+            return bool(has_solution(problem, Search()))
 
-        site = replace(site, grace=plan_way_back(site.stores, horizon, due, possible))
+        site = site.with_terminal(grace=plan_way_back(site.stores, horizon, due, possible))
         if horizon.calendar and site.stores:
             return site.with_units(within_reach(site.stores, site.model().problem))
         return site
 
-    def _real_and_apart(self) -> tuple[Self, Self]:
-        """In the two states of `start`, to which they add the deadlines that they set."""
+    def _real_and_counterfactual(self) -> tuple[Self, Self]:
+        """Returns the site in both states of `start`, to which each adds its deadlines."""
         states = self.start.coordinated, self.start.separate
         real = self._starting_from(states[0])
         apart = real if states[0] == states[1] else self._starting_from(states[1])
@@ -132,13 +115,13 @@ class Site(ABC, Generic[C]):
 
     def _with_deadlines(self, state: State) -> State:
         horizon, units = self.horizon, dict(state.units)
-        for name, steps in self.grace.items():
+        for name, steps in self.terminal.grace.items():
             back_by = horizon.first_instant + steps * horizon.step_seconds
             units[name] = units[name].model_copy(update={"back_by": back_by})
         return state.model_copy(update={"units": units})
 
     def _day_after(self) -> Self | None:
-        """The plant on the day after a window, bound by nothing that went before. In daily
+        """Returns the plant on the day after a window, bound by nothing that went before. In daily
         operation the window's last day stands in for one that the files do not cover."""
         horizon, day = self.horizon, self.horizon.end_day
         if not horizon.days_until(day + timedelta(1)):
@@ -147,52 +130,53 @@ class Site(ABC, Generic[C]):
             with suppress(InputError, ValueError):
                 then = horizon.moved_to(start, 1)
                 case = self._arranged(load(type(self.case), self.path, then).case)
-                left = {k: n - horizon.steps for k, n in self.grace.items() if n > horizon.steps}
-                site = replace(self, case=case, horizon=then, grace=left, next_day=None, rations={})
+                grace = self.terminal.grace.items()
+                left = {name: n - horizon.steps for name, n in grace if n > horizon.steps}
+                site = replace(self, case=case, horizon=then, terminal=Terminal(grace=left))
                 return site._unbound(self)
         return None
 
     def _case_for(self, days: int) -> tuple[C, Horizon] | None:
-        """For the window and so many days after it, if the files cover them."""
+        """Reads the case for the window and so many days after it, if the files cover them."""
         with suppress(InputError, ValueError):
             horizon = replace(self.horizon, days=self.horizon.days + days)
             return self._arranged(load(type(self.case), self.path, horizon).case), horizon
         return None
 
     def _arranged(self, case: C) -> C:
-        """With its units in the order of this one's."""
+        """Puts a case's units in the order of this one's."""
         return case
 
     def _unbound(self, window: Self) -> Self:
         site = self.with_units([unit.unbound() for unit in self._switched])
         stores = []
         for store, before in zip(site.stores, window.stores, strict=True):
-            level = before.initial_level if store.name in self.grace else before.hardest_end
+            level = (
+                before.initial_level if store.name in self.terminal.grace else before.hardest_end
+            )
             update = {"initial_level": level, "final_level_min": store.final_floor}
             stores.append(store.model_copy(update=update))
         return site.with_units(stores)
 
-    def _minding(self, next_day: NextDay | None) -> Self:
-        """With regard for the days after the window, as far as its own limits allow."""
-        site = replace(self, next_day=next_day)
+    def _guarded(self, next_day: NextDay | None) -> Self:
+        """Adds the guards for the days after the window, as far as its own limits allow."""
+        site = self.with_terminal(next_day=next_day)
         if next_day and not has_relaxed_solution(site.model().problem):
             site = self
-        if not (site._needs_rations and (names := [*site._overdrafts(site.model())])):
+        outlasts = any(steps > self.horizon.steps for steps in self.terminal.grace.values())
+        needs_allowances = outlasts or self.terminal.licence_shares
+        if not (needs_allowances and (names := [*site._overdrafts(site.model())])):
             return site
-        rations = dict.fromkeys(names, 0.0)
-        misses = least_misses(replace(site, rations=rations).model().problem, names)
-        return replace(site, rations=rations | misses)
-
-    @property
-    def _needs_rations(self) -> bool:
-        return any(steps > self.horizon.steps for steps in self.grace.values())
+        allowances = dict.fromkeys(names, 0.0)
+        misses = least_misses(site.with_terminal(allowances=allowances).model().problem, names)
+        return site.with_terminal(allowances=allowances | misses)
 
     def _overdrafts(self, model: Model) -> dict[str, Linear]:
-        """By how much a plan takes more than its share of what must last beyond the next day. Here
-        that is the time to bring a level back."""
+        """Returns by how much a plan overdraws its share of what must last beyond the next day.
+        Here that is the time to bring a level back."""
         overdrafts, steps = {}, self.horizon.steps
         for each in model.stores:
-            store, grace = each.store, self.grace.get(each.store.name, 0)
+            store, grace = each.store, self.terminal.grace.get(each.store.name, 0)
             if grace > steps + self.horizon.steps_for(24):
                 way = min(store.capacity, max(store.first_floor, store.initial_level))
                 way -= store.initial_level
@@ -200,7 +184,5 @@ class Site(ABC, Generic[C]):
                 overdrafts[f"{store.name}.progress"] = math.copysign(1.0, way) * behind
         return overdrafts
 
-    def _keep_rations(self, model: Model) -> None:
-        overdrafts = self._overdrafts(model) if self.rations else {}
-        for name, most in self.rations.items():
-            model.problem.require(name, overdrafts[name] <= most)
+    def _constrain_end(self, model: Model) -> None:
+        self.terminal.constrain(model, self._overdrafts(model) if self.terminal.allowances else {})

@@ -1,11 +1,11 @@
 """The parts of the protocol that exist only for peers of the releases ccf3197 and 032f8d3."""
 
 from mwen_common.protocol.calls import Energy, Water
-from mwen_common.protocol.calls.answers import CommitmentChange, Plan
+from mwen_common.protocol.calls.answers import CommitmentChange, Plan, Review
 from mwen_common.protocol.calls.call import call
 from mwen_common.protocol.calls.layout import Powers, Prices
 from mwen_common.protocol.messages import Declined, NotFound, Reply
-from mwen_common.protocol.terms import BILATERAL, Capabilities, Capability
+from mwen_common.protocol.terms import BILATERAL, Capabilities, Capability, Terms
 
 FIRST_RELEASE: Capabilities = frozenset()
 SECOND_RELEASE: Capabilities = frozenset(
@@ -29,6 +29,12 @@ def understood(reply: Reply, capabilities: Capabilities) -> Reply:
     """Replaces the one status that a coordinator of the first release does not know."""
     is_unknown = reply.status == Declined.status and is_first_release(capabilities)
     return Reply(NotFound.status) if is_unknown else reply
+
+
+def understood_review(review: Review, terms: Terms) -> Review:
+    """Words a gap under 0.01% as 032f8d3 does, which ends the search alike."""
+    is_unknown = review is Review.NEARLY_OPTIMAL and not terms.allow(Capability.NEARLY_OPTIMAL)
+    return Review.EFFORT_SPENT if is_unknown else review
 
 
 class FirstReleaseEnergy(Energy):

@@ -17,11 +17,14 @@ class Capability(Enum):
     TIE_BREAK = auto()
     UNPROVED_COLUMNS = auto()
     TIMED_TRIALS = auto()
+    NEARLY_OPTIMAL = auto()
 
 
 Capabilities = frozenset[Capability]
 OURS: Capabilities = frozenset(Capability)
-BILATERAL = frozenset({Capability.RECORD, Capability.RANKING, Capability.UNPROVED_COLUMNS})
+BILATERAL = frozenset(
+    {Capability.RECORD, Capability.RANKING, Capability.UNPROVED_COLUMNS, Capability.NEARLY_OPTIMAL}
+)
 """These concern one agent and the coordinator. Any other is used only if all three have it."""
 
 

@@ -102,7 +102,7 @@ class Proximal:
         return best is not None and terms @ (x - best) <= 2e-6 * np.abs(terms * x).sum()
 
     def _tangents(self, objective: Linear, penalty: Penalty) -> tuple[Problem, Linear]:
-        """Writes the step as a MILP. Tangents that stopped short would let the variable run away."""
+        """Writes the step as a MILP. Tangents that stopped short would let P_water run away."""
         problem = self._problem.copy()
         distance, half_square = penalty.variable - penalty.target, problem.variable()
         span = max(problem.upper[penalty.variable.columns].max(), np.abs(penalty.target).max())

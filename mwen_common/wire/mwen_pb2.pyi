@@ -18,6 +18,7 @@ class Capability(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     CAPABILITY_TIE_BREAK: _ClassVar[Capability]
     CAPABILITY_UNPROVED_COLUMNS: _ClassVar[Capability]
     CAPABILITY_TIMED_TRIALS: _ClassVar[Capability]
+    CAPABILITY_NEARLY_OPTIMAL: _ClassVar[Capability]
 
 class Standing(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -74,6 +75,9 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_FIRM: _ClassVar[Kind]
     KIND_BREAK_TIE: _ClassVar[Kind]
     KIND_COMPARE: _ClassVar[Kind]
+    KIND_SKIP_TRIAL: _ClassVar[Kind]
+    KIND_KEEP: _ClassVar[Kind]
+    KIND_RESTORE: _ClassVar[Kind]
 
 class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -130,6 +134,7 @@ CAPABILITY_TERMINAL_CONDITIONS: Capability
 CAPABILITY_TIE_BREAK: Capability
 CAPABILITY_UNPROVED_COLUMNS: Capability
 CAPABILITY_TIMED_TRIALS: Capability
+CAPABILITY_NEARLY_OPTIMAL: Capability
 STANDING_UNCONFIRMED: Standing
 STANDING_UNSIGNED: Standing
 STANDING_SIGNED: Standing
@@ -180,6 +185,9 @@ KIND_EASE: Kind
 KIND_FIRM: Kind
 KIND_BREAK_TIE: Kind
 KIND_COMPARE: Kind
+KIND_SKIP_TRIAL: Kind
+KIND_KEEP: Kind
+KIND_RESTORE: Kind
 STATUS_UNSPECIFIED: Status
 STATUS_OK: Status
 STATUS_NOT_FOUND: Status

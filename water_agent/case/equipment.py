@@ -164,10 +164,6 @@ class Vessel(Storing):
     def final_ceiling(self) -> float:
         return self.capacity if self.final_level_max is None else self.final_level_max
 
-    @property
-    def least_valued_end(self) -> float:
-        return self.final_floor if self.final_value >= 0 else self.final_ceiling
-
 
 class Wastewater(Treatment, Vessel):
     """A treatment plant that draws from a reservoir of sewage."""

@@ -5,7 +5,6 @@ a terminal value to leave, by energy's prices, and all of its plans then leave t
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -63,7 +62,7 @@ class TargetHandler(Handler):
         return True
 
     def _aim_at(self, target: float | None) -> None:
-        self._attempts.output.revise(lambda site: replace(site, least_worth=target))
+        self._attempts.output.revise(lambda site: site.with_terminal(target=target))
         self._attempts.start_over()
 
 

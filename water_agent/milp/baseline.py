@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from mwen_common.solver.lexicographic import Lexicographic
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.milp import BRISK, Effort, Search, Solution
 from mwen_common.vectors import Vector
@@ -25,14 +26,13 @@ def baseline_of(model: WaterModel, tariff: Vector | None, search: Search) -> Sol
     cheapest = _least(model, tariff * model.p_water, search)
     if cheapest.x is None:
         return cheapest
-    problem, bill = model.problem.copy(), (tariff * model.p_water).sum()
-    problem.require("bill", bill <= bill.at(cheapest.x))
+    ties = Lexicographic(model.problem, cheapest.x).hold(tariff * model.p_water)
     # With weights on a straight line, steps 1 and 4 would still tie with steps 2 and 3.
-    lateness = np.sqrt(np.arange(1, problem.steps + 1))
+    lateness = np.sqrt(np.arange(1, model.problem.steps + 1))
     is_fixed_speed = all(unit.least == unit.most for unit in model.unit_powers)
     effort = FIXED_SPEED_TIE_EFFORT if is_fixed_speed else TIE_EFFORT
-    soonest = search.minimise(problem, lateness * model.p_water, effort, cheapest.x)
-    return cheapest if soonest.x is None else soonest
+    ties.search(lateness * model.p_water, search, effort)
+    return replace(cheapest, x=ties.x)
 
 
 def _least(model: WaterModel, objective: Linear, search: Search) -> Solution:

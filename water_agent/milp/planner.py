@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from mwen_common.plant.model import terminal_value
 from mwen_common.protocol.cuts import Blocks, Cuts
 from mwen_common.protocol.messages import Infeasible, NotFound
 from mwen_common.record.schedule import Schedule
@@ -83,13 +84,13 @@ class MilpPlanner(WaterPlanner[MilpPlan]):
         return self if self.site.values_stores else None
 
     def value_of(self, plan: MilpPlan) -> float:
-        return float(self.site.worth_in(self.model).at(plan.x).item())
+        return float(terminal_value(self.model).at(plan.x).item())
 
     def value_at_best(self, price: Vector, weight: float, at_most: float) -> float | None:
         model, problem, value = (
             self.model,
             self.model.problem.copy(),
-            self.site.worth_in(self.model),
+            terminal_value(self.model),
         )
         if at_most < np.inf:
             problem.require("most_value", value <= at_most)

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mwen_common.plant.tie_break import Tidied, Ties, no_dearer
+from mwen_common.plant.tie_break import Scored, TieBreak
 from mwen_common.record.schedule import Schedule
+from mwen_common.solver.lexicographic import Lexicographic
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.milp import Search
 from mwen_common.vectors import Vector, is_tied
@@ -19,7 +20,7 @@ WORTH_A_CHANGE = 1e-3
 class TieBreaker:
     def __init__(self, model: WaterModel, search: Search, in_force: Schedule) -> None:
         self._model, self._search, self._in_force = model, search, in_force
-        self._best: dict[bytes, Tidied] = {}
+        self._best: dict[bytes, Scored] = {}
         """The best known way to run each power."""
         # The power tells which units run, unless two of them draw alike or one draws nothing.
         draws = [(unit.intensity, unit.pump) for unit in model.case.metered]
@@ -33,25 +34,24 @@ class TieBreaker:
 
     def no_dearer_at(self, prices: Sequence[Vector], plan: MilpPlan) -> MilpPlan | None:
         """Leaves the units as they are where the price is unique, unless a plan is in force."""
-        model, present, problem = self._model, self._best_for(plan), self._model.problem.copy()
-        for n, price in enumerate(prices):
-            no_dearer(problem, f"no_dearer{n}", price * model.p_water, present.x)
+        model, problem, present = self._model, self._model.problem, self._best_for(plan)
+        ties = Lexicographic(problem, present.x)
+        for price in prices:
+            ties.hold(price * model.p_water)
         if not self._in_force:
             is_held = problem.is_binary & (problem.step >= 0) & ~is_tied(prices[0])[problem.step]
             held = Linear.variables(np.flatnonzero(is_held).astype(np.int32))
-            problem = problem.bounded(held, *[held.at(present.x).round()] * 2)
-        ties = Ties(problem, [model], present.x, self._in_force)
-        other = ties.settle(self._search, thorough=True)
-        if other.demerits > present.demerits - WORTH_A_CHANGE:
+            ties.fix(held, held.at(present.x).round())
+        other = TieBreak(ties, [model], self._in_force).best(self._search, thorough=True)
+        if other.score > present.score - WORTH_A_CHANGE:
             return None
         preferred = MilpPlan.of(model, other.x)
         self._best[preferred.power.tobytes()] = other
         return preferred
 
-    def _best_for(self, plan: MilpPlan) -> Tidied:
+    def _best_for(self, plan: MilpPlan) -> Scored:
         if (key := plan.power.tobytes()) not in self._best:
-            model, power = self._model, self._model.p_water.at(plan.x)
-            problem = model.problem.bounded(model.p_water, power, power)
-            ties = Ties(problem, [model], plan.x, self._in_force)
-            self._best[key] = ties.settle(self._search if self._may_swap else None)
+            model, search = self._model, self._search if self._may_swap else None
+            ties = Lexicographic(model.problem, plan.x).fix(model.p_water, model.p_water.at(plan.x))
+            self._best[key] = TieBreak(ties, [model], self._in_force).best(search)
         return self._best[key]

@@ -27,13 +27,13 @@ def broken_limits(site: Waterworks, schedule: Schedule) -> list[str]:
         supply[transfer.to] += schedule[f"{transfer.name}_flow_m3h"]
     if sewage := case.wastewater:
         treated, level = (schedule[f"{sewage.name}_{key}"] for key in ("flow_m3h", "level_m3"))
-        check.level(sewage, level, sewage.inflow - treated, site.grace)
+        check.level(sewage, level, sewage.inflow - treated, site.terminal.grace)
     for tank in case.tank:
         fill, release = (schedule[f"{tank.name}_{key}_m3h"] for key in ("fill", "release"))
         _pumped_flow(check, site, tank, fill, schedule)
         idle = 1 - schedule[f"{tank.name}_on"]
         check.within(f"the release of {tank.name}", release, 0.0, tank.available * idle)
-        check.level(tank, schedule[f"{tank.name}_level_m3"], fill - release, site.grace)
+        check.level(tank, schedule[f"{tank.name}_level_m3"], fill - release, site.terminal.grace)
         supply[tank.zone] += release - fill
     for zone, demand in case.demands.items():
         check.equal("the water balance" + f" of {zone}" * bool(case.zone), supply[zone], demand)

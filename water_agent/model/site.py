@@ -1,8 +1,8 @@
 """The water system as it stands at the start of a horizon."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 
@@ -11,7 +11,7 @@ import numpy as np
 from mwen_common.casefile.schema import load
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
-from mwen_common.plant.model import Model, final_worth
+from mwen_common.plant.model import Model
 from mwen_common.plant.next_day import PREFIX, NextDay
 from mwen_common.plant.site import Site
 from mwen_common.plant.start import Start, resumed
@@ -32,21 +32,17 @@ class Waterworks(Site[WaterCase]):
     LEVEL_UNIT = "m³"
 
     is_sorted: bool = False
-    least_worth: float | None = None
-    """What a plan must leave in store, at the `final_value` of each vessel."""
-    licence_shares: Mapping[str, float] = field(default_factory=dict)
-    """Of each licence that goes on after the window, the window's share of what is left."""
 
     @staticmethod
     def read(path: Path, horizon: Horizon) -> "Waterworks":
-        """From the file alone."""
+        """Reads it from the file alone."""
         return Waterworks.read_both(path, Past(horizon))[0]
 
     @staticmethod
     def read_both(
         path: Path, past: Past, by_name: bool = False
     ) -> tuple["Waterworks", "Waterworks"]:
-        """As it stands, and as it would had the parties run apart all along.
+        """Reads it as it stands, and as it would had the parties never coordinated.
 
         `by_name` sorts the units, so that their order in the file cannot sway a search.
         """
@@ -60,7 +56,7 @@ class Waterworks(Site[WaterCase]):
         site = Waterworks(
             path, case, past.horizon, notes, start.carried(), past.in_force(), is_sorted=by_name
         )
-        return site._real_and_apart()
+        return site._real_and_counterfactual()
 
     @property
     def stores(self) -> Sequence[Storing]:
@@ -71,22 +67,16 @@ class Waterworks(Site[WaterCase]):
         return any(vessel.final_value for vessel in self.stores)
 
     def model(self) -> WaterModel:
-        model = WaterModel(Problem(self.horizon.steps), self.case, self.horizon, self.grace)
-        if self.next_day:
-            self._follow_with(self.next_day, model)
-        self._keep_rations(model)
-        if self.least_worth is not None:
-            size = max(abs(vessel.final_value) for vessel in self.stores)
-            worth = self.worth_in(model)
-            model.problem.require("least_worth", worth / size >= self.least_worth / size)
+        model = WaterModel(
+            Problem(self.horizon.steps), self.case, self.horizon, self.terminal.grace
+        )
+        if next_day := self.terminal.next_day:
+            self._follow_with(next_day, model)
+        self._constrain_end(model)
         return model
 
-    def worth_in(self, model: WaterModel) -> Linear:
-        """Of all that is in store at the end."""
-        return final_worth(model) + sum(v.final_value * v.initial_level for v in self.stores)
-
-    def foresight(self) -> Callable[["Waterworks"], "Waterworks"]:
-        """What makes a window's plan mind the days after it, from this state or another."""
+    def guards(self) -> Callable[["Waterworks"], "Waterworks"]:
+        """Returns what adds the guards for later days to a window, in this state or another."""
         shares = {
             unit.name: self._share_of_demand(unit)
             for unit in self.case.metered
@@ -94,27 +84,13 @@ class Waterworks(Site[WaterCase]):
         }
         then, memory = self._day_after(), math.inf if shares else self._memory
         next_day = NextDay.of([then.model], memory) if then else None
-        return lambda site: replace(site, licence_shares=shares)._minding(next_day)
-
-    @property
-    def can_ease(self) -> bool:
-        return super().can_ease or self.least_worth is not None
-
-    def eased(self, share: float) -> "Waterworks":
-        """It also gives up that share of the worth, beyond what its end levels have."""
-        site = super().eased(share)
-        if self.least_worth is None:
-            return site
-        least = sum(vessel.final_value * vessel.least_valued_end for vessel in site.case.vessels)
-        return replace(
-            site, least_worth=self.least_worth - share * max(self.least_worth - least, 0)
-        )
+        return lambda site: site.with_terminal(licence_shares=shares)._guarded(next_day)
 
     def _follow_with(self, next_day: NextDay, model: WaterModel) -> None:
-        """The next day draws on what the window leaves of each licence."""
+        """Lets the next day draw on what the window leaves of each licence."""
         next_day.follow(model)
         for unit in self.case.metered:
-            if unit.name in self.licence_shares:
+            if unit.name in self.terminal.licence_shares:
                 end, steps, used = self._last_period(unit)
                 name = f"{PREFIX}{unit.name}.licence.{end}"
                 model.problem.amend(
@@ -122,12 +98,12 @@ class Waterworks(Site[WaterCase]):
                 )
 
     def _last_period(self, unit: Metered) -> tuple[date, slice, float]:
-        """Of a licence: the day after it, its steps in the window, and what was used before."""
+        """Returns the day after a licence's last period, its steps, and what was used before."""
         *_, (end, (steps, used)) = unit.licence_periods(self.horizon).items()
         return end, steps, used
 
     def _share_of_demand(self, unit: Metered) -> float:
-        """The window's, in the rest of a licence's period. Without files, hours count alike."""
+        """Returns the window's share in the rest of a licence's period, or else of its hours."""
         end, steps, _ = self._last_period(unit)
         later_days = self.horizon.days_until(end)
         if longer := self._case_for(later_days):
@@ -145,18 +121,14 @@ class Waterworks(Site[WaterCase]):
     def _arranged(self, case: WaterCase) -> WaterCase:
         return _by_name(case) if self.is_sorted else case
 
-    @property
-    def _needs_rations(self) -> bool:
-        return super()._needs_rations or bool(self.licence_shares)
-
     def _overdrafts(self, model: Model) -> dict[str, Linear]:
-        """Also of each licence."""
+        """Adds those of the licences."""
         overdrafts = super()._overdrafts(model)
         for unit in self.case.metered:
-            if unit.name in self.licence_shares:
+            if unit.name in self.terminal.licence_shares:
                 _, steps, used = self._last_period(unit)
-                ration = self.licence_shares[unit.name] * max((unit.licence or 0) - used, 0)
-                overdrafts[f"{unit.name}.ration"] = _volume(model, unit, steps) - ration
+                share = self.terminal.licence_shares[unit.name] * max((unit.licence or 0) - used, 0)
+                overdrafts[f"{unit.name}.allowance"] = _volume(model, unit, steps) - share
         return overdrafts
 
 
@@ -172,7 +144,7 @@ def _by_name(case: WaterCase) -> WaterCase:
 
 
 def _review(path: Path, case: WaterCase, limits: FlowLimits) -> Iterator[str]:
-    """Doubts that need to know how much can really flow. Raises InputError for worse."""
+    """Yields the doubts that need to know how much can really flow. Raises InputError for worse."""
     for zone, demand in case.demands.items():
         if case.tanks(zone) or case.outflows(zone):
             continue

@@ -62,7 +62,7 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
             raise BadRequest("the settlement prices depart from the contract's tariff")
 
     def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> WaterResult:
-        site, warnings = self.site, self.site.warnings
+        site, warnings = self.site, self.site.warnings(self.shortfall)
         if site.values_stores and not self.terms.allow(Capability.TERMINAL_CONDITIONS):
             why = "another party is of a release that does not know it"
             warnings += (f"{site.path.name}: final_value is not taken into account, as {why}",)

@@ -62,6 +62,18 @@ class Agent(Peer):
     def tighten(self) -> Changed:
         """Learns that there was a plan, and says whether it has other conditions to try."""
 
+    @call("SKIP_TRIAL", SHARE_GIVEN_UP, needs=Capability.TIMED_TRIALS)
+    def skip_trial(self) -> Changed:
+        """Learns that the trial ran out of time, and says whether it has others to try."""
+
+    @call("KEEP", needs=Capability.TIMED_TRIALS)
+    def keep(self) -> None:
+        """Keeps its present terminal conditions, and all that it knows under them."""
+
+    @call("RESTORE", needs=Capability.TIMED_TRIALS)
+    def restore(self) -> None:
+        """Goes back to what it has kept."""
+
     @call("SIGN", needs=Capability.RECORD)
     def sign(self, number: Number) -> OneAssent:
         """Records the plan that it has approved, and assents to it."""

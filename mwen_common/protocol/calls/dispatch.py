@@ -20,6 +20,7 @@ class Handler:
     methods: ClassVar[dict[Call[..., Any], str]] = {}
 
     def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
         own = {m.call: name for name, m in vars(cls).items() if hasattr(m, "call")}
         cls.methods = cls.methods | own
 
