@@ -1,5 +1,7 @@
 """The slowest cases are marked `long`. CI has quicker ones of each kind, and leaves these out."""
 
+import gc
+
 import pytest
 
 LONG = {
@@ -19,3 +21,10 @@ def pytest_itemcollected(item):
     test, _, case = item.name.removesuffix("]").partition("[")
     if case in LONG.get(test, ()):
         item.add_marker(pytest.mark.long)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def quick_garbage_collection():
+    """An agent collects garbage as each run opens. Spare it the objects of pytest itself."""
+    gc.collect()
+    gc.freeze()

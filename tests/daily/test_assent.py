@@ -19,8 +19,9 @@ from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.endpoint import ROLES, Address, Endpoint, other
 from mwen_common.wire.signing import KeySigner
 from tests.daily.site import FIRST, rows_in_record, write_site
+from tests.in_process import command
 from tests.network.fakes import RUN, Caller, framed
-from tests.network.parties import Parties, mwen, result
+from tests.network.parties import Parties, result
 
 
 @pytest.fixture(scope="module")
@@ -136,7 +137,7 @@ def test_an_edited_agreement_fails_to_verify(signing, tmp_path, edit):
     change, code = EDITS[edit]
     change(agreement)
     (tmp_path / "copy.json").write_text(json.dumps(agreement))
-    assert mwen("verify", tmp_path / "copy.json").returncode == code
+    command("verify", tmp_path / "copy.json", exits=code)
 
 
 def test_the_record_refuses_edits_and_shows_one_that_is_forced(signing, tmp_path):
@@ -151,11 +152,12 @@ def test_the_record_refuses_edits_and_shows_one_that_is_forced(signing, tmp_path
         db.execute(
             "UPDATE documents SET text = json_set(text, '$.metered_bill', 1) WHERE name='day'"
         )
-    done = mwen("verify", folder)
-    assert done.returncode == 1 and "price_per_kwh in its statement" in done.stdout
+    done = command("verify", folder, exits=1)
+    assert "price_per_kwh in its statement" in done.stdout
     assert "its bill is not" in done.stdout
 
 
+@pytest.mark.slow
 def test_operators_without_each_others_certificates_are_told(parties):
     folders = parties.make_certificates()
     for role in ROLES:
@@ -166,8 +168,8 @@ def test_operators_without_each_others_certificates_are_told(parties):
         assert "unsigned" in parties.log(party)
         assert "unsigned" in (parties.out / party / "report.html").read_text("utf-8")
         assert not result(parties.out, party)["signed"]
-    assert mwen("verify", parties.out / "water").returncode == 3
-    assert mwen("health", parties.addresses["water"]).returncode == 0
+    command("verify", parties.out / "water", exits=3)
+    command("health", parties.addresses["water"])
 
 
 def test_a_signature_leaves_its_signer_no_freedom(signing):

@@ -9,6 +9,8 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from pathlib import Path
 
+import pytest
+
 from mwen_common.wire import certs
 from tests.network import guide
 from tests.network.parties import RUN_SECONDS, eventually, result, write_case
@@ -37,6 +39,7 @@ def lay_out(folder):
         (folder / "water" / name).write_text(body)
 
 
+@pytest.mark.slow
 def test_the_guide_works_from_top_to_bottom(tmp_path):
     lay_out(tmp_path)
     lines = re.findall(r"^(\w+)\$ (.*)|^\S+ \S+ \* \* \* cd \S+ && (.*)", TEXT, re.M)

@@ -113,6 +113,7 @@ def test_a_full_disk_a_read_only_one_and_a_damaged_record_get_their_remedies(sma
     assert is_told("restore it from a backup")
 
 
+@pytest.mark.slow
 def test_an_idle_agents_lease_does_not_lapse_while_the_other_solves(parties):
     parties.serve("energy", program=tampered("short lease"))
     parties.serve("water", program=tampered("stall"))

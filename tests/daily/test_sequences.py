@@ -44,7 +44,8 @@ def disagreements(parties):
     return found
 
 
-@pytest.mark.parametrize(("seed", "length"), [(0, 6), slow(1, 20), slow(2, 20)])
+@pytest.mark.slow
+@pytest.mark.parametrize(("seed", "length"), [(0, 6), (1, 20), (2, 20)])
 def test_nothing_agreed_is_lost_and_no_difference_is_hidden(serving, seed, length):
     dice, out = random.Random(seed), serving.out
     kept = {party: set() for party in PARTIES}

@@ -13,6 +13,7 @@ from tests.network.parties import mwen, result
 from tests.system.arithmetic import equal
 
 
+@pytest.mark.slow
 def test_a_week_over_mutual_tls(parties):
     case, out, certs = write_site(parties.case), parties.out, parties.make_certificates()
     for role in "energy", "water":

@@ -70,8 +70,11 @@ def days_agreed(folder, seed):
     return days
 
 
-@pytest.mark.parametrize("first", [0, slow(8), slow(16)])
-def test_a_rolling_run_breaks_no_limit_of_the_whole_and_seldom_stops(tmp_path, first):
-    """It may stop: a window cannot know what the other operator will need, or see further."""
-    days = [days_agreed(tmp_path / str(seed), seed) for seed in range(first, first + 8)]
-    assert days.count(DAYS) >= 7
+STOPS = {}
+"""The days that each of these seeds agrees. A window cannot know what the other operator will
+need, or see further, so it may leave a later day without a plan."""
+
+
+@pytest.mark.parametrize("seed", [0, 1, *map(slow, range(2, 24))])
+def test_a_rolling_run_breaks_no_limit_of_the_whole(tmp_path, seed):
+    assert days_agreed(tmp_path, seed) >= STOPS.get(seed, DAYS)

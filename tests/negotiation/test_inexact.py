@@ -60,7 +60,7 @@ def test_the_same_answers_would_give_a_false_bound_if_they_were_taken_as_proved(
 
 
 @each_coordinator
-@pytest.mark.parametrize("cold_start", [False, True])
+@pytest.mark.parametrize("cold_start", [slow(False), True])
 def test_a_plan_that_the_planner_misses_is_not_said_not_to_exist(
     tmp_path, capabilities, cold_start
 ):

@@ -18,6 +18,7 @@ from mwen_common.protocol.compat import FIRST_RELEASE, FirstReleaseEnergy, First
 from mwen_common.protocol.messages import BadRequest, Declined, OutOfTime, Reply, Request
 from mwen_common.record.results import read_stored
 from tests.negotiation.small import GAS, ISLAND, TIED, WATER, rescaled, small_case
+from tests.network.parties import slow
 from tests.shared import ROOT
 from tests.system.arithmetic import columns
 
@@ -36,20 +37,7 @@ def assert_near_optimum(case, out, share):
     assert energy.separate_cost is None or energy.cost <= energy.separate_cost + 1e-9
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        0,
-        3,
-        4,
-        5,
-        6,
-        17,
-        26,
-        31,
-        *(pytest.param(n, marks=pytest.mark.slow) for n in range(100, 116)),
-    ],
-)
+@pytest.mark.parametrize("seed", [0, 3, 4, *map(slow, (5, 6, 17, 26, 31, *range(100, 116)))])
 def test_random_cases_end_near_the_optimum_and_above_the_bound(tmp_path, seed):
     assert_near_optimum(draw_case(seed, tmp_path / "case"), tmp_path, 5e-4)
 

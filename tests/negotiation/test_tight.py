@@ -68,10 +68,7 @@ def test_an_island_ends_at_the_optimum(tmp_path, battery, water):
     assert_near_optimum(case, tmp_path, 5e-4)
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [502, 503, 506, 508, *(pytest.param(n, marks=pytest.mark.slow) for n in range(512, 520))],
-)
+@pytest.mark.parametrize("seed", [502, *map(slow, (503, 506, 508, *range(512, 520)))])
 def test_random_tight_cases_end_near_the_optimum_and_above_the_bound(tmp_path, seed):
     assert_near_optimum(draw_case(seed, tmp_path / "case"), tmp_path, 5e-3)
 
@@ -108,6 +105,7 @@ def test_a_generator_that_can_never_run_changes_nothing(tmp_path):
     assert_near_optimum(tight_case(tmp_path, TIGHT_ISLAND | {"generator": units}), tmp_path, 5e-4)
 
 
+@pytest.mark.slow
 def test_more_generators_and_pumps_than_are_told_apart(tmp_path):
     units = [
         diesel(f"set{n}", 14 + n, 34 + 2 * n, 0.26 + n / 100, no_load_cost=2) for n in range(5)

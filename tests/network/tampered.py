@@ -2,6 +2,7 @@
 
 import sys
 import time
+from functools import partial
 from importlib import import_module
 
 from mwen.cli import main
@@ -71,6 +72,10 @@ if __name__ == "__main__":
         import_module("coordinator.job.recovery").RENEWAL_SECONDS = 0.02
     elif how == "short lease":
         import_module("mwen_common.wire.run_sequencer").LEASE_SECONDS = 1.0
+    elif how == "plan inexactly":
+        session = import_module("water_agent.session")
+        planner = import_module("tests.negotiation.inexact").InexactPlanner
+        session.service = partial(session.service, planner_for=planner)
     elif how == "fail one check":
         planner, faults = import_module("water_agent.milp.planner"), [["quetzal overflows"]]
         check = planner.broken_limits

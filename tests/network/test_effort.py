@@ -6,6 +6,7 @@ import shutil
 import pytest
 
 from mwen_common.wire.caps import RESERVE
+from tests.in_process import command
 from tests.negotiation.small import tight_case
 from tests.network.parties import agreed_plan, eventually, mwen, result
 
@@ -17,6 +18,7 @@ def tight(parties):
     return parties
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cap", "reviews"), [(RESERVE, 0), (RESERVE + 100, 1)])
 def test_an_agent_near_its_cap_declines_more_and_the_run_is_agreed(tight, cap, reviews):
     tight.serve("energy")
@@ -25,8 +27,10 @@ def test_an_agent_near_its_cap_declines_more_and_the_run_is_agreed(tight, cap, r
     requests = result(tight.out, "coordinator")["traffic"]["water"]["requests"]
     assert requests.get("REVIEW", 0) == reviews
     assert "declining tariff rounds" in tight.log("water")
+    assert not reviews or result(tight.out, "coordinator")["search_ended"] == "declined"
 
 
+@pytest.mark.slow
 def test_only_energys_operator_sees_the_cost_and_the_bound(tight):
     tight.serve("energy")
     tight.serve("water")
@@ -65,5 +69,4 @@ def test_a_plan_far_from_its_bound_comes_with_advice(tight):
 
 
 def test_a_gap_given_in_percent_is_refused(tight):
-    done = mwen("run", tight.case, "--out", tight.out, "--gap", 5)
-    assert (done.returncode, "--gap" in done.stderr) == (2, True)
+    assert "--gap" in command("run", tight.case, "--out", tight.out, "--gap", 5, exits=2).stderr

@@ -5,6 +5,7 @@ from contextlib import closing
 
 import pytest
 
+from tests import in_process
 from tests.network.fakes import PATIENCE
 from tests.network.parties import Parties, agreed_plan, eventually, mwen, slow, tampered, write_case
 from tests.network.relays import Tap, Tripwire
@@ -19,7 +20,7 @@ POINTS = [
     ("Confirm", False),
     ("Confirm", True),
 ]
-QUICK = [("water", "Confirm", False), ("coordinator", "SIGN", True)]
+QUICK = [("water", "Confirm", False)]
 KILLS = [
     kill if kill in QUICK else slow(*kill)
     for kill in [(party, *at) for party in ("energy", "water", "coordinator") for at in POINTS]
@@ -29,7 +30,7 @@ KILLS = [
 @pytest.fixture(scope="module")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
-    assert mwen("run", write_case(folder / "case"), "--out", folder / "out").returncode == 0
+    in_process.run(write_case(folder / "case"), folder / "out")
     return agreed_plan(folder / "out")
 
 
@@ -59,7 +60,8 @@ def test_a_killed_party_ends_on_the_same_plan(serving, undisturbed, victim, titl
     assert ("going on with run" in serving.log("coordinator")) == is_resumed
 
 
-@pytest.mark.parametrize("silently", [False, slow(True)])
+@pytest.mark.slow
+@pytest.mark.parametrize("silently", [False, True])
 def test_a_link_that_is_cut_and_restored_needs_no_replay(serving, undisturbed, silently):
     with (
         closing(Tap(serving.addresses["water"])) as tap,
@@ -85,6 +87,7 @@ def test_files_that_change_during_the_commit_lead_to_one_new_plan(serving, undis
     assert agreed_plan(serving.out) != undisturbed
 
 
+@pytest.mark.slow
 def test_a_peer_that_stays_away_is_named_and_the_plan_in_force_stays(serving, undisturbed):
     assert serving.coordinate() == 0
     serving.kill("water")
@@ -109,6 +112,7 @@ def test_a_commit_that_was_given_up_is_completed_later(serving, undisturbed):
     assert agreed_plan(serving.out) == undisturbed
 
 
+@pytest.mark.slow
 def test_bad_files_are_explained_at_home_and_the_agents_live_on(serving, undisturbed):
     assert serving.coordinate() == 0
     write_case(serving.case, demand='"plenty"')
@@ -176,6 +180,4 @@ def test_during_an_endless_solve_health_answers_and_sigterm_stops_each_party(par
     ],
 )
 def test_unsafe_or_unclear_options_are_refused(parties, arguments, message):
-    done = mwen(*arguments.split(), cwd=parties.case)
-    assert done.returncode == 2
-    assert message in done.stderr
+    assert message in in_process.command(*arguments.split(), cwd=parties.case, exits=2).stderr

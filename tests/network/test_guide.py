@@ -4,10 +4,13 @@ import re
 import subprocess
 from contextlib import ExitStack
 
+import pytest
+
 from tests.network import guide
 from tests.network.parties import MWEN, agreed_plan, mwen, write_case
 
 
+@pytest.mark.slow
 def test_the_guide_leads_to_one_plan_over_mutual_tls(tmp_path):
     def run(host, command):
         done = mwen(*command.split()[1:], cwd=tmp_path / host)

@@ -96,6 +96,7 @@ def test_the_owner_of_all_files_hears_what_is_wrong_with_each(tmp_path):
     assert "water.toml" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_run_that_cannot_start_changes_nothing(tmp_path):
     command = ("run", write_case(tmp_path / "case"), "--out", tmp_path / "out")
     assert mwen(*command).returncode == 0

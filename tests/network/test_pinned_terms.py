@@ -3,7 +3,10 @@
 import json
 import shutil
 
-from tests.network.parties import CONTRACT, mwen, write_case
+import pytest
+
+from tests.in_process import command
+from tests.network.parties import CONTRACT, write_case
 
 
 def terms(parties, party):
@@ -15,6 +18,7 @@ def pin(parties, role, text):
         file.write(text)
 
 
+@pytest.mark.slow
 def test_pinned_terms_are_agreed_and_all_others_refused(serving):
     for role, offered, objection in (
         ("water", CONTRACT.replace("0.4", "0.3"), "contract.water_share: 0.4 is pinned"),
@@ -27,7 +31,7 @@ def test_pinned_terms_are_agreed_and_all_others_refused(serving):
         assert f"{role} at" in serving.log("coordinator")
         assert "refused the contract" in serving.log("coordinator")
         assert objection in serving.log(role) and objection not in serving.log("coordinator")
-        assert objection in mwen("check", serving.case).stderr
+        assert objection in command("check", serving.case, exits=None).stderr
         assert not list(serving.out.rglob("schedule.csv"))
 
     write_case(serving.case, contract=CONTRACT)

@@ -8,6 +8,7 @@ import mwen
 from benchmarks.measure import FIRST_RELEASE, SECOND_RELEASE
 from tests import in_process
 from tests.negotiation.small import small_case, tight_case
+from tests.negotiation.test_inexact import CASES as INEXACT_CASES
 from tests.network.exchanges import CASES
 from tests.network.parties import (
     CONTRACT,
@@ -17,6 +18,7 @@ from tests.network.parties import (
     eventually,
     result,
     slow,
+    tampered,
     write_case,
 )
 from tests.network.test_pinned_terms import pin
@@ -65,6 +67,21 @@ def test_beside_the_second_release_every_stage_of_the_search_is_held(parties, re
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("commit", [FIRST_RELEASE, SECOND_RELEASE])
+@pytest.mark.parametrize("old", ["energy", "energy coordinator"])
+def test_an_inexact_planner_leads_a_released_energy_agent_to_no_false_bound(
+    parties, released, commit, old
+):
+    parties.serve("energy", program=released(commit))
+    parties.serve("water", program=tampered("plan inexactly"))
+    for name in "tied", "fixed speeds":
+        case = INEXACT_CASES[name](parties.folder)
+        assert parties.coordinate(program=released(commit) if "coordinator" in old else MWEN) == 0
+        energy, optimum = result(parties.out, "energy"), mwen.central(case).cost
+        assert energy["lower_bound"] <= optimum * (1 + 1e-7) <= energy["cost"] * (1 + 2e-5)
+
+
+@pytest.mark.slow
 @needs_shared
 @pytest.mark.parametrize("old", BOTH_WAYS)
 def test_beside_the_first_release_the_papers_first_case_is_agreed(parties, released, old):
@@ -73,7 +90,8 @@ def test_beside_the_first_release_the_papers_first_case_is_agreed(parties, relea
     assert agreed_plan(parties.out)[1] == pytest.approx(493.2343, abs=0.005)
 
 
-@pytest.mark.parametrize("old", [BOTH_WAYS[1], *map(slow, (BOTH_WAYS[0], "energy", "water"))])
+@pytest.mark.slow
+@pytest.mark.parametrize("old", [*BOTH_WAYS, "energy", "water"])
 def test_beside_the_first_release_a_tight_case_is_agreed(parties, released, old):
     shutil.rmtree(parties.case)
     tight_case(parties.folder)
@@ -84,6 +102,7 @@ def test_beside_the_first_release_a_tight_case_is_agreed(parties, released, old)
     assert agreed_plan(parties.out)[1] <= allowed * mwen.central(parties.case).cost
 
 
+@pytest.mark.slow
 def test_beside_a_first_release_agent_the_contract_is_set_aside_with_a_warning(parties, released):
     write_case(parties.case, contract=CONTRACT)
     start(parties, released(FIRST_RELEASE), "water")

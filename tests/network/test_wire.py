@@ -10,8 +10,9 @@ from benchmarks.measure import FIRST_RELEASE
 from mwen_common.protocol.calls import Energy, Water
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.codec import kind_of
+from tests.in_process import command
 from tests.network.inspection import FIELDS, Leak, inspect
-from tests.network.parties import CONTRACT, MWEN, PLANTED, STEPS, mwen, slow, tampered, write_case
+from tests.network.parties import CONTRACT, MWEN, PLANTED, STEPS, slow, tampered, write_case
 from tests.network.relays import Tap
 
 TIGHT = {"load": [56, 56, 30, 56], "demand": 1}
@@ -29,6 +30,7 @@ RUNS = [
     ({"load": 54}, [], 3),
     ({"load": 54}, ["--from", "2021-08-25T18:00", "--replan"], 0),
     (TIGHT, ["--cold-start", "--time-limit", 1e-9], 3),
+    ({"tank": "final_level_min = 40", "load": 50}, ["--from", "2021-08-25", "--replan"], 0),
     ({"load": '"quetzal"'}, [], 2),
 ]
 
@@ -60,6 +62,7 @@ def kinds_on_the_wire(parties, *options, expected=0, program=MWEN):
     return seen
 
 
+@pytest.mark.slow
 def test_every_kind_of_message_holds_only_what_is_allowed(parties):
     parties.serve("energy")
     parties.serve("water", program=tampered("fail one check"))
@@ -70,6 +73,7 @@ def test_every_kind_of_message_holds_only_what_is_allowed(parties):
     assert seen == {call.kind for call in (*Energy.calls(), *Water.calls())} - FIRST_RELEASE_ONLY
 
 
+@pytest.mark.slow
 def test_so_does_every_answer_to_a_coordinator_of_the_first_release(serving, released):
     seen = set()
     for case in {}, TIGHT:
@@ -78,6 +82,7 @@ def test_so_does_every_answer_to_a_coordinator_of_the_first_release(serving, rel
     assert seen >= FIRST_RELEASE_ONLY
 
 
+@pytest.mark.slow
 def test_so_do_the_calls_that_renew_a_run_and_recover_agreements(serving):
     assert serving.coordinate("--from", "2021-08-25") == 0
     shutil.rmtree(serving.out / "coordinator")
@@ -124,16 +129,16 @@ def test_the_audit_log_shows_all_that_was_on_the_wire(parties):
     on_wire = inspect(connections["water"], PLANTED, STEPS)
     run, rounds = on_wire[4].run.hex(), sum(isinstance(m, pb.Request) for m in on_wire)
 
-    entries = [json.loads(line) for line in mwen("audit", log, "--json").stdout.splitlines()]
+    entries = [json.loads(line) for line in command("audit", log, "--json").stdout.splitlines()]
     assert [entry["size"] for entry in entries] == [m.ByteSize() for m in on_wire]
     assert {entry["run"] for entry in entries[4:-2]} == {run}  # from Open to Close
     for sort in ("powers", "prices"):
         vectors = [[list(v.values) for v in getattr(m, sort, [])] for m in on_wire]
         assert [entry["fields"].get(sort, []) for entry in entries] == vectors
 
-    assert f"{rounds + 2} messages" in mwen("audit", log).stdout
-    listing = mwen("audit", log, "--run", run[:6]).stdout.splitlines()
+    assert f"{rounds + 2} messages" in command("audit", log).stdout
+    listing = command("audit", log, "--run", run[:6]).stdout.splitlines()
     assert len(listing) == len(on_wire) - 6
     assert f"received SIGN round={rounds}" in listing[-4]
-    assert mwen("audit", log, "--run", "none").returncode == 2
-    assert mwen("audit", parties.case / "water/water.toml").returncode == 2
+    command("audit", log, "--run", "none", exits=2)
+    command("audit", parties.case / "water/water.toml", exits=2)

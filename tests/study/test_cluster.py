@@ -36,6 +36,7 @@ def start(tmp_path):
         yield start
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_table_of_a_local_run(tmp_path, start):
     arguments = ["study", site(tmp_path / "site", days=2), "--roll", "2"]
     arguments += ["--vary", "grid.demand_charge=0,2,-1", "--out"]

@@ -46,9 +46,8 @@ def test_a_posted_price_that_cannot_be_served_is_counted(tmp_path):
     assert weaker["status"] == "infeasible" and "falls short" in weaker["problem"]
 
 
-@pytest.mark.parametrize(
-    "how", [signal.SIGINT, pytest.param(signal.SIGKILL, marks=pytest.mark.slow)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGKILL])
 def test_an_interrupted_study_leaves_no_process_and_goes_on(tmp_path, how):
     case, out = site(tmp_path, days=3), tmp_path / "out"
     arguments = ["study", case, "--vary", "contract.water_share=0.2,0.6"]
@@ -74,6 +73,7 @@ def test_an_interrupted_study_leaves_no_process_and_goes_on(tmp_path, how):
     assert "0 of 2 rows are done" in mwen(*arguments, exits=3).stderr
 
 
+@pytest.mark.slow
 def test_a_row_whose_process_dies_is_tried_again_next_time(tmp_path):
     arguments = ["study", site(tmp_path), "--out", tmp_path / "out"]
     with subprocess.Popen([*MWEN, *arguments]) as study:

@@ -4,16 +4,18 @@ import re
 import pytest
 
 from mwen.results import RunResult
+from tests.in_process import command as mwen
 from tests.negotiation.small import TIED, small_case
+from tests.network.parties import slow
 from tests.shared import ROOT
+from tests.system import command as real
 from tests.system.arithmetic import check_published
-from tests.system.command import mwen
 
 
-@pytest.mark.parametrize("example", ["suburb", "coast", "island"])
+@pytest.mark.parametrize("example", ["suburb", slow("coast"), slow("island")])
 def test_each_example_runs_to_the_optimum(tmp_path, example):
     mwen("init", "mine", "--example", example, cwd=tmp_path)
-    done = mwen("run", "mine", "--compare", cwd=tmp_path)
+    done = real.mwen("run", "mine", "--compare", cwd=tmp_path)
     result = RunResult.read(tmp_path / "results" / "mine")
     assert result.cost == pytest.approx(result.central.cost, rel=1e-4)
     assert f"{result.cost:,.2f}" in done.stdout and f"{result.energy.saving:,.2f}" in done.stdout
@@ -79,7 +81,8 @@ def test_a_failed_run_leaves_the_plan_in_force(tmp_path, changes, code):
 def test_the_time_limit_returns_a_plan(tmp_path):
     done = mwen("run", ROOT / "cases/island", "--time-limit", "0.01", "--out", tmp_path)
     result = RunResult.read(tmp_path)
-    assert result.coordinator.stop_reason == "time_limit" and "time limit" in done.stdout
+    assert result.coordinator.stop_reason == result.coordinator.search_ended == "time_limit"
+    assert "time limit" in done.stdout
     assert result.energy.lower_bound <= result.cost <= result.energy.separate_cost
     check_published(ROOT / "cases/island", tmp_path)
 

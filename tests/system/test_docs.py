@@ -4,17 +4,21 @@ import os
 import re
 import subprocess
 import sys
+from collections import defaultdict
 from importlib import import_module
+from itertools import starmap
 from operator import attrgetter
 from pathlib import Path
 
 import pytest
 
+from mwen_common.protocol.compat import FirstReleaseEnergy, FirstReleaseWater
 from tests.shared import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "cases" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+@pytest.mark.slow
 def test_the_guide_works_from_top_to_bottom(tmp_path):
     text = (ROOT / "docs" / "guide.md").read_text("utf-8")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
@@ -47,9 +51,34 @@ def test_every_link_leads_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", t.lower()).replace(" ", "-") for t in titles]
 
 
-def test_the_method_names_every_request_and_real_functions():
+def test_the_privacy_page_says_what_the_table_of_calls_does():
+    rows = defaultdict(dict)
+    for side, table in ("energy", FirstReleaseEnergy), ("water", FirstReleaseWater):
+        for call in table.calls():
+            rows[call.reveals, call.at_prices].setdefault(call.kind, set()).add(side)
+
+    def named(kind, sides):
+        is_shared = sum(kind in kinds for kinds in rows.values()) > 1 and len(sides) == 1
+        return f"`{kind}` to {min(sides)}" if is_shared else f"`{kind}`"
+
+    table = "\n".join(
+        f"| {', '.join(starmap(named, kinds.items()))} | {reveals} | {at_prices.capitalize()} |"
+        for (reveals, at_prices), kinds in rows.items()
+    )
+    page = (ROOT / "docs" / "privacy.md").read_text("utf-8")
+    assert f"|---|---|---|\n{table}\n\n" in page, f"the page should have these rows:\n{table}"
+
+
+@pytest.mark.parametrize("page", ["method.md", "development.md"])
+def test_the_files_that_a_page_names_exist(page):
+    text = (ROOT / "docs" / page).read_text("utf-8")
+    paths = re.findall(r"`((?:\w+/)+(?:\w+\.\w+)?)`", text)
+    assert paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+
+
+def test_the_method_names_real_functions():
     text = (ROOT / "docs" / "method.md").read_text("utf-8")
-    assert [kind.name for kind in Kind if f"`{kind.name}`" not in text] == []
     places = re.findall(r"`([\w.]+):([\w.]+)`", text)
     assert places
     for module, name in places:

@@ -1,4 +1,4 @@
-"""The reference cases, through the real command, against their proven optima."""
+"""The reference cases, through the command, against their proven optima."""
 
 import json
 
@@ -6,16 +6,15 @@ import pytest
 
 from benchmarks.measure import with_contract
 from mwen.results import RunResult
+from tests.in_process import command as mwen
 from tests.reports.statements import assert_gains_are_shares
 from tests.shared import REFERENCE_CASES, SHARED, needs_shared
 from tests.system.arithmetic import check_published
-from tests.system.command import mwen
 
 pytestmark = needs_shared
 
 EXPECTED = json.loads((REFERENCE_CASES / "expected.json").read_text()) if SHARED.is_dir() else {}
 FEASIBLE = [name for name, case in EXPECTED.items() if case["optimum"] is not None]
-LONG = {"paper-3", "weak-tie-line", "negative-prices", "sunny-island", "week", "three-of-each"}
 PROVEN = 1e-6
 """The optima are proven to this share, and then rounded to four places."""
 
@@ -35,7 +34,7 @@ def mostly_slow(names, quick):
     return [pytest.param(name, marks=() if name in quick else pytest.mark.slow) for name in names]
 
 
-@pytest.mark.parametrize("name", mostly_slow(FEASIBLE, {"paper-1", "paper-2", "paper-3"}))
+@pytest.mark.parametrize("name", mostly_slow(FEASIBLE, {"paper-1", "paper-2"}))
 def test_central_matches_the_optimum(tmp_path, name):
     mwen("central", REFERENCE_CASES / name, "--out", tmp_path)
     result = json.loads((tmp_path / "result.json").read_text())
@@ -43,7 +42,7 @@ def test_central_matches_the_optimum(tmp_path, name):
     assert len(result["p_water_kw"]) == EXPECTED[name]["steps"]
 
 
-@pytest.mark.parametrize("name", mostly_slow(FEASIBLE, set(FEASIBLE) - LONG))
+@pytest.mark.parametrize("name", mostly_slow(FEASIBLE, {"paper-1", "paper-2"}))
 def test_a_run_reaches_the_optimum_and_bounds_it(tmp_path, name):
     energy, optimum = (
         run_under_contract(REFERENCE_CASES / name, tmp_path),

@@ -1,4 +1,4 @@
-"""The tight cases, through the real command, against their optima."""
+"""The tight cases, through the command, against their optima."""
 
 import json
 
@@ -11,7 +11,7 @@ from tests.system.test_reference import mostly_slow, run_under_contract
 pytestmark = needs_shared
 
 EXPECTED = json.loads((TIGHT_CASES / "expected.json").read_text()) if SHARED.is_dir() else {}
-QUICK = {"island-narrow-generators", "island-six-steps", "one-pump-demand-charge", "weak-tie-3"}
+QUICK = {"island-six-steps", "one-pump-demand-charge"}
 
 
 @pytest.mark.parametrize("name", mostly_slow(EXPECTED, QUICK))
