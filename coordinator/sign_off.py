@@ -11,7 +11,7 @@ from coordinator.negotiation.settings import Outcome, StopReason
 from mwen_common.errors import PeerError
 from mwen_common.protocol.agreement import Assent
 from mwen_common.protocol.calls import Agent, Energy, Water
-from mwen_common.protocol.calls.answers import Approved, Withheld
+from mwen_common.protocol.calls.values import Approved, Withheld
 from mwen_common.protocol.compat import is_first_release
 from mwen_common.protocol.messages import NoAnswer, NotFound
 from mwen_common.vectors import Vector

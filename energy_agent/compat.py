@@ -3,8 +3,8 @@
 from energy_agent.search.restricted_master import allow_scarcity
 from energy_agent.search.state import SearchState
 from mwen_common.agent.session import ready
-from mwen_common.protocol.calls.answers import CommitmentChange
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Handler, answers
+from mwen_common.protocol.calls.values import CommitmentChange
 from mwen_common.protocol.compat import FirstReleaseEnergy
 from mwen_common.protocol.messages import NotFound
 from mwen_common.solver.lp import Relaxation

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from mwen_common.protocol.calls import Water
-from mwen_common.protocol.calls.answers import Plan
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Handler, Water, answers
+from mwen_common.protocol.calls.values import Plan
 from mwen_common.protocol.compat import FirstReleaseWater
 from mwen_common.protocol.messages import BadRequest, NotFound
 from mwen_common.solver.milp import Effort

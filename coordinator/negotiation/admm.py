@@ -8,7 +8,7 @@ import numpy as np
 from coordinator.negotiation.settings import Settings, StopReason
 from coordinator.negotiation.state import Incumbent, Negotiation
 from mwen_common.protocol.calls import Agent
-from mwen_common.protocol.calls.answers import Iterate
+from mwen_common.protocol.calls.values import Iterate
 from mwen_common.vectors import Vector
 
 

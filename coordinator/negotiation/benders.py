@@ -11,7 +11,7 @@ from coordinator.negotiation import stopping
 from coordinator.negotiation.column_generation import polish, probe, solve_relaxation
 from coordinator.negotiation.settings import SearchEnd
 from coordinator.negotiation.state import Negotiation
-from mwen_common.protocol.calls.answers import (
+from mwen_common.protocol.calls.values import (
     CommitmentChange,
     Cut,
     Division,

@@ -8,7 +8,7 @@ import numpy as np
 
 from coordinator.negotiation.state import Negotiation
 from mwen_common.errors import PeerError
-from mwen_common.protocol.calls.answers import Mix, NewIncumbent, Proved, Rejected
+from mwen_common.protocol.calls.values import Mix, NewIncumbent, Proved, Rejected
 from mwen_common.protocol.messages import MAX_VECTORS, NotFound
 from mwen_common.vectors import Vector
 

@@ -11,7 +11,7 @@ from coordinator.negotiation import stopping
 from coordinator.negotiation.column_generation import polish
 from coordinator.negotiation.settings import SearchEnd
 from coordinator.negotiation.state import Negotiation
-from mwen_common.protocol.calls.answers import Mix
+from mwen_common.protocol.calls.values import Mix
 from mwen_common.protocol.messages import NotFound
 
 DOUBLINGS = 10

@@ -9,7 +9,7 @@ from coordinator.negotiation.column_generation import introduce, polish, solve_r
 from coordinator.negotiation.penalty_rounds import run_penalty_rounds
 from coordinator.negotiation.settings import SearchEnd
 from coordinator.negotiation.state import Negotiation
-from mwen_common.protocol.calls.answers import Mix, less_gap
+from mwen_common.protocol.calls.values import Mix, less_gap
 from mwen_common.protocol.messages import Infeasible, NotFound, OutOfTime
 from mwen_common.protocol.terms import Capability
 

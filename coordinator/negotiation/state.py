@@ -9,7 +9,7 @@ from coordinator.negotiation.budget import Budget
 from coordinator.negotiation.settings import Point, Progress, Settings, Source
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.calls import Energy, Water
-from mwen_common.protocol.calls.answers import NewIncumbent, Rejected
+from mwen_common.protocol.calls.values import NewIncumbent, Rejected
 from mwen_common.protocol.messages import Declined
 from mwen_common.protocol.terms import Capability
 from mwen_common.vectors import Vector

@@ -8,7 +8,7 @@ import math
 
 from coordinator.negotiation.settings import SearchEnd
 from coordinator.negotiation.state import Negotiation
-from mwen_common.protocol.calls.answers import Bound, Review
+from mwen_common.protocol.calls.values import Bound, Review
 from mwen_common.protocol.messages import Declined
 
 PENALTY_ROUNDS = 10

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from coordinator.negotiation.state import Incumbent, Negotiation
-from mwen_common.protocol.calls.answers import Dearer, NewIncumbent
+from mwen_common.protocol.calls.values import Dearer, NewIncumbent
 from mwen_common.vectors import Vector, is_tied
 
 PROPOSALS = 4

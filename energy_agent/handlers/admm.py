@@ -7,9 +7,8 @@ from energy_agent.search.restricted_master import Commitment
 from energy_agent.search.state import SearchState
 from mwen_common.agent.admm import StepHandler
 from mwen_common.agent.session import ready
-from mwen_common.protocol.calls import Energy
-from mwen_common.protocol.calls.answers import Iterate
-from mwen_common.protocol.calls.dispatch import answers
+from mwen_common.protocol.calls import Energy, answers
+from mwen_common.protocol.calls.values import Iterate
 from mwen_common.protocol.messages import NotFound
 from mwen_common.solver.proximal import Proximal, Step
 from mwen_common.vectors import Vector, as_power

@@ -12,8 +12,8 @@ from energy_agent.search.dispatch import Dispatch, evaluate
 from energy_agent.search.restricted_master import Commitment
 from energy_agent.search.state import SearchState
 from mwen_common.agent.session import last, ready
-from mwen_common.protocol.calls import Energy
-from mwen_common.protocol.calls.answers import (
+from mwen_common.protocol.calls import Energy, Handler, answers
+from mwen_common.protocol.calls.values import (
     CommitmentChange,
     Cut,
     Division,
@@ -22,7 +22,6 @@ from mwen_common.protocol.calls.answers import (
     Rejected,
     Review,
 )
-from mwen_common.protocol.calls.dispatch import Handler, answers
 from mwen_common.protocol.compat import understood_review
 from mwen_common.protocol.cuts import MAX_BLOCKS, Blocks, Cuts
 from mwen_common.protocol.messages import BadRequest, Infeasible

@@ -3,9 +3,8 @@
 from energy_agent.search import stopping
 from energy_agent.search.restricted_master import Commitment
 from energy_agent.search.state import EFFORT, SearchState
-from mwen_common.protocol.calls import Energy
-from mwen_common.protocol.calls.answers import Bound, CommitmentChange
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Energy, Handler, answers
+from mwen_common.protocol.calls.values import Bound, CommitmentChange
 from mwen_common.protocol.messages import Infeasible
 from mwen_common.protocol.terms import Capability, Terms
 from mwen_common.vectors import Vector

@@ -8,9 +8,8 @@ from energy_agent.output.run_output import EnergyOutput
 from energy_agent.search.restricted_master import RestrictedMaster
 from energy_agent.search.state import SearchState
 from mwen_common.agent.session import ready
-from mwen_common.protocol.calls import Energy
-from mwen_common.protocol.calls.answers import CommitmentChange, Mix, Proved
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Energy, Handler, answers
+from mwen_common.protocol.calls.values import CommitmentChange, Mix, Proved
 from mwen_common.protocol.messages import BadRequest
 from mwen_common.protocol.terms import Capability, Terms
 from mwen_common.vectors import Vector, as_power

@@ -11,9 +11,8 @@ from energy_agent.search.dispatch import Dispatch, evaluate
 from energy_agent.search.restricted_master import RestrictedMaster
 from energy_agent.search.state import SearchState
 from mwen_common.agent.session import ready
-from mwen_common.protocol.calls import Energy
-from mwen_common.protocol.calls.answers import Dearer, NewIncumbent, Rejected
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Energy, Handler, answers
+from mwen_common.protocol.calls.values import Dearer, NewIncumbent, Rejected
 from mwen_common.vectors import Vector
 
 

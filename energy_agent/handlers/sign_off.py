@@ -9,9 +9,8 @@ from energy_agent.search.dispatch import best_to_run
 from energy_agent.search.state import SearchState
 from energy_agent.settlement.marginal_prices import marginal_prices
 from mwen_common.agent.session import passes, ready
-from mwen_common.protocol.calls import Energy
-from mwen_common.protocol.calls.answers import Settlement, Withheld
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Energy, Handler, answers
+from mwen_common.protocol.calls.values import Settlement, Withheld
 from mwen_common.protocol.messages import NotFound
 from mwen_common.record.schedule import Schedule
 from mwen_common.vectors import Vector

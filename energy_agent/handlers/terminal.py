@@ -9,8 +9,7 @@ from energy_agent.search.dispatch import Dispatch
 from energy_agent.search.state import SearchState
 from mwen_common.agent.attempts import Attempts
 from mwen_common.agent.session import ready
-from mwen_common.protocol.calls import Energy
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Energy, Handler, answers
 from mwen_common.protocol.messages import MAX_PRICE
 from mwen_common.solver.linear import TOLERANCE
 from mwen_common.vectors import Vector, tidy

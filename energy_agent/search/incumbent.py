@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from energy_agent.search.dispatch import Dispatch
-from mwen_common.protocol.calls.answers import NewIncumbent, Rejected
+from mwen_common.protocol.calls.values import NewIncumbent, Rejected
 from mwen_common.vectors import Vector
 
 

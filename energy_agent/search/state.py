@@ -8,7 +8,7 @@ from energy_agent.model.formulation import EnergyModel
 from energy_agent.search.incumbent import Incumbent
 from energy_agent.search.lower_bound import LowerBound
 from energy_agent.search.restricted_master import Commitment, RestrictedMaster
-from mwen_common.protocol.calls.answers import CommitmentChange
+from mwen_common.protocol.calls.values import CommitmentChange
 from mwen_common.solver.milp import BRISK, Effort, Search
 from mwen_common.vectors import Vector
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from energy_agent.search.state import SearchState
 from mwen_common.agent.session import DEFAULT_WORK
-from mwen_common.protocol.calls.answers import Review
+from mwen_common.protocol.calls.values import Review
 from mwen_common.protocol.cuts import MARGIN
 
 OPTIMAL = 1e-5

@@ -43,8 +43,8 @@ TimeLimit = Annotated[
     float | None,
     typer.Option(
         metavar="SECONDS",
-        help="Search for this long (per day) in place of the default effort, unless the best plan "
-        "is proved sooner. Water's stand-alone plan is always worked out first.",
+        help="Give all of a day's search this long, in place of the default effort, unless the "
+        "best plan is proved sooner. Water's stand-alone plan is always worked out.",
     ),
 ]
 Gap = Annotated[

@@ -2,9 +2,8 @@
 
 from abc import abstractmethod
 
-from mwen_common.protocol.calls import Agent
-from mwen_common.protocol.calls.answers import Iterate
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Agent, Handler, answers
+from mwen_common.protocol.calls.values import Iterate
 from mwen_common.protocol.messages import BadRequest
 from mwen_common.solver.proximal import Freedom, Step
 from mwen_common.vectors import Vector

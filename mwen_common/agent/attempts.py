@@ -6,8 +6,7 @@ from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
 from mwen_common.agent.output import AgentOutput, Sites
-from mwen_common.protocol.calls import Agent
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Agent, Handler, answers
 from mwen_common.protocol.messages import BadRequest
 
 

@@ -5,11 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, Protocol, TypeVar
+from typing import Any, Generic, TypeVar
 
 from mwen_common.agent.record import AgentRecord
-from mwen_common.casefile.contract import PinnedContract
 from mwen_common.errors import ContractRefused, InputError, LookAheadMissing, StorageError
+from mwen_common.plant.site import Site
 from mwen_common.plant.terminal import Shortfall
 from mwen_common.protocol.agreement import Agreement, Assent
 from mwen_common.protocol.messages import BadRequest
@@ -25,27 +25,10 @@ from mwen_common.record.state import Carried
 from mwen_common.record.tables import to_csv
 from mwen_common.vectors import Vector
 
-
-class Case(Protocol):
-    @property
-    def contract(self) -> PinnedContract | None: ...
-
-
-class Site(Protocol):
-    @property
-    def case(self) -> Case: ...
-
-    @property
-    def start(self) -> Carried:
-        """The plant's state as the horizon starts, for real and had the parties run apart."""
-
-    def warnings(self, cause: Shortfall = "own_limits") -> tuple[str, ...]: ...
-
-
 log = logging.getLogger(__name__)
 
 R = TypeVar("R", bound=AgentResult)
-S = TypeVar("S", bound=Site)
+S = TypeVar("S", bound=Site[Any])
 
 
 @dataclass(frozen=True, eq=False)

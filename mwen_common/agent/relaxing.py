@@ -4,8 +4,7 @@ from collections.abc import Generator
 from typing import Any
 
 from mwen_common.agent.attempts import Attempts
-from mwen_common.protocol.calls import Agent
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Agent, Handler, answers
 from mwen_common.protocol.messages import BadRequest
 
 RESOLUTION = 0.01

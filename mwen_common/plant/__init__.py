@@ -1,1 +1,1 @@
-"""What the two operators' plants share: stores, units that switch, and the replay of both."""
+"""What the two operators' plants share: stores, units that switch, and the check of both."""

@@ -11,7 +11,7 @@ from mwen_common.solver.linear import Constant
 from mwen_common.vectors import Vector
 
 TOLERANCE = 1e-5
-"""What a replay forgives, in the quantity's own unit, beside a part in ten million of its size."""
+"""What a check forgives, in the quantity's own unit, beside a part in ten million of its size."""
 
 
 def spells(unit: Switched, on: Vector, step_hours: float) -> list[tuple[bool, float, int]]:

@@ -1,9 +1,8 @@
 """The parts of the protocol that exist only for peers of the releases ccf3197 and 032f8d3."""
 
 from mwen_common.protocol.calls import Energy, Water
-from mwen_common.protocol.calls.answers import CommitmentChange, Plan, Review
 from mwen_common.protocol.calls.call import call
-from mwen_common.protocol.calls.layout import Powers, Prices
+from mwen_common.protocol.calls.values import CommitmentChange, Plan, Powers, Prices, Review
 from mwen_common.protocol.messages import Declined, NotFound, Reply
 from mwen_common.protocol.terms import BILATERAL, Capabilities, Capability, Terms
 

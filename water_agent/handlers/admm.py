@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 from mwen_common.agent.admm import StepHandler
 from mwen_common.agent.session import ready
-from mwen_common.protocol.calls import Water
-from mwen_common.protocol.calls.answers import Iterate
-from mwen_common.protocol.calls.dispatch import answers
+from mwen_common.protocol.calls import Water, answers
+from mwen_common.protocol.calls.values import Iterate
 from mwen_common.protocol.messages import NotFound
 from mwen_common.solver.proximal import Step
 from mwen_common.vectors import Vector

@@ -5,8 +5,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 import numpy as np
 
 from mwen_common.agent.session import ready
-from mwen_common.protocol.calls import Water
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Handler, Water, answers
 from mwen_common.protocol.messages import BadRequest, Infeasible, NotFound
 from mwen_common.protocol.terms import Capability
 from mwen_common.record.schedule import Schedule

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mwen_common.agent.session import DEFAULT_WORK, last
-from mwen_common.protocol.calls import Water
-from mwen_common.protocol.calls.answers import Plans, Proved, Review
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Handler, Water, answers
+from mwen_common.protocol.calls.values import Plans, Proved, Review
 from mwen_common.protocol.cuts import Blocks, Cuts
 from mwen_common.protocol.messages import BadRequest
 from mwen_common.solver.milp import FAILED_WORK

@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mwen_common.protocol.calls import Water
-from mwen_common.protocol.calls.answers import Columns, Plan, Projection
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Handler, Water, answers
+from mwen_common.protocol.calls.values import Columns, Plan, Projection
 from mwen_common.protocol.messages import Infeasible, NotFound
 from mwen_common.protocol.terms import Capability, Terms
 from mwen_common.vectors import Vector, relative_gap

@@ -1,9 +1,8 @@
 """Chooses among equally cheap plans, and checks the agreed one before water signs it."""
 
 from mwen_common.agent.session import passes
-from mwen_common.protocol.calls import Water
-from mwen_common.protocol.calls.answers import Approved, Withheld
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Handler, Water, answers
+from mwen_common.protocol.calls.values import Approved, Withheld
 from mwen_common.record.bill import Prices
 from mwen_common.vectors import Vector
 from water_agent.handlers.baseline import BaselineHandler

@@ -11,8 +11,7 @@ import numpy as np
 
 from mwen_common.agent.attempts import Attempts
 from mwen_common.agent.session import ready
-from mwen_common.protocol.calls import Water
-from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls import Handler, Water, answers
 from mwen_common.vectors import Vector
 from water_agent.handlers.proposals import Proposals
 from water_agent.planner import Plan, Stores

@@ -8,7 +8,7 @@ import numpy as np
 from energy_agent.search.benders.multipliers import ConvexMultipliers, HullMultipliers, Multipliers
 from energy_agent.search.benders.step_costs import State, StepCosts
 from energy_agent.search.restricted_master import Commitment, MasterSolution
-from mwen_common.protocol.calls.answers import Cut
+from mwen_common.protocol.calls.values import Cut
 from mwen_common.protocol.cuts import MARGIN, Cuts, PriceTable
 from mwen_common.protocol.messages import MAX_PRICE
 from mwen_common.vectors import Vector

@@ -1,12 +1,10 @@
-"""The table of calls: `agent.py` has those that both agents answer, `energy.py` and `water.py` the
-rest. The coordinator's client, the agents' dispatcher and the privacy page all come from it."""
+"""The typed calls between the coordinator and the agents. `table.py` lists them all."""
 
-from mwen_common.protocol.calls.agent import Agent
-from mwen_common.protocol.calls.energy import Energy
-from mwen_common.protocol.calls.water import Water
+from mwen_common.protocol.calls.dispatch import Handler, answers
+from mwen_common.protocol.calls.table import Agent, Energy, Water
 from mwen_common.protocol.messages import Request
 
-__all__ = ["Agent", "Energy", "Water", "asks_for_more", "ends_run"]
+__all__ = ["Agent", "Energy", "Handler", "Water", "answers", "asks_for_more", "ends_run"]
 
 
 def ends_run(request: Request) -> bool:

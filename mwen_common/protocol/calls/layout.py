@@ -3,16 +3,13 @@
 Vectors of one sort follow the order of the fields. A flag, a gap or an enum travels as the status.
 """
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
-from typing import Annotated, Any, Literal, get_type_hints
+from typing import Any, Literal, get_type_hints
 
-from mwen_common.protocol.agreement import Assent
 from mwen_common.protocol.cuts import Blocks
-from mwen_common.protocol.messages import MAX_VECTORS, Reply, Request
-from mwen_common.vectors import Vector
+from mwen_common.protocol.messages import Reply, Request
 
 SORTS = "powers", "prices", "assents"
 
@@ -42,38 +39,6 @@ class Coded:
         if isinstance(value, Enum):
             return str(value.value)
         return next((name for name, listed in self.values.items() if value <= listed), "OK")
-
-
-def flag(status: str) -> Coded:
-    return Coded({"OK": False, status: True})
-
-
-def _gaps(*ppm: int) -> Coded:
-    return Coded({f"WITHIN_{n}_PPM": n / 1e6 for n in ppm} | {"OK": math.inf})
-
-
-Power = Annotated[Vector, Listed("powers")]
-Price = Annotated[Vector, Listed("prices")]
-Powers = Annotated[tuple[Vector, ...], Listed("powers", range(1, MAX_VECTORS + 1))]
-Prices = Annotated[tuple[Vector, ...], Listed("prices", range(1, MAX_VECTORS + 1))]
-AnyPowers = Annotated[tuple[Vector, ...], Listed("powers", range(MAX_VECTORS + 1))]
-AnyPrices = Annotated[tuple[Vector, ...], Listed("prices", range(MAX_VECTORS + 1))]
-Levels = Annotated[tuple[Vector, ...], Listed("powers", range(1, 3))]
-"""A cut's reference power, and then perhaps a power that breaks even with the incumbent."""
-SettlementPrices = Annotated[tuple[Vector, ...], Listed("prices", range(1, 4))]
-PowerBlocks = Annotated[Blocks, Listed("powers", range(2, MAX_VECTORS + 1, 2))]
-OneAssent = Annotated[Assent, Listed("assents")]
-Rho = Annotated[float, Scalar("rho")]
-Number = Annotated[int, Scalar("number")]
-Changed = Annotated[bool, flag("SWITCHED")]
-Gap = Annotated[
-    float,
-    _gaps(30, 100, 200, 300, 500, 1000, 2000, 3000, 5000, 10_000, 20_000, 30_000, 50_000, 100_000),
-]
-"""The share by which a plan is proved to be dearer than the cheapest, at most. It is infinite if
-nothing is proved."""
-CoarseGap = Annotated[float, _gaps(30, 300, 3000)]
-"""The same, in the three steps that every release understands."""
 
 
 class Layout:

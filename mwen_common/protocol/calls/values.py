@@ -1,25 +1,50 @@
-"""The values that calls return. An enum's values are its statuses on the wire."""
+"""The values that calls take and return. An enum's values are its statuses on the wire."""
 
+import math
 from dataclasses import dataclass
 from enum import Enum
 from typing import Annotated, ClassVar
 
 import numpy as np
 
-from mwen_common.protocol.calls.layout import (
-    Changed,
-    CoarseGap,
-    Gap,
-    Levels,
-    Power,
-    PowerBlocks,
-    Powers,
-    Price,
-    Prices,
-    SettlementPrices,
-    flag,
-)
+from mwen_common.protocol.agreement import Assent
+from mwen_common.protocol.calls.layout import Coded, Listed, Scalar
+from mwen_common.protocol.cuts import Blocks
+from mwen_common.protocol.messages import MAX_VECTORS
 from mwen_common.vectors import Vector
+
+
+def _flag(status: str) -> Coded:
+    return Coded({"OK": False, status: True})
+
+
+def _gaps(*ppm: int) -> Coded:
+    return Coded({f"WITHIN_{n}_PPM": n / 1e6 for n in ppm} | {"OK": math.inf})
+
+
+Power = Annotated[Vector, Listed("powers")]
+Price = Annotated[Vector, Listed("prices")]
+Powers = Annotated[tuple[Vector, ...], Listed("powers", range(1, MAX_VECTORS + 1))]
+Prices = Annotated[tuple[Vector, ...], Listed("prices", range(1, MAX_VECTORS + 1))]
+AnyPowers = Annotated[tuple[Vector, ...], Listed("powers", range(MAX_VECTORS + 1))]
+AnyPrices = Annotated[tuple[Vector, ...], Listed("prices", range(MAX_VECTORS + 1))]
+Levels = Annotated[tuple[Vector, ...], Listed("powers", range(1, 3))]
+"""A cut's reference power, and then perhaps a power that breaks even with the incumbent."""
+SettlementPrices = Annotated[tuple[Vector, ...], Listed("prices", range(1, 4))]
+PowerBlocks = Annotated[Blocks, Listed("powers", range(2, MAX_VECTORS + 1, 2))]
+OneAssent = Annotated[Assent, Listed("assents")]
+Rho = Annotated[float, Scalar("rho")]
+Number = Annotated[int, Scalar("number")]
+Changed = Annotated[bool, _flag("SWITCHED")]
+IsOptimal = Annotated[bool, _flag("CLOSED")]
+Gap = Annotated[
+    float,
+    _gaps(30, 100, 200, 300, 500, 1000, 2000, 3000, 5000, 10_000, 20_000, 30_000, 50_000, 100_000),
+]
+"""The share by which a plan is proved to be dearer than the cheapest, at most. It is infinite if
+nothing is proved."""
+CoarseGap = Annotated[float, _gaps(30, 300, 3000)]
+"""The same, in the three steps that every release understands."""
 
 
 class Proved(Enum):
@@ -32,7 +57,7 @@ class Columns:
     """Water's answer to each price. No plan is cheaper at that price, unless they are unproved."""
 
     powers: Powers
-    are_unproved: Annotated[bool, flag("UNPROVED")] = False
+    are_unproved: Annotated[bool, _flag("UNPROVED")] = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +89,7 @@ class Mix:
 
     power: Power
     price: Price
-    is_unserved: Annotated[bool, flag("UNSERVED")]
+    is_unserved: Annotated[bool, _flag("UNSERVED")]
 
 
 class CommitmentChange(Enum):
@@ -142,7 +167,7 @@ class Iterate:
 @dataclass(frozen=True, eq=False)
 class Settlement:
     prices: SettlementPrices
-    drops_baseline: Annotated[bool, flag("UNSERVED")]
+    drops_baseline: Annotated[bool, _flag("UNSERVED")]
     """Whether the microgrid cannot serve water's baseline, which then counts for nothing."""
 
 
