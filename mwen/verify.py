@@ -12,10 +12,10 @@ from cryptography import x509
 from mwen_common.errors import InputError
 from mwen_common.files import AGREEMENT_FILE
 from mwen_common.record.agreement_record import AgreementRecord, Signature, SignedAgreement
-from mwen_common.record.bill import Bill, Statement
 from mwen_common.record.in_force import Entry
 from mwen_common.record.results import read_stored
 from mwen_common.record.tables import from_csv
+from mwen_common.settlement.bill import Bill, Statement
 from mwen_common.wire import certs
 from mwen_common.wire.endpoint import ROLES, Role
 from mwen_common.wire.signing import signed_by

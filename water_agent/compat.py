@@ -4,8 +4,9 @@ import numpy as np
 
 from mwen_common.protocol.calls import Handler, Water, answers
 from mwen_common.protocol.calls.values import Plan
-from mwen_common.protocol.compat import FirstReleaseWater
+from mwen_common.protocol.compat import FirstReleaseWater, is_first_release
 from mwen_common.protocol.messages import BadRequest, NotFound
+from mwen_common.protocol.terms import Terms
 from mwen_common.solver.milp import Effort
 from mwen_common.vectors import Vector
 from water_agent.handlers.columns import ColumnsHandler
@@ -17,11 +18,13 @@ EFFORT = Effort(gap=2e-4, nodes=10)
 
 
 class FirstReleaseHandler(Handler):
-    """Comes before `columns`, because a surcharge also changes the answer to a plain price."""
-
     def __init__(self, proposals: Proposals, columns: ColumnsHandler) -> None:
         self._proposals, self._columns = proposals, columns
         self._surcharges: list[tuple[Vector, Vector]] = []
+
+    def join(self, handlers: list[Handler], terms: Terms) -> None:
+        """Goes first for that release, whose surcharges also change the answer to a plain price."""
+        handlers.insert(0 if is_first_release(terms.capabilities) else len(handlers), self)
 
     @answers(FirstReleaseWater.surcharge)
     def surcharge(self, powers: tuple[Vector, ...], prices: tuple[Vector, ...]) -> None:

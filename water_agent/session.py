@@ -39,13 +39,13 @@ class WaterAttempt(Attempt):
         # The counterfactual is needed last, and would slow every answer before the first plan.
         columns = ColumnsHandler(proposals, output.terms, on_plan=baselines.counterfactual.start)
         self.handlers = [
-            FirstReleaseHandler(proposals, columns),
             baselines,
             columns,
             BendersHandler(proposals),
             AdmmHandler(proposals, on_start=self.stop),
             SignOffHandler(proposals, baselines, output),
         ]
+        FirstReleaseHandler(proposals, columns).join(self.handlers, output.terms)
 
     def explain(self) -> list[str]:
         return [] if self.proposals else self.proposals.planner.explain()

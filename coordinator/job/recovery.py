@@ -89,7 +89,7 @@ def _retry_on_divergence(
 ) -> Ending:
     for _ in range(1 + MAX_FRESH_STARTS):
         try:
-            return _Attempt(connection, run, journal).make(report)
+            return _Try(connection, run, journal).make(report)
         except Diverged as error:
             cause = str(error)
             log.info("%s; starting afresh", cause)
@@ -110,8 +110,8 @@ def _release(connection: Connection, run: bytes) -> None:
         client.close()
 
 
-class _Attempt:
-    """One attempt at the run. A signal or one party's failure ends it, even during a solve."""
+class _Try:
+    """One try at the run. A signal or one party's failure ends it, even during a solve."""
 
     def __init__(self, connection: Connection, run: Run, journal: Journal) -> None:
         self._run, self._journal, self._clients = run, journal, connection.clients()
@@ -173,7 +173,7 @@ class _Attempt:
 
 @dataclass(frozen=True)
 class _Watched:
-    """Reports a failure at once, so that the attempt need not wait for the other agent."""
+    """Reports a failure at once, so that the run need not wait for the other agent."""
 
     agent: JournaledAgent
     on_failure: Callable[[Exception], None]

@@ -58,7 +58,7 @@ def _iterate(negotiation: Negotiation, can_vary: bool) -> SearchEnd:
             negotiation.water.start_master()
         has_commitments = _try_commitments(negotiation, can_vary)
         if is_searching and overall.collect() is Proved.NO_CHEAPER_PLAN:
-            return "proved"
+            return "proved" if overall.has_met_bound else "exhausted"
         reviews = {agent.review() for agent in negotiation.agents}
         negotiation.show_progress()
         if ended := stopping.by_review(negotiation, reviews):
@@ -99,6 +99,7 @@ class Master:
         self._is_convex, self._price = not division.units_may_switch, division.price
         self.is_promising = True
         """Whether another search could find anything new."""
+        self.has_met_bound = False
 
     @staticmethod
     def open(negotiation: Negotiation, can_vary: bool) -> "Master | None":
@@ -119,7 +120,7 @@ class Master:
         found = self._water.collect_plans()
         plans, gap = (found.powers, found.gap) if isinstance(found, Plans) else ((), math.inf)
         if is_closed := found is Proved.NO_CHEAPER_PLAN:
-            self._energy.learn_master_closed()
+            self.has_met_bound = self._energy.learn_master_closed()
         elif gap < math.inf:
             self._energy.learn_master_bound(plans[0], less_gap(plans[0], self._price, gap))
         has_new_cut = [self._cut_off(plan, n == 0) for n, plan in enumerate(plans)]

@@ -4,11 +4,13 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from coordinator.negotiation.admm import Admm
+from coordinator.negotiation.compat import RepeatedTrials
 from coordinator.negotiation.search import search
 from coordinator.negotiation.settings import Outcome, Progress, SearchEnd, Settings, StopReason
 from coordinator.negotiation.state import Negotiation
 from coordinator.negotiation.terminal import search_with_terminal_conditions
 from coordinator.negotiation.tie_break import break_ties
+from coordinator.negotiation.trials import Trials
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.calls import Energy, Water
 from mwen_common.protocol.messages import Infeasible, NotFound, OutOfTime
@@ -29,15 +31,19 @@ def negotiate(
 ) -> Outcome:
     """Finds the cheapest plan that both sides can run. Nothing is published yet."""
     negotiation, admm = Negotiation(energy, water, horizon, settings, report), None
+    can_keep = negotiation.can_use(Capability.TIMED_TRIALS)
+    trials = Trials(negotiation) if can_keep else RepeatedTrials(negotiation)
     with negotiation.budget.limit(settings.time_limit):
         if negotiation.can_use(Capability.TERMINAL_CONDITIONS):
-            ended = search_with_terminal_conditions(negotiation)
+            ended = search_with_terminal_conditions(trials)
         else:
             ended = search(negotiation, settings.cold_start)
         reason = _WITHOUT_ADMM.get(ended, "no_plan_found")
-        if ended == "admm" or (negotiation.incumbent and ended not in _WITHOUT_ADMM):
+        if ended == "admm" or negotiation.incumbent:
             admm = Admm(negotiation, None if ended == "admm" else negotiation.incumbent)
             reason = _finish(negotiation, admm)
+    if negotiation.has_fallback and not negotiation.incumbent:
+        trials.restore()
     best = negotiation.incumbent
     if best and horizon.is_window:
         energy.evaluate_counterfactual(water.counterfactual())

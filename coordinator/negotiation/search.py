@@ -10,7 +10,7 @@ from coordinator.negotiation.penalty_rounds import run_penalty_rounds
 from coordinator.negotiation.settings import SearchEnd
 from coordinator.negotiation.state import Negotiation
 from mwen_common.protocol.calls.values import Mix, less_gap
-from mwen_common.protocol.messages import Infeasible, NotFound, OutOfTime
+from mwen_common.protocol.messages import Infeasible, NoAnswer, NotFound, OutOfTime
 from mwen_common.protocol.terms import Capability
 
 
@@ -20,7 +20,7 @@ def search(negotiation: Negotiation, from_zero: bool = False) -> SearchEnd:
     A search `from_zero` only prepares for ADMM.
     """
     try:
-        with negotiation.until_safe():
+        with negotiation.off_clock_unless_kept():
             is_introduced = introduce(negotiation)
         ended: SearchEnd = "exhausted"
         if is_introduced:
@@ -28,18 +28,17 @@ def search(negotiation: Negotiation, from_zero: bool = False) -> SearchEnd:
         if negotiation.incumbent is None and ended != "admm":
             negotiation.energy.update_bound()  # which may prove that there is no plan
     except OutOfTime:
-        return "time_limit"
-    except Infeasible:
-        return "infeasible"
-    except NotFound:
-        return "exhausted"
+        ended = "time_limit"
+    except NoAnswer as failure:
+        ended = "infeasible" if isinstance(failure, Infeasible) else "exhausted"
+    negotiation.has_run_out |= ended == "time_limit"
     return ended
 
 
 def evaluate_baseline(negotiation: Negotiation) -> None:
     """Has energy evaluate it once, even after the deadline, as the bill is measured against it."""
     if not negotiation.has_baseline:
-        with negotiation.until_safe():
+        with negotiation.off_clock_unless_kept():
             plan = negotiation.water.baseline()
             negotiation.evaluate(plan, "stand_alone", negotiation.energy.evaluate_baseline)
         negotiation.has_baseline = True
@@ -48,7 +47,7 @@ def evaluate_baseline(negotiation: Negotiation) -> None:
 def _prepare_admm(negotiation: Negotiation) -> SearchEnd:
     evaluate_baseline(negotiation)
     if negotiation.incumbent is None:
-        _relax_both(negotiation)
+        _mix_uncommitted(negotiation)
     return "admm"
 
 
@@ -63,8 +62,8 @@ def _search_with_baseline(negotiation: Negotiation) -> SearchEnd:
 
 def _run_stages(negotiation: Negotiation) -> SearchEnd:
     negotiation.begin("price rounds")
-    with negotiation.until_safe():
-        relaxed = _relax_both(negotiation)
+    with negotiation.off_clock_unless_kept():
+        relaxed = _mix_uncommitted(negotiation)
     with suppress(NotFound):
         if ended := _plan_at_one_price(negotiation):
             return ended
@@ -72,7 +71,7 @@ def _run_stages(negotiation: Negotiation) -> SearchEnd:
         if ended := stopping.by_gap(negotiation):
             return ended
     evaluate_baseline(negotiation)
-    if negotiation.has_consent():
+    if negotiation.has_consent_of(*negotiation.agents):
         with suppress(NotFound):
             ended = run_benders(negotiation, relaxed.price)
             if negotiation.incumbent:
@@ -80,7 +79,7 @@ def _run_stages(negotiation: Negotiation) -> SearchEnd:
     return run_penalty_rounds(negotiation, relaxed)
 
 
-def _relax_both(negotiation: Negotiation) -> Mix:
+def _mix_uncommitted(negotiation: Negotiation) -> Mix:
     """Lets all units be partly on. If even that cannot be served, energy's bound can prove it."""
     mix = solve_relaxation(negotiation, tolerance=1e-4)
     if mix.is_unserved:

@@ -83,7 +83,6 @@ StopReason = Literal[
 """How the whole run ended. After a search that went well, it is ADMM's reason."""
 SearchEnd = Literal[
     "proved",
-    "proved_for_end_levels",
     "within_gap",
     "default_effort",
     "exhausted",

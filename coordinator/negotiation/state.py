@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from coordinator.negotiation.budget import Budget
 from coordinator.negotiation.settings import Point, Progress, Settings, Source
 from mwen_common.horizon import Horizon
-from mwen_common.protocol.calls import Energy, Water
+from mwen_common.protocol.calls import Agent, Energy, Water
 from mwen_common.protocol.calls.values import NewIncumbent, Rejected
 from mwen_common.protocol.messages import Declined
 from mwen_common.protocol.terms import Capability
@@ -41,6 +41,8 @@ class Negotiation:
         """Whether energy has evaluated water's baseline under the present terminal conditions."""
         self.has_fallback = False
         """Whether the agents keep an earlier trial's plan."""
+        self.has_run_out = False
+        """Whether any trial has run out of time."""
         self.has_proved_columns = True
         self.enough_gap = settings.gap
         """The proved gap that ends the search. If it is infinite, any plan does."""
@@ -54,11 +56,11 @@ class Negotiation:
     def can_use(self, capability: Capability) -> bool:
         return all(capability in agent.capabilities for agent in self.agents)
 
-    def until_safe(self) -> AbstractContextManager[None]:
-        """Lifts the deadline for a search's first steps, unless there is a plan to fall back on."""
-        return (
-            nullcontext() if self.has_fallback and not self.incumbent else self.budget.off_clock()
-        )
+    def off_clock_unless_kept(self) -> AbstractContextManager[None]:
+        """Lifts the deadline for what every plan needs, unless this trial has no plan yet and an
+        earlier one's is kept."""
+        can_give_up = self.has_fallback and not self.incumbent
+        return nullcontext() if can_give_up else self.budget.off_clock()
 
     @contextmanager
     def settling_for_any_plan(self) -> Iterator[None]:
@@ -66,10 +68,10 @@ class Negotiation:
         yield
         self.enough_gap = before
 
-    def has_consent(self, of_water: bool = True) -> bool:
-        """Asks whether the operators will reveal more than plain prices do."""
+    def has_consent_of(self, *agents: Agent) -> bool:
+        """Asks whether these operators will reveal more than plain prices do."""
         try:
-            for agent in self.agents if of_water else [self.energy]:
+            for agent in agents:
                 agent.consent()
         except Declined:
             return False
@@ -78,8 +80,13 @@ class Negotiation:
     def evaluate(
         self, plan: Vector, source: Source, call: Callable[[Vector], NewIncumbent | Rejected]
     ) -> None:
-        """Has energy rank a plan by one of its calls, since only energy knows what it costs."""
-        if isinstance(rank := call(plan), NewIncumbent):
+        """Has energy rank a plan by one of its calls, since only energy knows what it costs.
+
+        The deadline does not cut this short, or energy might have an incumbent that we have not.
+        """
+        with self.budget.off_clock():
+            rank = call(plan)
+        if isinstance(rank, NewIncumbent):
             self.incumbent = Incumbent(plan, rank.price, source)
 
     def begin(self, phase: str) -> None:

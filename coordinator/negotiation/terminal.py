@@ -1,9 +1,9 @@
 """Finds the terminal conditions to plan under: water's target, and the least that must give way."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from coordinator.negotiation.column_generation import introduce, solve_relaxation
-from coordinator.negotiation.compat import RepeatedTrials
 from coordinator.negotiation.search import search
 from coordinator.negotiation.settings import SearchEnd
 from coordinator.negotiation.state import Negotiation
@@ -14,37 +14,43 @@ from mwen_common.protocol.terms import Capability
 from mwen_common.vectors import Vector
 
 
-def search_with_terminal_conditions(negotiation: Negotiation) -> SearchEnd:
+def search_with_terminal_conditions(trials: Trials) -> SearchEnd:
     """Makes one search, unless water has a target or the conditions leave no plan."""
-    can_keep = negotiation.can_use(Capability.TIMED_TRIALS)
-    trials = Trials(negotiation) if can_keep else RepeatedTrials(negotiation)
-    from_zero, has_target = negotiation.settings.cold_start, _choose_target(trials)
-    with negotiation.budget.off_clock():
-        compares = has_target and not from_zero and negotiation.has_consent(of_water=False)
-    with negotiation.budget.share(1 / trials.SEARCHES_TO_COMPARE if compares else 1):
+    negotiation, has_target = trials.negotiation, _choose_target(trials)
+    (energy, water), budget = negotiation.agents, negotiation.budget
+    from_zero = negotiation.settings.cold_start
+    with budget.off_clock():
+        compares = has_target and not from_zero and negotiation.has_consent_of(energy)
+    with budget.share(1 / trials.SEARCHES_TO_COMPARE if compares else 1):
         ended = trials.run(partial(search, from_zero=from_zero))
     if negotiation.incumbent and compares:
         ended = _compare_without_target(trials, ended)
-    # Running out of time is no reason to relax anything, unless a target may have been the cause.
-    is_open = ended == "admm" or (ended == "time_limit" and not has_target)
-    if not (negotiation.incumbent or is_open):
-        ended, has_target = _relax(trials) or ended, True
-    return "proved_for_end_levels" if has_target and ended == "proved" else ended
+    # A target is only a wish, so it gives way first, and even if the search has run out of time.
+    if not negotiation.incumbent and ended != "admm":
+        with budget.off_clock():
+            relaxes = negotiation.can_use(Capability.TIMED_TRIALS) and water.relax_target()
+        ended = _tighten(trials, [water]) if relaxes else ended
+    if not negotiation.incumbent and ended not in ("admm", "time_limit"):
+        with budget.off_clock():
+            relaxed = [agent for agent in (water, energy) if agent.relax()]
+        ended = _tighten(trials, relaxed) if relaxed else ended
+    is_cut_short = negotiation.incumbent and negotiation.has_run_out and ended != "admm"
+    return "time_limit" if is_cut_short else ended
 
 
 def _choose_target(trials: Trials) -> bool:
     """Lets water try targets until the price that one brings about suits it. Returns whether it
     has wanted to leave more than its end levels ask for."""
-    water, budget, wants = trials.negotiation.water, trials.negotiation.budget, list[bool]()
+    water, wants = trials.negotiation.water, list[bool]()
 
     def revise(price: Vector | None) -> bool:
         wants.append(price is not None and water.revise_target(price))
         return wants[-1]
 
-    with budget.off_clock():
+    with trials.negotiation.budget.off_clock():
         if not water.begin_target():
             return False
-    with budget.share(1 / 3):
+    with trials.leaving_time():
         trials.repeat(_price_of_relaxation, revise)
     return any(wants)
 
@@ -58,58 +64,61 @@ def _price_of_relaxation(negotiation: Negotiation) -> Vector | None:
         solve_relaxation(negotiation, tolerance=1e-4)
         negotiation.energy.commit()
         return solve_relaxation(negotiation).price
-    except (OutOfTime, NoAnswer):
-        return None
+    except OutOfTime:
+        negotiation.has_run_out = True
+    except NoAnswer:
+        pass
+    return None
 
 
 def _compare_without_target(trials: Trials, ended: SearchEnd) -> SearchEnd:
     """Searches again without the target, and lets water choose. Prices alone do not show that more
     pumping starts a generator, or that a pump no longer fits below a peak."""
     negotiation = trials.negotiation
-    energy, water = negotiation.agents
+    (energy, water), budget = negotiation.agents, negotiation.budget
     assert negotiation.incumbent
-    trials.keep(ended)
-    with negotiation.budget.off_clock():
+    trials.keep()
+    with budget.off_clock():
         if not water.drop_target(negotiation.incumbent.power):
             return ended
-    with negotiation.budget.share(1 / (trials.SEARCHES_TO_COMPARE - 1)):
+    with budget.share(1 / (trials.SEARCHES_TO_COMPARE - 1)):
         other = trials.run(search)
-    with negotiation.budget.off_clock():
+    with budget.off_clock():
         best = negotiation.incumbent
-        goes_back = not best or water.retake_target(best.power, energy.price_difference())
-    chosen = trials.restore() if goes_back else other
-    return "time_limit" if "time_limit" in (ended, other) else chosen
+        if best and not water.retake_target(best.power, energy.price_difference()):
+            return other
+    trials.restore()
+    return ended
 
 
-def _relax(trials: Trials) -> SearchEnd | None:
-    """Has both give up all that they can. If there is a plan then, first water and then energy
-    takes back as much as leaves one. Returns None if neither has anything to give."""
-    negotiation, kept_after = trials.negotiation, 0
+def _tighten(trials: Trials, agents: Sequence[Agent]) -> SearchEnd:
+    """Looks for any plan under the conditions that these agents have just relaxed. If there is one,
+    each in turn takes back as much as leaves a plan, and a full search follows."""
+    negotiation = trials.negotiation
+
+    def any_plan(_: Negotiation) -> SearchEnd:
+        with trials.leaving_time():
+            return search(negotiation)
 
     def judge(agent: Agent, ended: SearchEnd) -> bool:
-        nonlocal kept_after
         if negotiation.incumbent:
-            kept_after = trials.rounds
-            trials.keep("time_limit")  # nothing else leads back to a trial that took any plan
+            trials.keep()
             return agent.tighten()
         return agent.skip_trial() if ended == "time_limit" else agent.relax()
 
-    with negotiation.budget.off_clock():
-        agents = [agent for agent in (negotiation.water, negotiation.energy) if agent.relax()]
-    if not agents:
-        return None
     with negotiation.settling_for_any_plan():
         ended = trials.run(search)
         if negotiation.incumbent is None:
             return ended
-        kept_after = trials.rounds
-        trials.keep("time_limit")
+        trials.keep()
         for agent in agents:
             with negotiation.budget.off_clock():
                 has_more = agent.tighten()
             if has_more:
-                trials.repeat(trials.any_plan, partial(judge, agent))
+                trials.repeat(any_plan, partial(judge, agent))
     ended = trials.run(partial(search, from_zero=negotiation.settings.cold_start))
-    # This search repeats the last trial with a plan, and is no worse once it has got as far.
-    is_behind = negotiation.incumbent is None or trials.rounds <= kept_after
-    return trials.restore() if ended == "time_limit" and is_behind else ended
+    # This search repeats the last trial that had a plan, and is no worse once it has got as far.
+    is_behind = ended == "time_limit" and trials.is_behind_kept
+    if is_behind or (negotiation.incumbent is None and ended != "admm"):
+        trials.restore()
+    return ended

@@ -24,7 +24,7 @@ def break_ties(negotiation: Negotiation, best: Incumbent) -> None:
         if negotiation.incumbent is not best or not (more := _propose(negotiation, best, prices)):
             return
         prices += more
-        if len(prices) > 2 and not negotiation.has_consent():
+        if len(prices) > 2 and not negotiation.has_consent_of(*negotiation.agents):
             return
 
 

@@ -1,23 +1,14 @@
 """Solves again under other terminal conditions. All trials of a day share its one deadline."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import AbstractContextManager
 from typing import TypeVar
 
-from coordinator.negotiation.search import search
-from coordinator.negotiation.settings import SearchEnd
 from coordinator.negotiation.state import Incumbent, Negotiation
 
 MOST_TRIALS = 40
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class _Kept:
-    incumbent: Incumbent
-    has_baseline: bool
-    ended: SearchEnd
 
 
 class Trials:
@@ -26,12 +17,13 @@ class Trials:
 
     def __init__(self, negotiation: Negotiation) -> None:
         self.negotiation, self._began = negotiation, -1
-        self._kept: _Kept | None = None
+        self._kept: tuple[Incumbent | None, bool] = None, False
+        self._kept_after = 0
 
     @property
-    def rounds(self) -> int:
-        """Counts the requests of the latest trial."""
-        return self.negotiation.rounds - self._began
+    def is_behind_kept(self) -> bool:
+        """Says whether the latest trial has had no more requests than the kept one had."""
+        return self.negotiation.rounds - self._began <= self._kept_after
 
     def run(self, solve: Callable[[Negotiation], T]) -> T:
         """Has energy forget the last trial, since no answer in that holds any more, and solves."""
@@ -54,27 +46,23 @@ class Trials:
                 if not revise(result):
                     return
 
-    def any_plan(self, negotiation: Negotiation) -> SearchEnd:
-        """Searches until there is a plan, but leaves time for the trials that follow."""
-        with negotiation.budget.share(1 / 3):
-            return search(negotiation)
+    def leaving_time(self) -> AbstractContextManager[None]:
+        """Limits a bisection's trials, so that time is left for the search that follows them."""
+        return self.negotiation.budget.share(1 / 3)
 
-    def keep(self, ended: SearchEnd) -> None:
+    def keep(self) -> None:
         """Has both agents keep this trial's plan, to fall back on."""
         negotiation = self.negotiation
-        assert negotiation.incumbent
+        self._kept = negotiation.incumbent, negotiation.has_baseline
+        self._kept_after, negotiation.has_fallback = negotiation.rounds - self._began, True
         with negotiation.budget.off_clock():
             for agent in negotiation.agents:
                 agent.keep()
-        self._kept = _Kept(negotiation.incumbent, negotiation.has_baseline, ended)
-        negotiation.has_fallback = True
 
-    def restore(self) -> SearchEnd:
-        """Goes back to the trial that was kept, and returns why its search ended."""
-        negotiation, kept = self.negotiation, self._kept
-        assert kept
+    def restore(self) -> None:
+        """Goes back to the trial that was kept."""
+        negotiation = self.negotiation
+        negotiation.incumbent, negotiation.has_baseline = self._kept
         with negotiation.budget.off_clock():
             for agent in negotiation.agents:
                 agent.restore()
-        negotiation.incumbent, negotiation.has_baseline = kept.incumbent, kept.has_baseline
-        return kept.ended

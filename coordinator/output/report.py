@@ -32,8 +32,7 @@ STOP_REASONS: dict[StopReason, str] = {
     "recovered": "the agents had the plan in force already",
 }
 SEARCH_ENDS: dict[SearchEnd | None, str] = {
-    "proved": "the plan was proved optimal",
-    "proved_for_end_levels": "the plan was proved optimal for its end levels",
+    "proved": "the plan was proved optimal for its end levels",
     "within_gap": "the plan was proved close enough to the optimum",
     "default_effort": "the default effort was spent",
     "exhausted": "the search had nothing left to try",

@@ -7,7 +7,7 @@ from energy_agent.model.check import broken_limits
 from energy_agent.output.run_output import Agreed, EnergyOutput, Separate
 from energy_agent.search.dispatch import best_to_run
 from energy_agent.search.state import SearchState
-from energy_agent.settlement.marginal_prices import marginal_prices
+from energy_agent.settlement.prices import marginal_prices
 from mwen_common.agent.session import passes, ready
 from mwen_common.protocol.calls import Energy, Handler, answers
 from mwen_common.protocol.calls.values import Settlement, Withheld

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import computed_field
 
-from mwen_common.record.bill import BILL_FIGURES, Bill, BilledDay, add_up_bills
 from mwen_common.record.results import AgentResult, Day, add_up
+from mwen_common.settlement.bill import BILL_FIGURES, Bill, BilledDay, add_up_bills
 
 WIDE_GAP = 0.01
 """A plan that lies further above its bound, as a share of its cost, comes with advice."""

@@ -8,14 +8,14 @@ import numpy as np
 from energy_agent.model.check import costs
 from energy_agent.model.site import Microgrid
 from energy_agent.output.results import EnergyDay, EnergyResult
-from energy_agent.settlement.account import Account, Powers
+from energy_agent.settlement.prices import Account, Powers
 from mwen_common.agent.output import AgentOutput, Proposal
 from mwen_common.agent.record import AgentRecord
 from mwen_common.protocol.terms import Capability, Terms
-from mwen_common.record.bill import Prices, sums
 from mwen_common.record.results import RunStatus
-from mwen_common.record.schedule import Schedule, head
+from mwen_common.record.schedule import Schedule, head, sums
 from mwen_common.record.views import Views
+from mwen_common.settlement.bill import Prices
 from mwen_common.vectors import Vector
 
 

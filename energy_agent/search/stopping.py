@@ -28,10 +28,12 @@ def nearly_meets_bound(state: SearchState) -> bool:
 
 
 def meets_masters_bound(state: SearchState, size: float) -> bool:
-    """Allows for the tolerances of a Benders master whose greatest bill has this size."""
+    """Allows for the tolerances of a Benders master whose greatest bill has this size, but for no
+    more than `NO_GAP`, however loose water's envelope is."""
     # One margin is for water's cutoff, one for its solver's gap, and a little for rounding.
     margin = 2.1 * MARGIN * size * state.model.horizon.step_hours
-    return state.gap <= OPTIMAL or state.incumbent.cost - state.bound.value <= margin
+    is_within_margin = state.incumbent.cost - state.bound.value <= margin
+    return state.gap <= (NO_GAP if is_within_margin else OPTIMAL)
 
 
 class DefaultEffort:

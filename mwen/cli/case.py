@@ -145,8 +145,8 @@ def report(
             typer.echo(path)
         return
     from mwen_common.record.agreement_record import open_record
-    from mwen_common.record.period_statement import Days, PeriodStatement
     from mwen_common.report.period_statement import write_statement
+    from mwen_common.settlement.period_statement import Days, PeriodStatement
 
     days = Days.parse(period)
     for place in agents_folders(folder):

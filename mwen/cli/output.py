@@ -132,7 +132,7 @@ def _figures(result: RunResult) -> dict[str, str]:
         rows["LOAD SHED"] = f"{energy.shed_kwh:,.1f} kWh"
     if energy.curtailed_kwh:
         rows["Curtailed"] = f"{energy.curtailed_kwh:,.1f} kWh of renewable power"
-    if result.coordinator.stop_reason == "time_limit":
+    if "time_limit" in (result.coordinator.search_ended, result.coordinator.stop_reason):
         rows["Stopped"] = "at the time limit"
     if result.coordinator.source == "stand_alone" and not result.coordinator.is_day_by_day:
         rows["Plan"] = "water's stand-alone plan, as the search found none cheaper"

@@ -8,7 +8,7 @@ from pathlib import Path
 from mwen.study.findings import Findings
 from mwen.study.rows import Row
 from mwen_common.files import write_atomically
-from mwen_common.record.bill import to_cents
+from mwen_common.settlement.bill import to_cents
 
 UNFINISHED = Findings(status="unfinished")
 

@@ -15,7 +15,6 @@ from mwen_common.protocol.agreement import Agreement, Assent
 from mwen_common.protocol.messages import BadRequest
 from mwen_common.protocol.terms import Terms
 from mwen_common.record.agreement_record import open_record
-from mwen_common.record.bill import Prices, Statement
 from mwen_common.record.in_force import Entry
 from mwen_common.record.migration import Document
 from mwen_common.record.past import Past
@@ -23,6 +22,7 @@ from mwen_common.record.results import AgentResult, Day, RunStatus, status_after
 from mwen_common.record.schedule import Schedule
 from mwen_common.record.state import Carried
 from mwen_common.record.tables import to_csv
+from mwen_common.settlement.bill import Prices, Statement
 from mwen_common.vectors import Vector
 
 log = logging.getLogger(__name__)

@@ -1,22 +1,32 @@
 """An agent's side of the search for the least that it must give up for there to be a plan."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from typing import Any
 
 from mwen_common.agent.attempts import Attempts
-from mwen_common.protocol.calls import Agent, Handler, answers
+from mwen_common.agent.output import Sites
+from mwen_common.protocol.calls import Agent, Handler, Water, answers
 from mwen_common.protocol.messages import BadRequest
 
 RESOLUTION = 0.01
 
 
-class RelaxingHandler(Handler):
-    """First relaxes its terminal conditions as far as they go. It then tries to put back its
-    guards for later days, and then bisects on the share that it gives up of the rest."""
+Trials = Generator[None, bool, None]
+"""Yields after setting up each trial, and is sent whether that had a plan."""
 
+
+class RelaxingHandler(Handler):
     def __init__(self, attempts: Attempts[Any]) -> None:
         self._attempts = attempts
-        self._trials: Generator[None, bool, None] | None = None
+        self._trials: Trials | None = None
+
+    @answers(Water.relax_target)
+    def relax_target(self) -> bool:
+        if self._trials or self._attempts.output.site.terminal.target is None:
+            return False
+        self._trials = self._relax_target()
+        next(self._trials)
+        return True
 
     @answers(Agent.relax)
     def relax(self) -> bool:
@@ -30,7 +40,8 @@ class RelaxingHandler(Handler):
     def skip_trial(self) -> bool:
         """Bisects on as if there had been no plan, but no longer claims that."""
         has_more = self._next_trial(had_plan=False)
-        self._attempts.output.shortfall = "time_limit"
+        if self._attempts.output.unrelaxed:  # or else only a target has given way
+            self._attempts.output.shortfall = "time_limit"
         return has_more
 
     def _next_trial(self, had_plan: bool) -> bool:
@@ -41,33 +52,54 @@ class RelaxingHandler(Handler):
             elif had_plan:
                 raise BadRequest("nothing has been relaxed")
             else:
-                self._trials = self._search()
+                self._trials = self._relax_all()
                 next(self._trials)
         except StopIteration:
             return False
         return True
 
-    def _search(self) -> Generator[None, bool, None]:
-        """Yields after setting up each trial, and is sent whether that had a plan."""
+    def _relax_target(self) -> Trials:
+        """Bisects on the target if there is a plan without it. Otherwise all else gives way too."""
+        stated = self._attempts.output.sites
+
+        def take(share: float) -> None:
+            self._take(stated.revised(lambda site: site.with_relaxed_target(share)))
+
+        take(1.0)
+        yield from _bisect(take) if (yield) else self._relax_all()
+
+    def _relax_all(self) -> Trials:
+        """First gives up all that it can. It then tries to put back its guards for later days, and
+        then bisects on the share that it gives up of the rest."""
         output = self._attempts.output
-        output.unrelaxed = stated = output.sites
+        stated, keeps_guards = output.sites, False
 
-        def take(share: float, keeps_guards: bool) -> None:
-            output.sites = stated.revised(lambda site: site.relaxed(share, keeps_guards))
-            self._attempts.start_over()
+        def take(share: float) -> None:
+            self._take(stated.revised(lambda site: site.relaxed(share, keeps_guards)))
 
-        site = stated.real
-        if not (site.can_relax or site.terminal.has_guards):
+        if not (stated.real.can_relax or stated.real.terminal.has_guards):
             return
-        output.shortfall = "no_plan_found"
-        take(1.0, keeps_guards := False)
+        output.unrelaxed, output.shortfall = stated, "no_plan_found"
+        take(1.0)
         yield
-        if site.terminal.has_guards:
-            take(1.0, True)
+        if keeps_guards := stated.real.terminal.has_guards:
+            take(1.0)
             keeps_guards = yield
-        too_little, enough, share = 0.0, 1.0, 0.0
-        while site.can_relax and enough - too_little > RESOLUTION:
-            take(share, keeps_guards)
-            too_little, enough = (too_little, share) if (yield) else (share, enough)
-            share = (too_little + enough) / 2
-        take(enough, keeps_guards)
+        if stated.real.can_relax:
+            yield from _bisect(take)
+        else:
+            take(1.0)
+
+    def _take(self, sites: Sites[Any]) -> None:
+        self._attempts.output.sites = sites
+        self._attempts.start_over()
+
+
+def _bisect(take: Callable[[float], None]) -> Trials:
+    """Ends on the least share that is known to leave a plan, given that all of it does."""
+    too_little, enough, share = 0.0, 1.0, 0.0
+    while enough - too_little > RESOLUTION:
+        take(share)
+        too_little, enough = (too_little, share) if (yield) else (share, enough)
+        share = (too_little + enough) / 2
+    take(enough)

@@ -67,6 +67,9 @@ class Site(ABC, Generic[C]):
         terminal, stores = self.terminal.relaxed(self.stores, self.horizon, share, keeps_guards)
         return replace(self, terminal=terminal).with_units(stores)
 
+    def with_relaxed_target(self, share: float) -> Self:
+        return self.with_terminal(target=self.terminal.relaxed_target(self.stores, share))
+
     def with_terminal(self, **changes: Any) -> Self:
         return replace(self, terminal=replace(self.terminal, **changes))
 

@@ -1,7 +1,7 @@
 """A site's terminal conditions: what a plan owes to the time after its horizon.
 
-Where they leave no plan they are relaxed, and then tightened again in this order: first the guards
-for later days, and then by bisection the end levels, the deadlines and the target together.
+Where they leave no plan, the target gives way first, then the end levels together with the
+deadlines, and last the guards for later days.
 """
 
 import math
@@ -73,19 +73,21 @@ class Terminal:
     def relaxed(
         self, stores: Sequence[Storing], horizon: Horizon, share: float, keeps_guards: bool
     ) -> tuple["Terminal", Sequence[Storing]]:
-        """Gives up this share of the target, beyond what the end levels are worth. In daily
-        operation it also gives up that share of the way from the end levels to the stores' limits,
-        and allows as much more time to be back within those."""
+        """Gives up this share of the target. In daily operation it also gives up that share of the
+        way from the end levels to the stores' limits, and allows as much more time to be back."""
         terminal = self if keeps_guards else replace(self, next_day=None, allowances={})
         if horizon.calendar:
             delay = math.ceil(share * horizon.steps)
             grace = {name: steps + delay * (name in self.due) for name, steps in self.grace.items()}
             terminal = replace(terminal, grace=grace)
             stores = [_toward_limits(store, share) for store in stores]
-        if (target := self.target) is not None:
-            least = sum(map(_least_value, stores))
-            terminal = replace(terminal, target=target - share * max(target - least, 0))
-        return terminal, stores
+        return replace(terminal, target=self.relaxed_target(stores, share)), stores
+
+    def relaxed_target(self, stores: Sequence[Storing], share: float) -> float | None:
+        """Gives up this share of the target, beyond what the end levels are worth."""
+        if self.target is None:
+            return None
+        return self.target - share * max(self.target - sum(map(_least_value, stores)), 0)
 
     def shortfalls(
         self, stores: Sequence[Storing], day: date, unit: str, cause: Shortfall

@@ -1,5 +1,6 @@
 """A schedule, as named columns."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -19,3 +20,8 @@ def read_off(columns: Mapping[str, Linear], x: Vector) -> Schedule:
 
 def head(schedule: Schedule, steps: int) -> Schedule:
     return {name: values[:steps] for name, values in schedule.items()}
+
+
+def sums(amounts: Schedule) -> dict[str, float]:
+    """Adds each column up exactly, so that two hosts agree however they would order a sum."""
+    return {figure: math.fsum(values) for figure, values in amounts.items()}

@@ -22,10 +22,10 @@ from mwen_common.files import (
 )
 from mwen_common.horizon import Horizon
 from mwen_common.record.agreement_record import AgreementRecord, open_record
-from mwen_common.record.bill import sums, unstated_prices
 from mwen_common.record.in_force import Entry, Part, overlay, unbroken
 from mwen_common.record.migration import Document
 from mwen_common.record.results import AgentResult, Day, PartyResult, read_stored, to_json
+from mwen_common.record.schedule import sums
 from mwen_common.record.tables import from_csv, joined, rows_of
 
 TABLES: dict[str, Document] = {SCHEDULE_FILE: "schedule", STATEMENT_FILE: "statement"}
@@ -53,7 +53,7 @@ def table_of(record: AgreementRecord, parts: Sequence[Part], name: Document) -> 
             yield text if part.is_whole else rows_of(text, part.steps)
 
     if name == "statement":
-        return joined(tables(), tables(), unstated_prices)
+        return joined(tables(), tables(), _unstated_prices)
     return joined(tables(), tables())
 
 
@@ -187,3 +187,8 @@ def reporting(write: Callable[[], None]) -> None:
             error,
             exc_info=not isinstance(error, InputError),
         )
+
+
+def _unstated_prices(row: dict[str, str]) -> dict[str, str]:
+    """Fills the columns that a statement's row lacks, and other days' rows have."""
+    return {"stand_alone_price_per_kwh": row["price_per_kwh"], "standing_charge_per_hour": "0"}

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mwen_common.files import os_errors_explained, write_atomically
-from mwen_common.record.bill import Bill
-from mwen_common.record.period_statement import PeriodStatement
 from mwen_common.report.markup import Content
 from mwen_common.report.page import answer, notice, remark, table, write_document
 from mwen_common.report.words import long_date, money, quantity
+from mwen_common.settlement.bill import Bill
+from mwen_common.settlement.period_statement import PeriodStatement
 
 FOOTER = "Both operators hold this same statement. Amounts are in the microgrid's currency."
 

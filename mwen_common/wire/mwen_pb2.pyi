@@ -78,6 +78,7 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_SKIP_TRIAL: _ClassVar[Kind]
     KIND_KEEP: _ClassVar[Kind]
     KIND_RESTORE: _ClassVar[Kind]
+    KIND_EASE_TARGET: _ClassVar[Kind]
 
 class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -188,6 +189,7 @@ KIND_COMPARE: Kind
 KIND_SKIP_TRIAL: Kind
 KIND_KEEP: Kind
 KIND_RESTORE: Kind
+KIND_EASE_TARGET: Kind
 STATUS_UNSPECIFIED: Status
 STATUS_OK: Status
 STATUS_NOT_FOUND: Status

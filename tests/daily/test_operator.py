@@ -18,7 +18,7 @@ from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.endpoint import Address, Endpoint
 from tests.daily.site import FIRST, ZONE, at, write_site
-from tests.network.fakes import HORIZON, RUN, Caller
+from tests.network.fakes import RUN, TERMS, Caller
 from tests.network.parties import agreed_plan, eventually, mwen, result, tampered, write_case
 
 
@@ -142,7 +142,7 @@ def test_the_hosts_own_time_zones_are_not_used(tmp_path):
 
 
 def test_another_first_instant_is_refused():
-    opening = codec.encode_opening(RUN, HORIZON)
+    opening = codec.encode_opening(RUN, TERMS)
     opening.first_instant += 3600
     with pytest.raises(codec.Refused, match=r"60 min.*tzdata"):
         codec.decode_opening(opening)

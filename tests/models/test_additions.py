@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from tests.models.support import case_at, central, near, negotiated, tariff
+from tests.network.parties import slow
 
 NIGHT_AND_DAY = {"daily": [0.1, 0.3]}
 WELL = {"name": "well", "max_flow": 60, "energy_intensity": 1}
@@ -12,7 +13,9 @@ BATTERY = {"name": "battery", "capacity": 1000, "initial_level": 0}
 DIESEL = {"name": "diesel", "max_power": 100}
 
 
-@pytest.fixture(params=[(central, 60), (negotiated, 60), (negotiated, 15)], ids=["one", "60", "15"])
+@pytest.fixture(
+    params=[(central, 60), (negotiated, 60), slow((negotiated, 15))], ids=["one", "60", "15"]
+)
 def solve(request, tmp_path):
     route, minutes = request.param
     return lambda *tables, **horizon: route(

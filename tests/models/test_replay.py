@@ -8,7 +8,7 @@ from energy_agent.model.check import broken_limits as check_energy
 from energy_agent.model.check import costs
 from energy_agent.model.site import Microgrid
 from mwen.one_owner import Nexus
-from mwen_common.record.bill import sums
+from mwen_common.settlement.bill import sums
 from tests.models.support import case_at, near
 from water_agent.model.check import broken_limits as check_water
 from water_agent.model.site import Waterworks

@@ -62,10 +62,10 @@ class Guesses:
 
 
 class StubbornPlanner(InexactPlanner):
-    """Knows one plan, whatever it is asked, and does not count its work."""
+    """Pumps as early as it can, whatever it is asked, and does not count its work."""
 
     def best_response(self, price, start):
-        return self.baseline(None)
+        return self.baseline(np.ones_like(price))
 
     def master(self, cuts, is_overall):
         master = Guesses(self, cuts)

@@ -1,16 +1,19 @@
 """A planner's answers become a proof only where it gives a bound."""
 
+from itertools import count
+
 import pytest
 
 import mwen
 from benchmarks.direct import agree, open_agents
 from mwen_common.protocol.compat import SECOND_RELEASE
+from mwen_common.protocol.cuts import Blocks
 from mwen_common.protocol.terms import OURS
 from tests.negotiation.inexact import InexactPlanner, StubbornPlanner
 from tests.negotiation.small import ISLAND, TIED, WATER, pump, small_case, tight_case
-from tests.negotiation.test_search import ONES
 from tests.negotiation.test_tight import CONVEX, VARIABLE
 from tests.network.parties import slow
+from water_agent.planner import Found
 
 TANK = {"name": "tank", "max_flow": 90, "capacity": 900, "initial_level": 400}
 WELL = {"demand": 10, "treatment": [pump("well", 60, 1)], "tank": [TANK]}
@@ -68,11 +71,31 @@ def test_a_plan_that_the_planner_misses_is_not_said_not_to_exist(
     energy = {"load": [50] * 5 + [0], "grid": {"limit": 70, "import_price": 0.1}}
     case = small_case(tmp_path, energy, WELL, contract={"tariff": 0.2, "water_share": 0.5})
 
-    class Early(StubbornPlanner):
-        def baseline(self, _):
-            return super().baseline(ONES)
-
-    agents = open_agents(case, tmp_path, None, Early, capabilities)
+    agents = open_agents(case, tmp_path, None, StubbornPlanner, capabilities)
     outcome, _, _ = agree(case, tmp_path, agents, cold_start=cold_start, max_iterations=9)
     assert (outcome.status, outcome.stop_reason) == ("no_agreement", "no_plan_found")
     assert mwen.central(case).status == "agreed"
+
+
+def test_a_search_of_the_planner_that_finds_nothing_does_not_end_the_run(tmp_path):
+    class Unlucky(InexactPlanner):
+        tries = count()
+
+        def best_response(self, price, start):
+            return Found([]) if next(self.tries) < 2 else super().best_response(price, start)
+
+    case = CASES["paid to draw"](tmp_path)
+    _, energy, _ = agree(case, tmp_path, open_agents(case, tmp_path, None, Unlucky))
+    assert energy.saving > 1
+
+
+def test_a_loose_envelope_does_not_pass_for_a_proof(tmp_path):
+    class Vague(StubbornPlanner):
+        def envelope(self):
+            return Blocks.of([[(0.0, 1e6)]] * 6)
+
+    energy = {"load": 50, "grid": {"import_price": [0.3, 0.2, 0.1, 0.1, 0.2, 0.3]}}
+    case = small_case(tmp_path, energy, WELL, contract={"tariff": 0.2, "water_share": 0.5})
+    outcome, result, _ = agree(case, tmp_path, open_agents(case, tmp_path, None, Vague))
+    assert result.cost > mwen.central(case).cost + 1
+    assert outcome.search_ended in ("default_effort", "exhausted")

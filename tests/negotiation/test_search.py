@@ -199,7 +199,7 @@ ANSWERED_AT_ONCE = {
     "energy": "consent relax skip_trial keep start_over end_infeasible end_without_agreement",
     "water": "consent relax end_infeasible end_without_agreement search_step exact_step baseline "
     "counterfactual columns best_response envelope open_master review begin_target drop_baseline "
-    "surcharge preferred_plan skip_trial keep",
+    "surcharge preferred_plan skip_trial keep relax_target",
 }
 
 

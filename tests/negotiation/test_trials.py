@@ -2,6 +2,7 @@
 
 from functools import partial
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import pytest
 
@@ -26,7 +27,7 @@ def run(tmp_path, monkeypatch):
     stand_in = SimpleNamespace(monotonic=lambda: clock.now)
     monkeypatch.setattr("coordinator.negotiation.budget.time", stand_in)
 
-    def run(tables, time_limit, capabilities=OURS):
+    def run(tables, time_limit, capabilities=OURS, **settings):
         def ask(real, request, deadline):
             if deadline is not None and clock.now >= deadline:
                 raise OutOfTime
@@ -42,14 +43,13 @@ def run(tmp_path, monkeypatch):
         agents = open_agents(case, out, day, capabilities=capabilities)
         for agent in agents[:2]:
             agent.party.ask = partial(ask, agent.party.ask)
-        outcome, energy, water = agree(case, out, agents, time_limit=time_limit)
+        outcome, energy, water = agree(case, out, agents, time_limit=time_limit, **settings)
         assert outcome.status == "agreed"
         level = columns(out / "water/schedule.csv")["tower_level_m3"][-1]
         return SimpleNamespace(
             outcome=outcome,
-            net_cost=energy.cost - 0.2 * level,
             level=level,
-            warnings=water.warnings,
+            warnings=water.warnings + energy.warnings,
             overtime=set(clock.overtime),
         )
 
@@ -58,20 +58,21 @@ def run(tmp_path, monkeypatch):
 
 BOOKKEEPING = {"KEEP", "RESTORE", "START_OVER", "COMPARE", "SKIP_TRIAL", "FIRM", "EASE"}
 SIGNING = {"BASELINE", "STAND_ALONE", "PREPARE", "DROP_BASELINE", "PUBLISH"}
+EVALUATING = {"OFFER", "APPRAISE"}
 
 
 @pytest.mark.parametrize("time_limit", [60, 90, 150])
 def test_the_searches_for_a_target_share_one_deadline(run, time_limit):
     result = run(VALUED, time_limit)
     assert result.outcome.search_ended == "time_limit"
-    assert result.overtime <= BOOKKEEPING | SIGNING
+    assert result.overtime <= BOOKKEEPING | SIGNING | EVALUATING
 
 
 def test_going_back_to_a_kept_trial_gives_the_plan_of_searching_again(run):
     kept, repeated = run(VALUED, None), run(VALUED, None, SECOND_RELEASE)
     assert kept.outcome.p_water_kw == repeated.outcome.p_water_kw
     assert kept.outcome.rounds < repeated.outcome.rounds
-    assert kept.outcome.search_ended in ("proved_for_end_levels", "within_gap")
+    assert kept.outcome.search_ended in ("proved", "within_gap")
 
 
 def test_with_time_enough_an_end_level_is_approached_and_called_out_of_reach(run):
@@ -88,8 +89,35 @@ def test_a_trial_that_runs_out_of_time_is_not_taken_for_one_without_a_plan(run, 
     (warning,) = result.warnings
     assert "the search ran out of time" in warning and "out of reach" not in warning
     assert result.level >= float(warning.split("aims at ")[1].split()[0]) - 0.01
-    assert result.overtime <= BOOKKEEPING | SIGNING
+    assert result.overtime <= BOOKKEEPING | SIGNING | EVALUATING
 
 
 def test_a_released_agent_is_never_told_that_a_trial_without_time_had_no_plan(run):
     assert run(OUT_OF_REACH, 45, SECOND_RELEASE).level >= 220 - 500 / 128
+
+
+BOTH = (
+    WEAK | {"load": [50, 50, 50, 20, 20, 50]},
+    with_tank(WELL, final_level_min=300, final_value=0.2),
+)
+"""The first targets that water tries are more than the line can carry."""
+
+
+@pytest.mark.parametrize("time_limit", [60, 90])
+def test_a_target_that_time_has_left_too_high_costs_no_end_level(run, time_limit):
+    result = run(BOTH, time_limit)
+    assert result.level >= 300 - 1e-6 and not result.warnings
+    assert result.outcome.search_ended == "time_limit"
+
+
+def test_a_plan_is_not_called_optimal_if_there_was_no_time_to_choose_a_target(run, monkeypatch):
+    too_slow = Mock(side_effect=OutOfTime)
+    monkeypatch.setattr("coordinator.negotiation.terminal.solve_relaxation", too_slow)
+    tables = {"load": 50, "grid": {"import_price": 0.1}}, VALUED[1]
+    outcome = run(tables, 10_000).outcome
+    assert (outcome.stop_reason, outcome.search_ended) == ("objective_settled", "time_limit")
+
+
+def test_a_kept_plan_is_agreed_if_admm_from_zero_ends_without_one(run, monkeypatch):
+    monkeypatch.setattr("coordinator.negotiation.admm.Admm.run", Mock(side_effect=OutOfTime))
+    assert run(OUT_OF_REACH, 10_000, cold_start=True).level >= 220 - 500 / 128

@@ -91,7 +91,7 @@ class Tripwire:
         titles = [call]
         if call == "Ask":
             request = pb.Request.FromString(data)
-            titles = [codec.kind_of(request).name, f"round {request.round}"]
+            titles = [codec.kind_of(request), f"round {request.round}"]
         self._pass((role, titles, False), context)
         try:
             with transport.connect(Endpoint(Address.parse(self._targets[role]))) as channel:

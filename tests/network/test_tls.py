@@ -16,7 +16,7 @@ from mwen_common.errors import InputError, PeerError
 from mwen_common.wire import certs, codec
 from mwen_common.wire.endpoint import Endpoint, Tls
 from mwen_common.wire.signing import KeySigner
-from tests.network.fakes import ANY_PORT, HORIZON, PATIENCE, RUN
+from tests.network.fakes import ANY_PORT, HORIZON, PATIENCE, RUN, TERMS
 
 PARTIES = ("energy", "water", "coordinator")
 
@@ -80,7 +80,7 @@ def posing_as(tls, folder, stem):
 
 def open_run(agent, tls):
     line = AgentClient(GrpcChannel("energy", Endpoint(agent.address, tls), PATIENCE))
-    line.call("Open", codec.encode_opening(RUN, HORIZON).SerializeToString())
+    line.call("Open", codec.encode_opening(RUN, TERMS).SerializeToString())
 
 
 def assert_refused(agent, adder, tls, message):

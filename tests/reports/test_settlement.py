@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from energy_agent.output.results import EnergyFigures
-from mwen_common.record.bill import Bill, BilledDay, Prices, Statement, add_up_bills
+from mwen_common.settlement.bill import Bill, BilledDay, Prices, Statement, add_up_bills
 from tests import in_process
 from tests.reports import cases
 from tests.reports.statements import assert_statements_agree

@@ -6,7 +6,7 @@ import numpy as np
 
 from mwen_common.protocol.calls import Handler, Water, answers
 from mwen_common.protocol.calls.values import Columns, Plan, Projection
-from mwen_common.protocol.messages import Infeasible, NotFound
+from mwen_common.protocol.messages import Infeasible
 from mwen_common.protocol.terms import Capability, Terms
 from mwen_common.vectors import Vector, relative_gap
 from water_agent.handlers.proposals import Proposals
@@ -16,6 +16,7 @@ class ColumnsHandler(Handler):
     def __init__(self, proposals: Proposals, terms: Terms, on_plan: Callable[[], object]) -> None:
         self._proposals, self._planner, self._on_plan = proposals, proposals.planner, on_plan
         self._may_be_unproved = terms.allow(Capability.UNPROVED_COLUMNS)
+        self._last_column: Vector | None = None
 
     @answers(Water.columns)
     def columns(self, prices: tuple[Vector, ...]) -> Columns:
@@ -53,6 +54,10 @@ class ColumnsHandler(Handler):
         if np.all(price == -1):  # energy caps water's power by this answer
             return self._planner.relaxed_response(price)
         found = self._planner.best_response(price, None)
-        if not found.plans:
-            raise Infeasible if found.bound == np.inf else NotFound
-        return self._proposals.add(found.plans[0])
+        if found.bound == np.inf:
+            raise Infeasible
+        if found.plans:
+            self._last_column = self._proposals.add(found.plans[0])
+        # Any power will do for an unproved column, so one fruitless search need not end the run.
+        column = self._last_column
+        return self._planner.relaxed_response(price) if column is None else column

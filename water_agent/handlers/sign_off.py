@@ -3,7 +3,7 @@
 from mwen_common.agent.session import passes
 from mwen_common.protocol.calls import Handler, Water, answers
 from mwen_common.protocol.calls.values import Approved, Withheld
-from mwen_common.record.bill import Prices
+from mwen_common.settlement.bill import Prices
 from mwen_common.vectors import Vector
 from water_agent.handlers.baseline import BaselineHandler
 from water_agent.handlers.proposals import Proposals

@@ -5,8 +5,8 @@ from typing import Any, ClassVar, Literal
 
 from pydantic import computed_field
 
-from mwen_common.record.bill import Bill, BilledDay, add_up_bills
 from mwen_common.record.results import AgentResult, Day, add_up
+from mwen_common.settlement.bill import Bill, BilledDay, add_up_bills
 
 
 class WaterFigures(Bill):

@@ -7,10 +7,10 @@ from mwen_common.agent.output import AgentOutput, Proposal
 from mwen_common.agent.record import AgentRecord
 from mwen_common.protocol.messages import BadRequest
 from mwen_common.protocol.terms import Capability, Terms
-from mwen_common.record.bill import Prices, sums
 from mwen_common.record.results import RunStatus
-from mwen_common.record.schedule import Schedule
+from mwen_common.record.schedule import Schedule, sums
 from mwen_common.record.views import Views
+from mwen_common.settlement.bill import Prices
 from mwen_common.vectors import as_power
 from water_agent.model.site import Waterworks
 from water_agent.output.results import WaterDay, WaterResult

@@ -216,6 +216,10 @@ class Water(Agent):
     def retake_target(self, incumbent: Power, price: Price) -> Changed:
         """Takes the target back if, at this price, its plan is worth its cost over this one."""
 
+    @call("EASE_TARGET", SHARE_GIVEN_UP, needs=Capability.TIMED_TRIALS)
+    def relax_target(self) -> Changed:
+        """Gives up its target alone, if it has one. `relax` and `tighten` go on from there."""
+
     @call("BREAK_TIE", TIES, needs=Capability.TIE_BREAK, at_prices="up to two prices")
     def preferred_plan(self, incumbent: Power, prices: AnyPrices) -> Power | None:
         """Finds a plan that is better to run, and no dearer at any of the prices."""

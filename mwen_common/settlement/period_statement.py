@@ -11,9 +11,9 @@ from typing import Self
 from mwen_common.clock import local, midnight
 from mwen_common.errors import InputError
 from mwen_common.record.agreement_record import AgreementRecord
-from mwen_common.record.bill import Bill, BilledDay, add_up_bills
 from mwen_common.record.in_force import Part
 from mwen_common.record.views import day_of, shown_parts
+from mwen_common.settlement.bill import Bill, BilledDay, add_up_bills
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """Water's bill, which both agents work out alike from vectors that both have seen."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
@@ -11,7 +10,7 @@ from pydantic import AfterValidator, computed_field
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Agreement
 from mwen_common.record.results import Day, Record, add_up
-from mwen_common.record.schedule import Schedule
+from mwen_common.record.schedule import Schedule, sums
 from mwen_common.vectors import Vector
 
 
@@ -146,15 +145,5 @@ class Statement:
         return Bill(**figures, contract_gain=gain)
 
 
-def unstated_prices(row: dict[str, str]) -> dict[str, str]:
-    """For a statement's row, beside those of other days that have these columns."""
-    return {"stand_alone_price_per_kwh": row["price_per_kwh"], "standing_charge_per_hour": "0"}
-
-
 def _difference(figures: Mapping[str, float]) -> float:
     return to_cents(figures["stand_alone_bill"]) - to_cents(figures["metered_bill"])
-
-
-def sums(amounts: Schedule) -> dict[str, float]:
-    """fsum is exact, so two hosts agree however their processors would order a sum."""
-    return {figure: math.fsum(values) for figure, values in amounts.items()}

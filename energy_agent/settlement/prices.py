@@ -11,11 +11,14 @@ from itertools import groupby, zip_longest
 import numpy as np
 
 from energy_agent.case.grid import MAIN_CHARGE, DemandCharge, Grid
+from energy_agent.model.formulation import EnergyModel
+from energy_agent.search.dispatch import Dispatch
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.terms import Contract
-from mwen_common.record.bill import Prices, Statement, to_cents
 from mwen_common.record.schedule import Schedule
-from mwen_common.vectors import Vector
+from mwen_common.settlement.bill import Prices, Statement, to_cents
+from mwen_common.solver.linear import TOLERANCE
+from mwen_common.vectors import Vector, tidy
 
 LEAST_KWH = 1e-3
 """An amount is not spread over less energy than this."""
@@ -150,3 +153,16 @@ def _so_far(amounts: Vector, periods: Vector) -> Vector:
     """Running sums that start again with each billing period."""
     groups = groupby(zip(periods, amounts, strict=True), lambda pair: pair[0])
     return np.concatenate([np.cumsum([amount for _, amount in group]) for _, group in groups])
+
+
+def marginal_prices(model: EnergyModel, plan: Dispatch) -> tuple[Vector, dict[str, Vector]]:
+    """Returns the marginal cost of each step, and its part for each demand charge. A peak that
+    rises counts with its whole charge, of which a window has weighed only a share."""
+    price, parts = plan.price, dict[str, Vector]()
+    for peak, weighed in zip(model.peaks, plan.peak_prices, strict=True):
+        rate, whole = model.horizon.step_hours * weighed.sum(), weighed
+        if peak.rise.at(plan.x) > TOLERANCE and 0 < rate < (1 - 1e-6) * peak.charge.price:
+            whole = weighed * peak.charge.price / rate
+        price = tidy(price + whole - weighed)
+        parts[peak.charge.name] = whole + parts.get(peak.charge.name, 0.0)
+    return price, parts
