@@ -1,8 +1,13 @@
 """The slowest cases are marked `long`. CI has quicker ones of each kind, and leaves these out."""
 
 import gc
+import os
 
 import pytest
+
+from mwen.local import ENVIRONMENT
+
+os.environ.update(ENVIRONMENT)  # as in a local run; idle BLAS threads would take the other core
 
 LONG = {
     "test_a_run_reaches_the_optimum_and_bounds_it": [

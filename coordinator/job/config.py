@@ -53,12 +53,13 @@ class Contracts:
 
 
 def load_horizon(path: Path) -> Horizon:
-    """All of the file's days, to be planned at once. Raises InputError."""
+    """Returns all of the file's days, to be planned at once. Raises InputError."""
     return _load(path, at_once=True)
 
 
 def load_first_day(path: Path) -> Horizon:
-    """With all of the file's days as its calendar, however many steps those have."""
+    """Reads the first day, with all of the file's days as its calendar, however many steps those
+    have."""
     return _load(path, at_once=False)
 
 

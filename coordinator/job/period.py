@@ -28,7 +28,7 @@ class Period:
             raise InputError("--replan needs --from")
 
     def horizons(self, file: Path) -> list[Horizon]:
-        """One for each agreement, on the terms in this coordinator.toml."""
+        """Returns one horizon for each agreement, on the terms in this coordinator.toml."""
         from coordinator.job.config import (  # slow, and the parties wait
             load_first_day,
             load_horizon,

@@ -31,7 +31,8 @@ class Timer:
         return Timer(period, tuple(map(_parse, times)), zone, retry_seconds)
 
     def run(self, plan: Callable[[Period], bool]) -> None:
-        """For ever. It begins with the time that has last passed, unless that would supersede."""
+        """Runs for ever. It begins with the time that has last passed, unless that would
+        supersede."""
         due, following = self.around(time.time())
         if not self.period.replan:
             self._keep_trying(plan, due, following)
@@ -42,15 +43,15 @@ class Timer:
             self._keep_trying(plan, due, following)
 
     def around(self, now: float) -> tuple[float, float]:
-        """The last set time that is not after this instant, and the next."""
+        """Returns the last set time that is not after this instant, and the next."""
         today = local(now, self.zone).date()
         days = (today + timedelta(n) for n in range(-2, 3))
         instants = [datetime.combine(d, t, self.zone).timestamp() for d in days for t in self.times]
         return max(i for i in instants if i <= now), min(i for i in instants if i > now)
 
     def period_at(self, due: float, now: float) -> Period | None:
-        """What is left of the period that was meant at the set time: a day that has since begun
-        is planned from now, so that the steps without a plan are not billed."""
+        """Returns what is left of the period that was meant at the set time: a day that has since
+        begun is planned from now, so that the steps without a plan are not billed."""
         assert self.period.from_
         if self.period.from_ == "now":
             return self.period

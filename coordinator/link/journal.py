@@ -67,7 +67,8 @@ class Journal:
         self._append({"to": role, "request": b64encode(exchange.request).decode(), "reply": reply})
 
     def decide(self, decision: str) -> None:
-        """On disk before either agent hears of it, so that a crash cannot lead to another."""
+        """Puts it on disk before either agent hears of it, so that a crash cannot lead to
+        another."""
         self.decision = decision
         self._append({"decision": decision})
         os.fsync(self._file.fileno())

@@ -46,7 +46,7 @@ class CoordinatorRecord:
         result: CoordinatorResult,
         power: Sequence[float],
     ) -> Entry:
-        """As yet unconfirmed. `power` goes on into the look-ahead."""
+        """Adds an agreement, as yet unconfirmed. `power` goes on into the look-ahead."""
         horizon, documents = result.horizon, _documents(terms, assents, result)
         if later := horizon.times[horizon.kept.steps :]:
             documents["look_ahead"] = to_csv({"p_water_kw": np.array(power[-len(later) :])}, later)
@@ -54,7 +54,7 @@ class CoordinatorRecord:
         return entry
 
     def adopt(self, agreements: Iterable[tuple[Assents, Standing]], mode: Mode) -> None:
-        """Those that the agents have in force. One that is here already is confirmed."""
+        """Takes over those that the agents have in force. One that is here already is confirmed."""
         own = {part.entry.start: part.entry for part in self.in_force()}
         self._record.add_all(self._adopted(*each, mode, own) for each in agreements)
 
@@ -89,7 +89,7 @@ def views_in(folder: Path) -> Views[CoordinatorResult]:
 
 
 def _recovered(entry: Entry) -> CoordinatorResult:
-    """For an agreement whose run this coordinator knows nothing of."""
+    """Makes the result for an agreement whose run this coordinator knows nothing of."""
     first, last = (local(instant, entry.zone).date() for instant in (entry.start, entry.end - 1))
     try:
         horizon = Horizon(first, entry.timezone, (last - first).days + 1, entry.step_seconds // 60)

@@ -72,7 +72,8 @@ class FlowLimits:
 
 
 def endless_gain(case: EnergyCase, horizon: Horizon) -> str | None:
-    """The field, if any, of a flow that nothing limits and that earns more the greater it is."""
+    """Returns the field, if any, of a flow that nothing limits and that earns more the greater it
+    is."""
     grid, never = case.grid, np.full(horizon.steps, np.inf)
 
     def if_unlimited(most: Vector, price: float | Vector) -> Vector:

@@ -38,7 +38,7 @@ class DemandCharge(TimeOfUse):
 
     @property
     def column(self) -> str:
-        """The schedule's column of the imports that it counts."""
+        """Returns the schedule's column of the imports that it counts."""
         return f"{self.name}_import_kw"
 
 
@@ -105,6 +105,6 @@ class Grid(Section):
         return billing_period(day, self.billing_day)
 
     def period_end(self, day: date) -> date:
-        """The first day of the next billing period."""
+        """Returns the first day of the next billing period."""
         year, month = divmod(self.billing_period(day), 12)
         return date(year, month + 1, self.billing_day)

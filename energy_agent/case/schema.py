@@ -104,7 +104,7 @@ class Generator(Switched):
         return self
 
     def fuel(self, power: Vector) -> Vector:
-        """The litres per hour while it runs. The curve's outer pieces are extended."""
+        """Returns the litres per hour while it runs. The curve's outer pieces are extended."""
         if self.fuel_curve is None:
             return np.zeros_like(power)
         powers, fuels = np.array(sorted(self.fuel_curve)).T
@@ -115,7 +115,7 @@ class Generator(Switched):
 
     @property
     def least_marginal_cost(self) -> Vector:
-        """Of one more kWh, anywhere on its curve."""
+        """Returns the least cost of one more kWh, anywhere on its curve."""
         power, fuel = np.array(sorted(self.fuel_curve or [(0.0, 0.0), (1.0, 0.0)])).T
         return self.marginal_cost + self.fuel_price * float(min(np.diff(fuel) / np.diff(power)))
 
@@ -143,7 +143,7 @@ class Generator(Switched):
 
     @property
     def power_before(self) -> float | None:
-        """The output just before the horizon, if it is known. A failure cuts it at once."""
+        """Returns the output just before the horizon, if it is known. A failure cuts it at once."""
         if not self.initially_on:
             return 0.0
         return self.initial_power and min(self.initial_power, float(self.available[0]))

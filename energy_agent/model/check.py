@@ -12,7 +12,7 @@ from mwen_common.vectors import Vector
 
 
 def broken_limits(site: Microgrid, schedule: Schedule) -> list[str]:
-    """The limits that the schedule breaks."""
+    """Returns the limits that the schedule breaks."""
     case, check = site.case, Check(site.horizon)
     supply = np.zeros(site.horizon.steps)
     for source in case.renewable:

@@ -191,7 +191,8 @@ class EnergyModel:
             self.peaks.append(peak)
 
     def spinning_reserve(self, reserve: Vector, grace: Grace) -> None:
-        """What running generators, batteries and the tie line could give at once on top."""
+        """Requires a reserve: what running generators, batteries and the tie line could give at
+        once on top."""
         problem, columns, case = self.problem, self.columns, self.case
         headroom = [
             np.minimum(unit.available, terms.most + reserve) * terms.on - terms.output
@@ -231,7 +232,7 @@ class EnergyModel:
         return inward, outward
 
     def pay_hourly(self, rate: Linear) -> None:
-        """A term of eq. 1."""
+        """Adds a term to eq. 1."""
         self.pay(self.horizon.step_hours * rate)
 
     def pay(self, amounts: Linear) -> None:

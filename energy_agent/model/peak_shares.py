@@ -15,8 +15,8 @@ from mwen_common.vectors import Vector
 
 
 def days_that_count(charge: DemandCharge, grid: Grid, window: Horizon) -> tuple[int, int]:
-    """Those with some of the charge's times, in the window's last billing period: within the
-    window, and after it."""
+    """Returns those with some of the charge's times, in the window's last billing period: within
+    the window, and after it."""
     last = window.times[-1].date()
     later = window.days_until(grid.period_end(last))
     own = (day for day in window.day_steps if grid.period_end(day) == grid.period_end(last))
@@ -25,8 +25,8 @@ def days_that_count(charge: DemandCharge, grid: Grid, window: Horizon) -> tuple[
 
 
 def recurring(case: EnergyCase, grid: Grid, shares: dict[str, float]) -> EnergyCase:
-    """The window's case as one of many alike: with its share of each charge, and at its mean
-    prices, since its load may be taken to recur, but not a bargain."""
+    """Returns the window's case as one of many alike: with its share of each charge, and at its
+    mean prices, since its load may be taken to recur, but not a bargain."""
 
     def mean(price: Vector | None) -> Vector | None:
         return None if price is None else np.full_like(price, price.mean())
@@ -41,7 +41,7 @@ def recurring(case: EnergyCase, grid: Grid, shares: dict[str, float]) -> EnergyC
 
 
 def least_draw(case: EnergyCase, horizon: Horizon, mean: float, running: float) -> Vector:
-    """Water's power if it cannot draw less than `running` while it runs, and uses `mean` on
+    """Returns water's power if it cannot draw less than `running` while it runs, and uses `mean` on
     average: that power, in each day's steps of least net load."""
     net_load, power = case.load - sum(u.available for u in case.renewable), np.zeros(horizon.steps)
     for steps in horizon.day_steps.values() if running > mean else ():

@@ -29,7 +29,7 @@ class EnergyFigures(Bill):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def saving(self) -> float | None:
-        """What coordination saves the two together."""
+        """Returns what coordination saves the two together."""
         if self.cost is None or self.separate_cost is None:
             return None
         return self.separate_cost - self.cost + (self.stored_value or 0.0)
@@ -37,7 +37,7 @@ class EnergyFigures(Bill):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def gain(self) -> float | None:
-        """The part of the saving that stays with energy once water has paid."""
+        """Returns the part of the saving that stays with energy once water has paid."""
         if self.saving is None or self.discount is None:
             return None
         return round(self.saving - self.discount, 2) + 0.0
@@ -77,7 +77,7 @@ class EnergyResult(EnergyFigures, AgentResult):
 
     @property
     def advice(self) -> str | None:
-        """What to try, if a plan is not proved to be close to the best."""
+        """Returns what to try, if a plan is not proved to be close to the best."""
         gaps = {
             day.start: (day.cost - day.lower_bound) / abs(day.cost)
             for day in (self.days[-1:] if self.daily else self.days)

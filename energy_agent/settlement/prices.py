@@ -41,7 +41,8 @@ class Account:
         self.balances: Schedule = {}
 
     def value_stores(self, cheaper_by: Vector | None, left_more: float) -> Vector:
-        """How the worth of what is in store, beyond the baseline's, changes in each kept step.
+        """Returns how the worth of what is in store, beyond the baseline's, changes in each kept
+        step.
 
         `cheaper_by` is how much less each step of the horizon costs than operating apart, if that
         can be served. Spending more counts as stored, as far as the later steps repay it, and what
@@ -57,8 +58,9 @@ class Account:
         return np.diff(stored, prepend=before)
 
     def share_saving(self, contract: Contract, powers: Powers, saving: Vector | None) -> Prices:
-        """The tariff, moved by the one amount per kWh that makes water's bill the baseline's less
-        its share. What rounding or a replan leaves owing is made up by the next agreement."""
+        """Returns the tariff, moved by the one amount per kWh that makes water's bill the
+        baseline's less its share. What rounding or a replan leaves owing is made up by the next
+        agreement."""
         tariff, owed = np.array(contract.tariff), self._opening.get("owed", 0.0)
         if saving is None:
             self.balances["owed"] = np.full(self._kept, owed)
@@ -102,8 +104,8 @@ class Account:
         periods: Vector,
         earlier: Mapping[str, float],
     ) -> Prices:
-        """As a change of the prices. In one billing period the peak's prices add up to the charge
-        at most, so the earlier ones give way to the new."""
+        """Returns the refund as a change of the prices. In one billing period the peak's prices add
+        up to the charge at most, so the earlier ones give way to the new."""
         of = "" if charge.name == MAIN_CHARGE else f".{charge.name}"
         peak, zeros = peak_price[: self._kept], np.zeros_like(peak_price)
         rate, new_rate = earlier.get(f"peak_rate{of}", 0.0), _so_far(self._hours * peak, periods)
@@ -136,7 +138,8 @@ class Account:
         return Prices(price, apart, self._padded(per_hour))
 
     def _spread(self, amount: float, power: Vector, shape: Vector) -> Vector | None:
-        """The price that makes this amount: of this shape if the power allows, or else flat."""
+        """Returns the price that makes this amount: of this shape if the power allows, or else
+        flat."""
         for weights in shape, np.ones(self._kept):
             if (energy := self._hours * float(weights @ power)) > LEAST_KWH * weights.max():
                 return self._padded(amount / energy * weights)

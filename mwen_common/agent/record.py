@@ -36,7 +36,7 @@ class Signer(Protocol):
     def sign(self, agreement: str) -> bytes: ...
 
     def check(self, agreement: str, signature: bytes) -> str | None:
-        """The other operator's certificate, if this is its signature."""
+        """Returns the other operator's certificate, if this is its signature."""
 
 
 @dataclass(frozen=True)

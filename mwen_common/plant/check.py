@@ -15,7 +15,7 @@ TOLERANCE = 1e-5
 
 
 def spells(unit: Switched, on: Vector, step_hours: float) -> list[tuple[bool, float, int]]:
-    """Each unbroken time on or off: the state, its hours, and the step at which it ends.
+    """Returns each unbroken time on or off: the state, its hours, and the step at which it ends.
 
     The first is the one that the horizon opens in, with the hours before it.
     """

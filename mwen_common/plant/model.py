@@ -25,7 +25,7 @@ class UnitVariables:
     """A tank without a pump is on while it fills, but nothing in it starts."""
 
     def is_idle(self, x: Vector) -> Mask:
-        """In each step, whether it is on without output."""
+        """Marks the steps in which it is on without output."""
         return (self.on.at(x) > 0.5) & (self.output.at(x) < TOLERANCE)
 
 

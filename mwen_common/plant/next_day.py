@@ -22,7 +22,7 @@ class NextDay:
 
     @staticmethod
     def of(models: Sequence[Callable[[], Model]], memory: float) -> "NextDay | None":
-        """From the first model that any end levels suit, or else from the last.
+        """Makes it from the first model that any end levels suit, or else from the last.
 
         `memory` is the hours for which a unit's state can bind it. None if nothing can go wrong.
         """
@@ -54,7 +54,7 @@ class NextDay:
         return moved
 
     def _binding(self, switches: Linear, minimum_steps: int) -> Linear:
-        """For each of its steps, the window's switches whose minimum time is not yet over."""
+        """Sums, for each of its steps, the window's switches whose minimum time is not yet over."""
         recent = switches[-max(minimum_steps, 1) :]
         age = np.arange(self.steps)[:, np.newaxis] + np.arange(len(recent), 0, -1)
         return recent.dot((age < minimum_steps).astype(float))

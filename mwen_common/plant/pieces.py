@@ -12,7 +12,7 @@ from mwen_common.vectors import Vector
 def add_pieces(
     problem: Problem, name: str, on: Linear, corners: Vector, most: Vector, in_order: bool = True
 ) -> tuple[Linear, list[Linear]]:
-    """The output, and how much of it lies between each corner and the next.
+    """Returns the output, and how much of it lies between each corner and the next.
 
     Pieces that cost ever more fill in order by themselves, and can do without `in_order`.
     """

@@ -60,7 +60,8 @@ class Start:
 
     @property
     def _states(self) -> list[tuple[dict[str, UnitState], State]]:
-        """The units now, and the state that the plans left: for real, and in separate operation."""
+        """Returns the units now, and the state that the plans left: for real, and in separate
+        operation."""
         return [(self._real, self.planned.coordinated), (self._apart, self.planned.separate)]
 
     def carried(self, peaks: Mapping[str, Peaks] | None = None) -> Carried:
@@ -76,7 +77,7 @@ class Start:
         )
 
     def news(self, key: str, reading: Reading | None) -> Reading | None:
-        """The reading, unless it is too old or the planned state has it already."""
+        """Returns the reading, unless it is too old or the planned state has it already."""
         if reading is None:
             return None
         past, last = self.past, self.past.last

@@ -58,7 +58,7 @@ class Storing(Unit):
 
     @property
     def floor(self) -> float | Vector:
-        """The least level at the end of each step."""
+        """Returns the least level at the end of each step."""
         return self.min_level
 
     @property
@@ -78,11 +78,11 @@ class Storing(Unit):
 
     @property
     def hardest_end(self) -> float:
-        """Of the levels at which it may end, the one that asks most of the next day."""
+        """Returns the level at which it may end that asks most of the next day."""
         return max(self.final_floor, float(np.ravel(self.floor)[-1]))
 
     def kept_after(self, hours: Constant) -> Constant:
-        """The share of its content that it has not lost by itself."""
+        """Returns the share of its content that it has not lost by itself."""
         return 1.0
 
     def resumed(self, state: UnitState) -> Self:
@@ -100,18 +100,18 @@ class Storing(Unit):
         return least - rounding <= self.initial_level <= self.capacity + rounding
 
     def sinks_outside(self, horizon: Horizon) -> bool:
-        """Whether it starts within its limits, and would leave them by its own losses."""
+        """Says whether it starts within its limits, and would leave them by its own losses."""
         left = self.initial_level * self.kept_after(horizon.steps * horizon.step_hours)
         return not self.starts_outside and bool(left < min(self.min_level, self.initial_level))
 
     @property
     def most_asked(self) -> float:
-        """The highest level that the case itself sets."""
+        """Returns the highest level that the case itself sets."""
         return max(self.initial_level, self.final_floor, float(np.max(self.floor)))
 
     def limits(self, horizon: Horizon, back_after: int) -> tuple[Vector, Vector]:
-        """Each step's least and greatest level. Until it is back, a level gets no worse than it
-        would by itself."""
+        """Returns each step's least and greatest level. Until it is back, a level gets no worse
+        than it would by itself."""
         steps = horizon.steps
         low, high = self.floor + np.zeros(steps), np.full(steps, self.capacity)
         early, hours = slice(back_after - 1), horizon.step_hours * np.arange(1.0, steps + 1)

@@ -29,7 +29,7 @@ class Unit(Section):
 
     @property
     def state(self) -> UnitState:
-        """As the horizon starts."""
+        """Returns its state as the horizon starts."""
         return UnitState.model_validate({key: getattr(self, key) for key in self._state_keys()})
 
     def resumed(self, state: UnitState) -> Self:
@@ -40,7 +40,8 @@ class Unit(Section):
         return self.model_copy(update=known)
 
     def renewed(self, state: UnitState, then: date, today: date) -> UnitState:
-        """The state that it had on an earlier day, less the counts that have started again."""
+        """Returns the state that it had on an earlier day, less the counts that have started
+        again."""
         return state
 
     @classmethod
@@ -57,12 +58,12 @@ class Switched(Unit):
 
     @property
     def minimum_times(self) -> tuple[float, float]:
-        """The hours that it stays on after a start, and off after a stop."""
+        """Returns the hours that it stays on after a start, and off after a stop."""
         raise NotImplementedError
 
     @property
     def memory(self) -> float:
-        """The hours for which its state can bind it."""
+        """Returns the hours for which its state can bind it."""
         return max(self.minimum_times)
 
     def unbound(self) -> Self:
@@ -71,7 +72,7 @@ class Switched(Unit):
 
 
 def real(limits: Vector) -> Vector:
-    """The limits that are meant as such, and 0 for those that stand for none."""
+    """Returns the limits that are meant as such, and 0 for those that stand for none."""
     return np.where(limits < NO_LIMIT, limits, 0.0)
 
 
@@ -97,7 +98,7 @@ def units_of(case: CaseFile) -> Iterator[Unit]:
 
 
 def with_units(case: C, units: Sequence[Unit]) -> C:
-    """In place of those with the same names."""
+    """Puts these units in place of those with the same names."""
     new = {unit.name: unit for unit in units}
 
     def swapped(value: object) -> object:

@@ -64,5 +64,5 @@ def _steps(hours: float, horizon: Horizon) -> int:
 
 
 def _least(will_do: Callable[[int], bool], most: int) -> int:
-    """Of the numbers from 1 to `most`, by bisection."""
+    """Finds the least of the numbers from 1 to `most` that will do, by bisection."""
     return 1 + bisect_left(range(1, most), True, key=will_do)

@@ -65,7 +65,7 @@ class Agreement(BaseModel):
 
     @model_serializer(mode="wrap")
     def _without_unused(self, handler: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        """So that a new field changes the id of no agreement that does without it."""
+        """Leaves out unused fields, so that a new one changes no earlier agreement's id."""
         terms = handler(self).items()
         return {k: v for k, v in terms if k not in _OPTIONAL or getattr(self, k) not in ((), None)}
 
@@ -80,7 +80,7 @@ class Agreement(BaseModel):
 
     @cached_property
     def id(self) -> str:
-        """The SHA-256 of the terms, in a form that `docs/results.md` fixes."""
+        """Returns the SHA-256 of the terms, in a form that `docs/results.md` fixes."""
         terms = self.model_dump() | {"start": self.start.astimezone(UTC).isoformat()}
         text = json.dumps(terms, sort_keys=True, separators=(",", ":"))
         return hashlib.sha256(text.encode()).hexdigest()

@@ -94,12 +94,12 @@ class PriceTable:
 
     @property
     def slope(self) -> Vector:
-        """The price within each block."""
+        """Returns the price within each block."""
         return self.prices[::2]
 
     @cached_property
     def at_lower(self) -> Vector:
-        """Each step's bill at the lower end of each block."""
+        """Returns each step's bill at the lower end of each block."""
         inset = self.blocks.thresholds[::2] - self.blocks.lower
         return self._at_thresholds[::2] - self.slope * inset
 

@@ -34,15 +34,15 @@ class Bill(Record):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def bill(self) -> float | None:
-        """What water pays."""
+        """Returns what water pays."""
         if self.discount is None or self.stand_alone_bill is None:
             return None
         return to_cents(self.stand_alone_bill - self.discount)
 
     @property
     def discount(self) -> float | None:
-        """How much less than its stand-alone bill water pays. For the days without a contract,
-        taken together, it never pays more."""
+        """Returns how much less than its stand-alone bill water pays. For the days without a
+        contract, taken together, it never pays more."""
         if self.metered_bill is None or self.stand_alone_bill is None:
             return None
         return to_cents(max(self.stand_alone_bill - self.metered_bill, self.contract_gain or 0.0))
@@ -76,7 +76,7 @@ class Prices:
 
     @property
     def vectors(self) -> tuple[Vector, ...]:
-        """As they are sent. A standing charge always comes with the other two."""
+        """Returns them as they are sent. A standing charge always comes with the other two."""
         given = self.agreed, self.stand_alone, self.standing_charge
         return tuple(vector for vector in given if vector is not None)
 
@@ -134,7 +134,7 @@ class Statement:
 
     @property
     def amounts(self) -> Schedule:
-        """The bill's figures, step by step."""
+        """Returns the bill's figures, step by step."""
         amounts = (self.columns[column] for column in ("amount", "stand_alone_amount"))
         return dict(zip(BILL_FIGURES, amounts, strict=True))
 

@@ -23,7 +23,8 @@ class Days:
 
     @classmethod
     def parse(cls, text: str) -> Self:
-        """A year, a month or a day, or two of these with `..` between them. Raises InputError."""
+        """Reads a year, a month or a day, or two of these with `..` between them. Raises
+        InputError."""
         first, dots, last = text.partition("..")
         try:
             days = cls(_span(first)[0], _span(last if dots else first)[1])
@@ -93,7 +94,7 @@ class PeriodStatement:
 
     @property
     def gaps(self) -> list[tuple[datetime, datetime]]:
-        """The times without a plan, which are not billed here."""
+        """Returns the times without a plan, which are not billed here."""
         first, last, days = self.lines[0].start, self.lines[-1].end, self.days
         assert first.tzinfo and last.tzinfo
         start = local(midnight(days.first, first.tzinfo), first.tzinfo)

@@ -20,7 +20,7 @@ UNPROVED = "these are the misses of the nearest plan found; a longer search migh
 
 
 def has_solution(problem: Problem, search: Search) -> bool | None:
-    """None if the search could not tell."""
+    """Returns None if the search could not tell."""
     found = search.minimise(problem, Linear.of(np.zeros(1)), EFFORT)
     return found.x is not None if found.x is not None or found.proven else None
 
@@ -30,8 +30,8 @@ def has_relaxed_solution(problem: Problem) -> bool:
 
 
 def least_misses(problem: Problem, names: Collection[str]) -> dict[str, float]:
-    """By how much these single constraints must be missed. It leaves out those that can be met,
-    and all of them unless it has proved that some must be."""
+    """Returns by how much these single constraints must be missed. It leaves out those that can be
+    met, and all of them unless it has proved that some must be."""
     elastic, misses = problem.copy(), {}
     for name in names:
         misses[name] = miss = elastic.variable(size=1)
@@ -74,7 +74,8 @@ def explain(problem: Problem, horizon: Horizon, search: Search) -> list[str]:
 
 
 def _periods(horizon: Horizon, steps: Indices, amounts: Vector, unit: str) -> str:
-    """Such as "by 20 m³/h from 2025-06-02 10:00 to 14:00". Like steps in a row form one period."""
+    """Words them, such as "by 20 m³/h from 2025-06-02 10:00 to 14:00". Like steps in a row form one
+    period."""
     periods: list[tuple[str, int, int]] = []
     for step, amount in zip(steps.tolist(), amounts, strict=True):
         if amount <= 1e-6:

@@ -38,7 +38,7 @@ class Linear:
 
     @staticmethod
     def weighted(factors: Vector) -> Linear:
-        """A single entry: the sum of the first variables, each with its factor."""
+        """Returns a single entry: the sum of the first variables, each with its factor."""
         return Linear(np.arange(len(factors), dtype=np.int32)[None], factors[None], np.zeros(1))
 
     def __len__(self) -> int:
@@ -96,7 +96,7 @@ class Linear:
         )
 
     def sum_by(self, group: NDArray[np.intp], groups: int) -> Linear:
-        """One entry for each group: the sum of the entries that belong to it."""
+        """Returns one entry for each group: the sum of the entries that belong to it."""
         order, sizes = np.argsort(group, kind="stable"), np.bincount(group, minlength=groups)
         is_member = np.arange(sizes.max()) < sizes[:, np.newaxis]
         members = np.zeros(is_member.shape, np.int32)
@@ -108,7 +108,7 @@ class Linear:
         )
 
     def dot(self, matrix: Vector) -> Linear:
-        """One entry for each row of the matrix: the row's weighted sum of these entries."""
+        """Returns one entry for each row of the matrix: the row's weighted sum of these entries."""
         rows = len(matrix)
         return Linear(
             np.tile(self.columns.ravel(), (rows, 1)),
@@ -117,22 +117,22 @@ class Linear:
         )
 
     def previous(self, initial: float = 0.0, lag: int = 1) -> Linear:
-        """The value `lag` steps earlier, which is `initial` before the horizon."""
+        """Returns the value `lag` steps earlier, which is `initial` before the horizon."""
         earlier = np.arange(len(self), dtype=np.int32) - lag
         inside = earlier >= 0
         return self[np.maximum(earlier, 0)] * inside.astype(float) + np.where(inside, 0.0, initial)
 
     def trailing_sum(self, steps: int) -> Linear:
-        """The sum over each step and the `steps - 1` before it."""
+        """Returns the sum over each step and the `steps - 1` before it."""
         return total((self.previous(lag=lag) for lag in range(min(steps, len(self)))), len(self))
 
     def at(self, x: Vector) -> Vector:
-        """The values for given variables."""
+        """Returns the values for given variables."""
         values: Vector = (self.factors * x[self.columns]).sum(axis=1) + self.constant
         return values
 
     def gradient(self, variables: int) -> Vector:
-        """Each variable's factor in the sum of all entries."""
+        """Returns each variable's factor in the sum of all entries."""
         return np.bincount(self.columns.ravel(), self.factors.ravel(), variables).astype(float)
 
 
@@ -146,5 +146,5 @@ class Relation:
 
 
 def total(terms: Iterable[Linear], size: int) -> Linear:
-    """The entry-wise sum of any number of vectors, which is zero for none."""
+    """Returns the entry-wise sum of any number of vectors, which is zero for none."""
     return sum(terms, Linear.of(np.zeros(size)))

@@ -17,7 +17,8 @@ class Unsolved(RuntimeError):
 
 
 def unit_of(cost: Vector) -> float:
-    """What to divide costs by, so that a solver's tolerances mean the same in any currency."""
+    """Returns what to divide costs by, so that a solver's tolerances mean the same in any
+    currency."""
     sizes = np.abs(cost[cost != 0])
     return max(float(np.median(sizes)), 1e-6 * float(sizes.max())) if sizes.size else 1.0
 
@@ -55,7 +56,7 @@ class Relaxation:
         _check(self._highs.addCol(0.0, 0.0, np.inf, len(rows), rows, factors))
 
     def minimise(self, objective: Linear) -> Vector | None:
-        """An optimal vertex, or None if there is none."""
+        """Returns an optimal vertex, or None if there is none."""
         highs, cost = self._highs, objective.gradient(len(self._all))
         self._unit = unit_of(cost)
         _check(highs.changeColsCost(len(cost), self._all, cost / self._unit))
@@ -75,7 +76,7 @@ class Relaxation:
         return x
 
     def duals(self) -> Vector:
-        """How the last optimum grows with each row's right-hand side."""
+        """Returns how the last optimum grows with each row's right-hand side."""
         duals: Vector = np.array(self._highs.getSolution().row_dual)
         return duals * self._unit
 

@@ -174,7 +174,7 @@ class Search:
         penalty: Penalty | None = None,
         cutoff: float = np.inf,
     ) -> Solution:
-        """One branch-and-bound run. Its `x` is only as exact as SCIP's tolerances."""
+        """Makes one branch-and-bound run. Its `x` is only as exact as SCIP's tolerances."""
         cost = objective.gradient(len(problem))
         unit = unit_of(cost)
         scip, variables = _translate(problem, cost / unit, integral)

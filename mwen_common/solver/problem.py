@@ -76,7 +76,7 @@ class Problem:
         return len(self.lower)
 
     def copy(self) -> Problem:
-        """A problem to add to, in which this one's expressions keep their meaning."""
+        """Returns a problem to add to, in which this one's expressions keep their meaning."""
         return replace(self, constraints=dict(self.constraints))
 
     def without(self, names: Collection[str]) -> Problem:
@@ -84,12 +84,13 @@ class Problem:
         return replace(self, constraints=kept, _rows=None)
 
     def insisting_on(self, part: Problem) -> Problem:
-        """This problem, in which the constraints that it shares with `part` have no excuse."""
+        """Returns this problem, in which the constraints that it shares with `part` have no
+        excuse."""
         firm = {name: replace(rows, excuse=None) for name, rows in part.constraints.items()}
         return replace(self, constraints=self.constraints | firm)
 
     def bounded(self, variable: Linear, lower: Constant, upper: Constant) -> Problem:
-        """A copy in which the variable has other bounds."""
+        """Returns a copy in which the variable has other bounds."""
         problem = replace(self.copy(), lower=self.lower.copy(), upper=self.upper.copy())
         problem.lower[variable.columns[:, 0]], problem.upper[variable.columns[:, 0]] = lower, upper
         return problem
@@ -97,7 +98,7 @@ class Problem:
     def variable(
         self, lower: Constant = 0.0, upper: Constant = np.inf, size: int | None = None
     ) -> Linear:
-        """A continuous variable for each step, or `size` that belong to no step."""
+        """Adds a continuous variable for each step, or `size` that belong to no step."""
         step = np.arange(self.steps) if size is None else np.full(size, -1)
         count = len(step)
         columns = np.arange(len(self), len(self) + count, dtype=np.int32)
@@ -107,7 +108,7 @@ class Problem:
         return Linear.variables(columns)
 
     def decision(self, lower: Constant = 0.0, upper: Constant = 1.0) -> Linear:
-        """A binary for each step, to be searched for: whether a unit runs."""
+        """Adds a binary for each step, to be searched for: whether a unit runs."""
         binary = self.variable(lower, upper)
         self.decisions += (binary,)
         return binary
@@ -119,7 +120,8 @@ class Problem:
         self.require(name, count.equals(decision.sum()))
 
     def mode(self, when: Linear) -> Linear:
-        """A binary for each step that is 1 where `when` is positive: whether a battery charges.
+        """Adds a binary for each step that is 1 where `when` is positive: whether a battery
+        charges.
 
         Prices mostly make such a binary needless, so solves leave it out until it is broken.
         """
@@ -179,7 +181,7 @@ class Problem:
         return self.is_decision | self.is_mode
 
     def linking(self) -> list[str]:
-        """The constraints that tie one step to another."""
+        """Returns the constraints that tie one step to another."""
         rows = self.rows
         first = rows.columns[rows.starts[rows.row_of_entry]]
         links = np.bincount(
@@ -188,7 +190,8 @@ class Problem:
         return [name for name, span in rows.named.items() if links[span].any()]
 
     def around(self, name: str) -> tuple[list[str], Mask]:
-        """This constraint and those that limit its variables step by step; and their variables."""
+        """Returns this constraint and those that limit its variables step by step; and their
+        variables."""
         own = self.constraints[name].relation.expression.columns
         steps = np.arange(self.steps)[:, np.newaxis]
         found = {
@@ -210,7 +213,7 @@ class Problem:
         return x
 
     def broken_modes(self, x: Vector) -> Mask:
-        """All modes of each step in which the quantities fit neither value of some mode."""
+        """Returns all modes of each step in which the quantities fit neither value of some mode."""
         rows = self.rows
         x = np.where(self.is_mode, self.settle(x), x)
         columns = rows.columns[(rows.violation(x) > 1e-5)[rows.row_of_entry]]

@@ -56,7 +56,8 @@ def make(folder: Path, party: str, days: int) -> Path:
 
 
 def describe(path: Path) -> str:
-    """What two operators read to each other to be sure of a certificate that one has sent."""
+    """Returns what two operators read to each other to be sure of a certificate that one has
+    sent."""
     return f"{path}: {identity(read(path)[0])}"
 
 
@@ -85,7 +86,7 @@ def load(folder: Path, party: str, peer: str, peer_name: str) -> Tls:
 
 
 def of_peer(path: Path, peer: str) -> list[x509.Certificate]:
-    """The peer's own certificates, or if the file has none, its authorities'. There may be
+    """Returns the peer's own certificates, or if the file has none, its authorities'. There may be
     several, as during a renewal, of which one at least must be valid now."""
     remedy = f"ask {peer}'s operator for its current certificate"
     certificates = _present(path, remedy)

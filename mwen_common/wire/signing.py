@@ -39,7 +39,7 @@ class KeySigner:
 def signed_by(
     certificates: Iterable[x509.Certificate], role: Role, agreement: str, signature: bytes
 ) -> x509.Certificate | None:
-    """The one among them whose key made this signature."""
+    """Returns the one among them whose key made this signature."""
     message = _message(role, agreement)
     for certificate in certificates:
         key = certificate.public_key()

@@ -100,12 +100,13 @@ def listen(
 
 
 def caller_names(context: grpc.ServicerContext) -> list[str]:
-    """The names in the caller's certificate: the alternative ones, or else the common one."""
+    """Returns the names in the caller's certificate: the alternative ones, or else the common
+    one."""
     return [name.decode(errors="replace") for name in context.peer_identities() or ()]
 
 
 def is_healthy(endpoint: Endpoint) -> bool | None:
-    """None if there is no answer."""
+    """Returns None if there is no answer."""
     with connect(endpoint) as channel:
         try:
             check = health_pb2_grpc.HealthStub(channel).Check

@@ -70,7 +70,7 @@ def days_agreed(folder, seed):
     return days
 
 
-STOPS = {}
+STOPS = {8: 2, 22: 1}
 """The days that each of these seeds agrees. A window cannot know what the other operator will
 need, or see further, so it may leave a later day without a plan."""
 

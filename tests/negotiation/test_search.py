@@ -43,7 +43,9 @@ def test_random_cases_end_near_the_optimum_and_above_the_bound(tmp_path, seed):
 
 
 @pytest.mark.parametrize("energy", [TIED, ISLAND], ids=["tied", "island"])
-@pytest.mark.parametrize(("money", "size"), [(1, 1), (100, 1), (1, 100), (1e-3, 1), (1e4, 0.01)])
+@pytest.mark.parametrize(
+    ("money", "size"), [(1e-3, 1), (1e4, 0.01), slow(1, 1), slow(100, 1), slow(1, 100)]
+)
 def test_neither_currency_nor_size_matters(tmp_path, energy, money, size):
     optimum = mwen.central(small_case(tmp_path / "original", energy)).cost
     case = small_case(tmp_path, rescaled(energy, money, size), rescaled(WATER, money, size))

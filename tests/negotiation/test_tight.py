@@ -62,7 +62,7 @@ def test_a_convex_cost_is_minimised_and_that_is_proved(tmp_path, grid, water):
 
 
 @each_kind_of_pump
-@pytest.mark.parametrize("battery", [[], TIGHT_ISLAND["battery"]], ids=["bare", "battery"])
+@pytest.mark.parametrize("battery", [[], slow(TIGHT_ISLAND["battery"])], ids=["bare", "battery"])
 def test_an_island_ends_at_the_optimum(tmp_path, battery, water):
     case = tight_case(tmp_path, TIGHT_ISLAND | {"battery": battery}, water)
     assert_near_optimum(case, tmp_path, 5e-4)
@@ -100,6 +100,7 @@ def test_a_plan_that_narrow_generators_can_serve_is_found(tmp_path):
     assert result.cost == pytest.approx(mwen.central(case).cost)
 
 
+@pytest.mark.slow
 def test_a_generator_that_can_never_run_changes_nothing(tmp_path):
     units = [*TIGHT_ISLAND["generator"], diesel("huge", 5000, 9000, 0.01)]
     assert_near_optimum(tight_case(tmp_path, TIGHT_ISLAND | {"generator": units}), tmp_path, 5e-4)
@@ -116,6 +117,7 @@ def test_more_generators_and_pumps_than_are_told_apart(tmp_path):
     assert_near_optimum(case, tmp_path, 5e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("money", "size"), [(1e4, 1), (1e-3, 100)])
 def test_neither_currency_nor_size_matters_to_cuts(tmp_path, money, size):
     optimum = mwen.central(tight_case(tmp_path / "original")).cost

@@ -17,6 +17,7 @@ from mwen_common.record.agreement_record import open_record
 from mwen_common.record.status import status_at
 from mwen_common.wire import certs
 from tests.network.fakes import PATIENCE
+from tests.network.forked import Forked
 
 MWEN = [str(Path(sys.executable).with_name("mwen"))]
 RUN_SECONDS = 180
@@ -125,7 +126,8 @@ class Parties:
         self.processes, self.addresses, self._started = {}, {}, []
 
     def serve(self, role, *options, program=MWEN):
-        self._start(role, [*program, role, "serve"], "--listen", "127.0.0.1:0", *options)
+        listen = "--listen", "127.0.0.1:0"
+        self._start(role, program, role, "serve", *self._files(role), *listen, *options)
 
         def listening():
             assert self.processes[role].poll() is None, self.log(role)
@@ -153,7 +155,8 @@ class Parties:
     def start_coordinator(self, *options, via=None, program=MWEN):
         addresses = via or self.addresses
         peers = ("--energy", addresses["energy"], "--water", addresses["water"])
-        self._start("coordinator", [*program, "coordinate"], *peers, *options)
+        files = self._files("coordinator")
+        self._start("coordinator", program, "coordinate", *files, *peers, *options)
 
     def coordinate(self, *options, **how):
         self.start_coordinator(*options, **how)
@@ -174,10 +177,17 @@ class Parties:
             process.kill()
             process.wait()
 
-    def _start(self, party, command, *options):
-        arguments = (self.case / party / f"{party}.toml", "--out", self.out, *options)
-        with (self.folder / f"{party}.log").open("w") as log:
-            process = subprocess.Popen([*command, *map(str, arguments)], stdout=log, stderr=log)
+    def _files(self, party):
+        return self.case / party / f"{party}.toml", "--out", self.out
+
+    def _start(self, party, program, *words):
+        """Forks this tree's own command. Any other program is started afresh."""
+        words, log = [*map(str, words)], self.folder / f"{party}.log"
+        with log.open("w") as output:
+            if program is MWEN:
+                process = Forked(words, log)
+            else:
+                process = subprocess.Popen([*program, *words], stdout=output, stderr=output)
         self.processes[party] = process
         self._started.append(process)
 

@@ -72,6 +72,9 @@ if __name__ == "__main__":
         import_module("coordinator.job.recovery").RENEWAL_SECONDS = 0.02
     elif how == "short lease":
         import_module("mwen_common.wire.run_sequencer").LEASE_SECONDS = 1.0
+    elif how == "hurry trials":
+        trials = import_module("coordinator.negotiation.trials").Trials
+        trials.leaving_time = lambda self: self.negotiation.budget.limit(0)
     elif how == "plan inexactly":
         session = import_module("water_agent.session")
         planner = import_module("tests.negotiation.inexact").InexactPlanner

@@ -122,7 +122,7 @@ def test_each_process_loads_only_what_its_job_needs(tmp_path):
 def test_a_serving_agent_loads_no_other_partys_package(parties, tmp_path, monkeypatch, role):
     (tmp_path / "sitecustomize.py").write_text(NOTE_IMPORTS)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    parties.serve(role)
+    parties.serve(role, program=[*MWEN])  # a copy, so that it is not forked
     loaded = {name.partition(".")[0] for name in (tmp_path / "mwen").read_text().split()}
     assert loaded & set(PACKAGES.values()) == {PACKAGES[role]}
 

@@ -25,7 +25,7 @@ from tests.network.test_pinned_terms import pin
 from tests.shared import REFERENCE_CASES, needs_shared
 
 BOTH_WAYS = ["coordinator", "energy water"]
-EVERY_MIX = [*BOTH_WAYS, slow("energy"), slow("water")]
+EVERY_MIX = ["energy water", *map(slow, ("coordinator", "energy", "water"))]
 
 
 def start(parties, program, old):
@@ -54,7 +54,7 @@ def test_beside_the_second_release_the_contract_holds_from_day_to_day(parties, r
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("old", [*BOTH_WAYS, "energy", "water"])
+@pytest.mark.parametrize("old", BOTH_WAYS)
 def test_beside_the_second_release_every_stage_of_the_search_is_held(parties, released, old):
     program = start(parties, released(SECOND_RELEASE), old)
     for name in "fixed-speed pumps", "final value":

@@ -26,11 +26,11 @@ RUNS = [
     ({"days": 2}, ["--cold-start", "--max-iterations", 5, "--roll", 2, "--look-ahead", 1], 0),
     ({}, ["--cold-start", "--max-iterations", 2, "--exact-steps"], 0),
     ({}, ["--from", "2021-08-25T06:00", "--replan"], 0),
+    ({"tank": "final_value = 0.3", "limit": 99}, [], 0),
     ({"tank": "final_value = 0.3"}, [], 0),
     ({"load": 54}, [], 3),
     ({"load": 54}, ["--from", "2021-08-25T18:00", "--replan"], 0),
     (TIGHT, ["--cold-start", "--time-limit", 1e-9], 3),
-    ({"tank": "final_level_min = 40", "load": 50}, ["--from", "2021-08-25", "--replan"], 0),
     ({"load": '"quetzal"'}, [], 2),
 ]
 
@@ -70,6 +70,9 @@ def test_every_kind_of_message_holds_only_what_is_allowed(parties):
     for case, options, expected in RUNS:
         write_case(parties.case, **case)
         seen |= kinds_on_the_wire(parties, *options, expected=expected)
+    write_case(parties.case, load=50, tank="final_level_min = 40")
+    replan = "--from", "2021-08-25", "--replan"
+    seen |= kinds_on_the_wire(parties, *replan, program=tampered("hurry trials"))
     assert seen == {call.kind for call in (*Energy.calls(), *Water.calls())} - FIRST_RELEASE_ONLY
 
 

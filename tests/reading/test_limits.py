@@ -98,6 +98,7 @@ except InputError as error:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 def test_read_or_refused_within_a_gigabyte(tmp_path, name):
     make, words = FILES[name]

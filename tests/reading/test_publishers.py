@@ -53,6 +53,7 @@ def test_a_layout_is_read_right_or_its_doubt_is_told(tmp_path, entry):
         assert getattr(loaded.case, key) == pytest.approx(entry["values"], abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("publisher", "year"), [("ercot_dam", 2021), ("oedi", 2024), ("pvwatts", 2021)]
 )

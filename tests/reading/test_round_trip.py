@@ -11,6 +11,7 @@ import openpyxl
 import pytest
 
 from mwen_common.horizon import Horizon
+from tests.network.parties import slow
 from tests.reading.support import load_file
 
 ZONES = ["America/Chicago", "Europe/Berlin", "Australia/Adelaide", "Asia/Kolkata", "UTC"]
@@ -83,7 +84,7 @@ def drawn(seed):
     return content, {"column": f"load ({unit})", "unit": unit}, horizon, factor * np.array(values)
 
 
-@pytest.mark.parametrize("seeds", [range(n, n + 50) for n in range(0, 200, 50)], ids=str)
+@pytest.mark.parametrize("seeds", [range(50), slow(range(50, 200))], ids=str)
 def test_a_row_for_each_interval(tmp_path, seeds):
     for seed in seeds:
         content, settings, horizon, expected = drawn(seed)

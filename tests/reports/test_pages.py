@@ -189,6 +189,7 @@ def test_nothing_is_cut_off_on_paper(run, open_report):
         assert width <= 670
 
 
+@pytest.mark.slow
 def test_a_studys_page_and_a_periods_statement(tmp_path, open_report):
     out = tmp_path / "out"
     case, vary = site(tmp_path, days=2), "grid.demand_charge=2,-1"

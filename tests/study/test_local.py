@@ -37,6 +37,7 @@ def test_each_row_compares_the_three_ways_and_a_failure_costs_only_its_own(tmp_p
     assert (tied["baseline"], island["baseline"]) == ("tariff", "least energy")
 
 
+@pytest.mark.slow
 def test_a_posted_price_that_cannot_be_served_is_counted(tmp_path):
     case, out = site(tmp_path, days=2), tmp_path / "out"
     mwen("study", case, "--vary", "grid.limit=60,30", "--roll", 2, "--out", out, exits=3)

@@ -179,6 +179,7 @@ def test_lost_state_is_an_error_and_never_a_fresh_start(tmp_path, damage, messag
 
 
 @needs_shared
+@pytest.mark.slow
 def test_three_days_from_the_publishers_files_through_a_clock_change(tmp_path):
     result = in_process.run(
         suburb(tmp_path / "case", date(2021, 3, 13), 3), tmp_path / "out", roll=3

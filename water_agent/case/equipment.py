@@ -55,7 +55,7 @@ class Pumped(Switched):
 
     @property
     def intensity(self) -> float:
-        """The kWh that each m³ takes, beside the pump's."""
+        """Returns the kWh that each m³ takes, beside the pump's."""
         return 0.0
 
     @property
@@ -111,7 +111,7 @@ class Metered(Pumped):
         return super().unbound().model_copy(update={"volume_so_far": 0.0, "licence_so_far": 0.0})
 
     def licence_end(self, day: date) -> date:
-        """The first day of the next period."""
+        """Returns the first day of the next period."""
         start = self.licence_start
         if self.licence_period == "week":
             return day + timedelta(7 - (day - start).days % 7)
@@ -121,7 +121,7 @@ class Metered(Pumped):
         return date(months // 12, months % 12 + 1, start.day)
 
     def licence_periods(self, horizon: Horizon) -> dict[date, tuple[slice, float]]:
-        """By the day after each: its steps, and what has been used of it before them."""
+        """Maps the day after each period to its steps, and what has been used of it before them."""
         return {
             end: (steps, 0.0 if steps.start else self.licence_so_far)
             for end, steps in horizon.steps_by(self.licence_end).items()

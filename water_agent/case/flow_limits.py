@@ -29,7 +29,7 @@ class FlowLimits:
         )
 
     def flow(self, unit: Pumped) -> Vector:
-        """A plant's output, a transfer's flow, or a tank's filling."""
+        """Returns a plant's output, a transfer's flow, or a tank's filling."""
         if isinstance(unit, Tank):
             inflows = (self._carried(each) for each in self._case.inflows(unit.zone))
             spare = sum(inflows, -self._case.demands[unit.zone])
@@ -42,7 +42,7 @@ class FlowLimits:
         return np.minimum(self._rated(unit), self._taken(unit.zone) + self._tanks(unit.zone, unit))
 
     def _taken(self, zone: str) -> Vector:
-        """By its demand, and by the transfers out of it."""
+        """Returns what a zone loses by its demand, and by the transfers out of it."""
         return sum(map(self._carried, self._case.outflows(zone)), self._case.demands[zone])
 
     def _carried(self, unit: Pumped) -> Vector:

@@ -33,7 +33,7 @@ class Curve:
         return power
 
     def corners(self, least: float, most: float) -> Vector:
-        """The flows, from `least` to `most`, between which the curve is straight."""
+        """Returns the flows, from `least` to `most`, between which the curve is straight."""
         corners, close = [least], 1e-6 * most
         slope, intercept = max(self.lines, key=lambda line: line[0] * least + line[1])
         while steeper := [
@@ -92,7 +92,7 @@ class Pump(Section):
             raise ValueError(f"the curve is not convex: the nearest one that is {miss}")
 
     def curve(self, least: float, most: float) -> Curve:
-        """For flows between these two. No pump gives power back."""
+        """Returns the curve for flows between these two. No pump gives power back."""
         return Curve(self._fitted(least, most).lines + NO_PUMP.lines)
 
     def review(self, least: float, most: float) -> list[str]:
@@ -142,5 +142,6 @@ class Pump(Section):
 
 
 def _span(power: Vector) -> float:
-    """The range of the powers, but not so small that a flat curve's noise counts as a shape."""
+    """Returns the range of the powers, but not so small that a flat curve's noise counts as a
+    shape."""
     return float(max(np.ptp(power), 0.1 * power.max()))

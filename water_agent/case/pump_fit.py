@@ -50,7 +50,7 @@ class Points:
         self._bent, self._target = project @ self._hinges, project @ self._mean
 
     def fitted(self, breaks: Collection[int]) -> Vector:
-        """The best powers with these breaks."""
+        """Returns the best powers with these breaks."""
         powers: Vector = self._mean + self._misses(breaks) / self._weight
         return powers
 
@@ -70,7 +70,7 @@ class Points:
             breaks = best
 
     def search(self, guess: list[int]) -> list[int]:
-        """The mixed-integer program. If SCIP finds nothing better, the guess stands."""
+        """Solves the mixed-integer program. If SCIP finds nothing better, the guess stands."""
         scale = self.error(guess)
         if not guess or scale <= 1e-9 * self._mean.max():
             return guess
@@ -110,7 +110,7 @@ class Points:
 def fit_lines(
     flow: tuple[float, ...], power: tuple[float, ...], segments: int
 ) -> tuple[tuple[float, float], ...]:
-    """Each line's slope and intercept, by ascending slope."""
+    """Returns each line's slope and intercept, by ascending slope."""
     points = Points(flow, power)
     breaks = points.search(points.guess(min(segments, len(points.gaps)) - 1))
     x, y, lines = points.flow, points.fitted(breaks), []

@@ -104,7 +104,7 @@ class WaterCase(CaseFile):
 
     @property
     def demands(self) -> dict[str, Vector]:
-        """By zone."""
+        """Returns each zone's demand."""
         return {MAIN: self.demand} | {zone.name: zone.demand for zone in self.zone}
 
     @property
@@ -134,7 +134,7 @@ class WaterCase(CaseFile):
         return [tank for tank in self.tank if tank.zone == zone]
 
     def curve(self, unit: Pumped, most: float) -> Curve:
-        """The curve of a unit's pump, for flows up to `most`."""
+        """Returns the curve of a unit's pump, for flows up to `most`."""
         return NO_PUMP if unit.pump is None else self.pump[unit.pump].curve(unit.least, most)
 
 

@@ -35,7 +35,8 @@ class PowerRanges:
         self.blocks = Blocks.of([spans] * model.problem.steps)
 
     def add_to(self, problem: Problem) -> list[Linear]:
-        """For each range, what is 1 in the steps in which the running units put the power there."""
+        """Returns for each range what is 1 in the steps in which the running units put the power
+        there."""
         steps, running = problem.steps, [problem.variable(upper=1.0) for _ in self._sets]
         problem.require("ranges.one_set", total(running, steps).equals(1.0))
         for n, unit in enumerate(self._units):

@@ -13,7 +13,7 @@ from water_agent.model.site import Waterworks
 
 
 def broken_limits(site: Waterworks, schedule: Schedule) -> list[str]:
-    """The limits that the schedule breaks."""
+    """Returns the limits that the schedule breaks."""
     case, horizon, check = site.case, site.horizon, Check(site.horizon)
     supply = {zone: np.zeros(horizon.steps) for zone in case.demands}
     for unit in case.metered:

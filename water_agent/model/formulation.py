@@ -66,7 +66,7 @@ class WaterModel:
         return sum(unit.most for unit in self.unit_powers)
 
     def schedule(self, x: Vector) -> Schedule:
-        """With the running total of each licence."""
+        """Reads the schedule off, with the running total of each licence."""
         schedule = read_off(self.columns, x)
         for unit in (unit for unit in self.case.metered if unit.licence is not None):
             volumes = self.horizon.step_hours * schedule[f"{unit.name}_flow_m3h"]
@@ -135,7 +135,7 @@ class WaterModel:
         self.stores.append(StoreVariables(unit, level, release))
 
     def pumped_flow(self, unit: Pumped, column: str) -> tuple[Linear, Linear]:
-        """A unit's on/off state and its flow, with its power as a column."""
+        """Adds a unit's on/off state and its flow, with its power as a column."""
         most = self._limits.flow(unit)
         on = self.problem.decision(upper=unit.usable(most))
         if unit.least >= NARROW * unit.max_flow:
@@ -196,7 +196,7 @@ class WaterModel:
             )
 
     def _passed_on(self, zone: str) -> Linear:
-        """To its tanks, and to other zones."""
+        """Returns what a zone passes on to its tanks, and to other zones."""
         case = self.case
         return self._sum(case.tanks(zone), "fill") + self._sum(case.outflows(zone), "flow")
 

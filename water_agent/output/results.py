@@ -16,7 +16,7 @@ class WaterFigures(Bill):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def gain(self) -> float | None:
-        """How much better off water is than with its stand-alone plan."""
+        """Returns how much better off water is than with its stand-alone plan."""
         return self.discount
 
 
