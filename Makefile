@@ -12,7 +12,7 @@ run: $(INSTALLED)
 	$(BIN)/mwen run $(CASE)
 
 test: $(INSTALLED_DEV)
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: $(INSTALLED_DEV)
 	$(BIN)/ruff check

@@ -64,6 +64,7 @@ def test_serve_checks_its_file_and_commands_as_it_starts(tmp_path):
     assert done.returncode == 2 and "demand" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_report_that_cannot_be_written_fails_no_plan(tmp_path):
     for page in "index.html", "water/report.html", "coordinator/report.html":
         (tmp_path / "out" / page).mkdir(parents=True)

@@ -105,6 +105,7 @@ def test_a_later_day_that_cannot_be_planned_again_is_flagged(tmp_path, caplog):
     assert "planned again" in status.stderr
 
 
+@pytest.mark.slow
 def test_more_days_than_one_horizon_may_have_are_no_obstacle(tmp_path):
     case = write_site(tmp_path / "case", step=15)
     file = case / "coordinator/coordinator.toml"

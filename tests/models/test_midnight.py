@@ -123,6 +123,7 @@ def test_a_charge_for_one_day_counts_in_full_on_that_day(tmp_path):
     assert negotiated(case, from_=MONDAY).cost == near(2400 * 0.3)
 
 
+@pytest.mark.slow
 def test_the_peak_that_a_fixed_speed_pump_needs_is_bought_once_it_has_been_seen(tmp_path):
     # On Monday only half of its 60 kW is expected, and the rest is generated for its twelve hours.
     grid = {"import_price": 0.1, "demand_charge": 10}
@@ -170,6 +171,7 @@ def test_a_battery_at_its_least_may_sink_until_the_sun_rises(tmp_path):
     assert "starts at 100 kWh, and will sink below its limits" in plan.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_worth_that_cannot_be_pumped_gives_way_before_tomorrows_reserve(tmp_path):
     # The line has no room for the large pump. The small one adds 30 m³ in Tuesday's first step.
     small = WELL | {"name": "small", "max_flow": 15}

@@ -75,6 +75,6 @@ STOPS = {8: 2, 22: 1}
 need, or see further, so it may leave a later day without a plan."""
 
 
-@pytest.mark.parametrize("seed", [0, 1, *map(slow, range(2, 24))])
+@pytest.mark.parametrize("seed", [0, *map(slow, range(1, 24))])
 def test_a_rolling_run_breaks_no_limit_of_the_whole(tmp_path, seed):
     assert days_agreed(tmp_path, seed) >= STOPS.get(seed, DAYS)

@@ -93,8 +93,11 @@ def iterate(case, out, iterations=3):
 @pytest.mark.parametrize(
     ("draw", "seed"),
     [
-        *((draw_tight, seed) for seed in (300, 303, 306)),
-        *(pytest.param(draw_tight, seed, marks=pytest.mark.slow) for seed in (301, 304, 305)),
+        (draw_tight, 300),
+        *(
+            pytest.param(draw_tight, seed, marks=pytest.mark.slow)
+            for seed in (301, 303, 304, 305, 306)
+        ),
         *(pytest.param(draw_ordinary, seed, marks=pytest.mark.slow) for seed in range(201, 206)),
     ],
 )

@@ -40,7 +40,7 @@ def assert_no_false_claim(energy, optimum, search_ended):
 
 @each_coordinator
 @pytest.mark.parametrize(
-    "name", ["tied", "paid to draw", "fixed speeds", slow("island"), slow("demand charge")]
+    "name", ["tied", "paid to draw", *map(slow, ("fixed speeds", "island", "demand charge"))]
 )
 def test_an_inexact_planner_gets_a_plan_agreed_and_no_false_bound(tmp_path, name, capabilities):
     case = CASES[name](tmp_path)

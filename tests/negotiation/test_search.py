@@ -37,7 +37,7 @@ def assert_near_optimum(case, out, share):
     assert energy.separate_cost is None or energy.cost <= energy.separate_cost + 1e-9
 
 
-@pytest.mark.parametrize("seed", [0, 3, 4, *map(slow, (5, 6, 17, 26, 31, *range(100, 116)))])
+@pytest.mark.parametrize("seed", [0, 3, *map(slow, (4, 5, 6, 17, 26, 31, *range(100, 116)))])
 def test_random_cases_end_near_the_optimum_and_above_the_bound(tmp_path, seed):
     assert_near_optimum(draw_case(seed, tmp_path / "case"), tmp_path, 5e-4)
 
@@ -54,6 +54,7 @@ def test_neither_currency_nor_size_matters(tmp_path, energy, money, size):
     assert result.cost / (money * size) == pytest.approx(optimum, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("money", "size"), [(100, 1), (1, 100)])
 def test_nor_do_they_for_a_whole_day(tmp_path, money, size):
     energy, water, horizon = read_inline(ROOT / "cases" / "coast")
@@ -105,7 +106,7 @@ def test_a_shortage_that_only_water_causes_is_proved(tmp_path):
 @pytest.mark.parametrize(
     ("disclosure", "ending"),
     [
-        ("prices", ("no_agreement", "no_plan_found")),
+        slow("prices", ("no_agreement", "no_plan_found")),
         ("tariffs", ("infeasible", "proved_infeasible")),
     ],
 )

@@ -126,7 +126,7 @@ def test_neither_currency_nor_size_matters_to_cuts(tmp_path, money, size):
     assert result.cost / (money * size) == pytest.approx(optimum, rel=5e-4)
 
 
-@each_kind_of_pump
+@pytest.mark.parametrize("water", [TWO_PUMPS, slow(VARIABLE)], ids=["fixed", "variable"])
 def test_searches_in_the_background_repeat_to_the_last_bit(tmp_path, water):
     case, transcripts = tight_case(tmp_path, water=water), []
     for _ in range(2):
@@ -147,6 +147,7 @@ def test_a_gap_ends_the_search_as_soon_as_it_is_proved(tmp_path):
     assert result.cost - result.lower_bound <= 0.05 * result.cost
 
 
+@pytest.mark.slow
 def test_a_time_limit_searches_on_where_the_default_effort_ends(tmp_path, monkeypatch):
     monkeypatch.setattr("water_agent.handlers.benders.DEFAULT_WORK", 0.0)
     monkeypatch.setattr("energy_agent.search.stopping.ITERATIONS_AFTER_A_STRIDE", 0)
@@ -166,12 +167,12 @@ def test_a_search_that_is_still_gaining_goes_beyond_the_default_effort(tmp_path,
     assert result.advice is None
 
 
-@pytest.mark.parametrize("after", [20, 31, 38, 64, 97])
+@pytest.mark.parametrize("after", [31, *map(slow, (20, 38, 64, 97))])
 def test_time_can_run_out_anywhere_in_a_benders_iteration(tmp_path, after):
     assert_the_incumbent_is_agreed_when_time_runs_out(tight_case(tmp_path), tmp_path, after)
 
 
-@pytest.mark.parametrize("who", ["energy", "water"])
+@pytest.mark.parametrize("who", ["energy", slow("water")])
 def test_if_either_operator_declines_tariffs_neither_is_asked_for_more(tmp_path, who):
     tables = {"energy": TIGHT_ISLAND, "water": VARIABLE}
     tables[who] = tables[who] | {"disclosure": "prices"}
@@ -186,6 +187,7 @@ def test_if_either_operator_declines_tariffs_neither_is_asked_for_more(tmp_path,
     assert max(len(request.prices) for request, _ in water.party.exchanges) == 2
 
 
+@pytest.mark.slow
 def test_an_operator_that_declines_does_so_to_any_coordinator(tmp_path):
     shy = {"disclosure": "prices"}
     case = tight_case(tmp_path, TIGHT_ISLAND | shy, TWO_PUMPS | shy)

@@ -158,6 +158,7 @@ def test_an_operators_cap_ends_the_run(parties):
     assert "--rounds-per-run 2 is used up" in parties.log("water")
 
 
+@pytest.mark.slow
 def test_during_an_endless_solve_health_answers_and_sigterm_stops_each_party(parties):
     parties.serve("energy")
     parties.serve("water", program=tampered("stall"))

@@ -106,6 +106,7 @@ def test_a_run_that_cannot_start_changes_nothing(tmp_path):
     assert {path: path.read_bytes() for path in (tmp_path / "out").rglob("*.*")} == before
 
 
+@pytest.mark.slow
 def test_each_process_loads_only_what_its_job_needs(tmp_path):
     """Python runs a `sitecustomize` in every process. This one notes all that each has loaded."""
     (tmp_path / "sitecustomize.py").write_text(NOTE_IMPORTS)
@@ -118,6 +119,7 @@ def test_each_process_loads_only_what_its_job_needs(tmp_path):
     assert not {"grpc", "pyscipopt", "highspy"} & set((tmp_path / "mwen").read_text().split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("role", ["energy", "water"])
 def test_a_serving_agent_loads_no_other_partys_package(parties, tmp_path, monkeypatch, role):
     (tmp_path / "sitecustomize.py").write_text(NOTE_IMPORTS)

@@ -17,7 +17,6 @@ from tests.network.parties import (
     agreed_plan,
     eventually,
     result,
-    slow,
     tampered,
     write_case,
 )
@@ -25,7 +24,7 @@ from tests.network.test_pinned_terms import pin
 from tests.shared import REFERENCE_CASES, needs_shared
 
 BOTH_WAYS = ["coordinator", "energy water"]
-EVERY_MIX = ["energy water", *map(slow, ("coordinator", "energy", "water"))]
+EVERY_MIX = [*BOTH_WAYS, "energy", "water"]
 
 
 def start(parties, program, old):
@@ -39,6 +38,7 @@ def statements(parties):
     return {(parties.out / role / "statement.csv").read_text() for role in ("energy", "water")}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("old", EVERY_MIX)
 def test_beside_the_second_release_the_contract_holds_from_day_to_day(parties, released, old):
     write_case(parties.case, contract=CONTRACT)
@@ -91,7 +91,7 @@ def test_beside_the_first_release_the_papers_first_case_is_agreed(parties, relea
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("old", [*BOTH_WAYS, "energy", "water"])
+@pytest.mark.parametrize("old", EVERY_MIX)
 def test_beside_the_first_release_a_tight_case_is_agreed(parties, released, old):
     shutil.rmtree(parties.case)
     tight_case(parties.folder)

@@ -195,6 +195,7 @@ def test_three_days_from_the_publishers_files_through_a_clock_change(tmp_path):
     assert result.energy.saving > 0
 
 
+@pytest.mark.slow
 def test_measuring_the_very_level_that_was_carried_changes_nothing(tmp_path):
     case = three_days(tmp_path)
     plain = in_process.run(case, tmp_path / "plain", roll=2, look_ahead=1)
