@@ -1,5 +1,6 @@
 """Takes a plan from the end of its negotiation to both operators' assent."""
 
+import logging
 from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
@@ -18,6 +19,7 @@ from mwen_common.vectors import Vector
 from mwen_common.wire.endpoint import Role
 
 T = TypeVar("T")
+log = logging.getLogger(__name__)
 
 
 def seek_approval(energy: Energy, water: Water, outcome: Outcome) -> Outcome:
@@ -51,10 +53,16 @@ def collect_assents(agents: Mapping[Role, Agent], number: int) -> dict[Role, Ass
 
 def _approval(energy: Energy, water: Water, plan: Vector) -> Approved | Withheld:
     if isinstance(settlement := energy.approve(plan), Withheld):
-        return settlement
+        return _logged("energy", settlement)
     if settlement.drops_baseline:
         water.drop_baseline()
-    return water.approve(plan, settlement.prices)
+    return _logged("water", water.approve(plan, settlement.prices))
+
+
+def _logged(role: Role, answer: Approved | Withheld) -> Approved | Withheld:
+    if answer is Withheld.REFUSED_BY_OPERATOR:
+        log.warning("%s's operator has refused the plan, by its --approve command", role)
+    return answer
 
 
 def _next_cheapest(energy: Energy, water: Water, outcome: Outcome, failed: Vector) -> Outcome:

@@ -56,9 +56,12 @@ class EnergyAttempt(Attempt):
         if self.state:
             self.state.tell_progress()
 
+    def _tell(self, cost: float | None, bound: float | None) -> None:
+        self._on_progress(cost, bound if self._output.claims_bound else None)
+
     def _begin(self, most_water: float) -> ColumnsHandler:
         output, model = self._output, self._output.site.model(most_water)
-        self.state = state = SearchState(model, self._search, self._on_progress)
+        self.state = state = SearchState(model, self._search, self._tell)
         columns, evaluation = ColumnsHandler(state, output.terms), EvaluationHandler(state, output)
         self.handlers = [
             columns,
@@ -82,7 +85,7 @@ def _open_session(
     output, search = EnergyOutput(case_file, record, run_id, terms), Search()
     attempts = Attempts(output, lambda: EnergyAttempt(output, search, on_progress))
     handlers = [
-        TerminalHandler(attempts, lambda: attempts.current.state),
+        TerminalHandler(attempts, output, lambda: attempts.current.state),
         RelaxingHandler(attempts),
     ]
     return AgentSession(FirstReleaseEnergy, output.site.case.disclosure, search, attempts, handlers)

@@ -84,6 +84,7 @@ StopReason = Literal[
 SearchEnd = Literal[
     "proved",
     "within_gap",
+    "best_for_target",
     "default_effort",
     "exhausted",
     "declined",

@@ -9,6 +9,7 @@ from coordinator.negotiation.settings import SearchEnd
 from coordinator.negotiation.state import Negotiation
 from coordinator.negotiation.trials import Trials
 from mwen_common.protocol.calls import Agent
+from mwen_common.protocol.calls.values import Target
 from mwen_common.protocol.messages import NoAnswer, OutOfTime
 from mwen_common.protocol.terms import Capability
 from mwen_common.vectors import Vector
@@ -16,7 +17,21 @@ from mwen_common.vectors import Vector
 
 def search_with_terminal_conditions(trials: Trials) -> SearchEnd:
     """Makes one search, unless water has a target or the conditions leave no plan."""
-    negotiation, has_target = trials.negotiation, _choose_target(trials)
+    negotiation = trials.negotiation
+    with negotiation.budget.off_clock():
+        target = negotiation.water.begin_target()
+        if (
+            target is not Target.NONE
+            and Capability.STATED_TARGET in negotiation.energy.capabilities
+        ):
+            negotiation.energy.withhold_bound()
+    ended = _search_under(trials, target is Target.TO_CHOOSE and _choose_target(trials))
+    is_proved = ended in ("proved", "within_gap")
+    return "best_for_target" if is_proved and target is not Target.NONE else ended
+
+
+def _search_under(trials: Trials, has_target: bool) -> SearchEnd:
+    negotiation = trials.negotiation
     (energy, water), budget = negotiation.agents, negotiation.budget
     from_zero = negotiation.settings.cold_start
     with budget.off_clock():
@@ -47,9 +62,6 @@ def _choose_target(trials: Trials) -> bool:
         wants.append(price is not None and water.revise_target(price))
         return wants[-1]
 
-    with trials.negotiation.budget.off_clock():
-        if not water.begin_target():
-            return False
     with trials.leaving_time():
         trials.repeat(_price_of_relaxation, revise)
     return any(wants)

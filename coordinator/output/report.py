@@ -34,6 +34,7 @@ STOP_REASONS: dict[StopReason, str] = {
 SEARCH_ENDS: dict[SearchEnd | None, str] = {
     "proved": "the plan was proved optimal for its end levels",
     "within_gap": "the plan was proved close enough to the optimum",
+    "best_for_target": "the plan was proved the cheapest that leaves water's target in store",
     "default_effort": "the default effort was spent",
     "exhausted": "the search had nothing left to try",
     "declined": "an agent was near its cap on rounds",

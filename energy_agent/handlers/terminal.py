@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from energy_agent.output.run_output import EnergyOutput
 from energy_agent.search.dispatch import Dispatch
 from energy_agent.search.state import SearchState
 from mwen_common.agent.attempts import Attempts
@@ -16,8 +17,10 @@ from mwen_common.vectors import Vector, tidy
 
 
 class TerminalHandler(Handler):
-    def __init__(self, attempts: Attempts[Any], state: Callable[[], SearchState | None]) -> None:
-        self._attempts, self._state = attempts, state
+    def __init__(
+        self, attempts: Attempts[Any], output: EnergyOutput, state: Callable[[], SearchState | None]
+    ) -> None:
+        self._attempts, self._output, self._state = attempts, output, state
         self._earlier: Dispatch | None = None
 
     @answers(Energy.start_over)
@@ -25,11 +28,15 @@ class TerminalHandler(Handler):
         self._earlier = state.incumbent.plan if (state := self._state()) else None
         self._attempts.start_over()
 
+    @answers(Energy.withhold_bound)
+    def withhold_bound(self) -> None:
+        self._output.claims_bound = False
+
     @answers(Energy.price_difference)
     def price_difference(self) -> Vector:
         """Moves the incumbent's price until the change to the earlier one costs what it does."""
         plan, earlier = ready(ready(self._state()).incumbent.plan), ready(self._earlier)
-        kwh = self._attempts.output.terms.horizon.step_hours * (earlier.power - plan.power)
+        kwh = self._output.terms.horizon.step_hours * (earlier.power - plan.power)
         kwh[np.abs(kwh) < TOLERANCE] = 0.0
         unexplained = earlier.cost - plan.cost - plan.price @ kwh
         price = plan.price + np.sign(kwh) * unexplained / (np.abs(kwh).sum() or 1.0)

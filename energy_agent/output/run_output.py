@@ -55,6 +55,7 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
         super().__init__(record, Microgrid.read_both, case_file, run_id, terms)
         has_later_days = terms.horizon.is_window
         self._looks_ahead = has_later_days and terms.allow(Capability.TERMINAL_CONDITIONS)
+        self.claims_bound = True
 
     def look_ahead(self, least_water: Vector) -> None:
         """Adds the guards for later days, once. It is too late if conditions have been relaxed."""
@@ -85,7 +86,7 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
             start=horizon.start,
             steps=steps,
             costs=sums(items),
-            lower_bound=_bound(cost, plan.above_bound) if is_whole else None,
+            lower_bound=_bound(cost, plan.above_bound) if is_whole and self.claims_bound else None,
             admm_cost=cost - plan.above_admm if is_whole and plan.above_admm is not None else None,
             baseline_served=not self.drops(separate),
             **dict(statement.bill) | figures,
@@ -129,10 +130,12 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
 
     def _prices(self, account: Account, plan: Agreed, powers: Powers, amounts: Schedule) -> Prices:
         if self.terms.contract:
-            saving = None
+            saving, least_gain = None, -sum(day.contract_gain or 0.0 for day in self._billed_today)
             if "separate_cost" in amounts:
                 saving = amounts["separate_cost"] - amounts["cost"] + amounts["stored_value"]
-            return account.share_saving(self.terms.contract, powers, saving)
+            elif not self.terms.allow(Capability.BILL_CEILING):
+                least_gain = 0.0
+            return account.share_saving(self.terms.contract, powers, saving, least_gain)
         grid = self.site.case.grid
         has_peaks = grid and any(charge.price for charge in grid.charges)
         if grid and has_peaks and self.terms.allow(Capability.SETTLEMENT):

@@ -1,7 +1,7 @@
 """Evaluates a plan: finds the microgrid's cheapest schedule for exactly one P_water."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from mwen_common.record.schedule import Schedule, read_off
 from mwen_common.solver.lexicographic import Lexicographic
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import BRISK, Effort, Search
+from mwen_common.solver.problem import Mask
 from mwen_common.vectors import Vector, tidy
 
 EFFORT = Effort(gap=1e-5, nodes=30)
@@ -89,6 +90,36 @@ def _dispatch(model: EnergyModel, power: Vector, commitment: Commitment) -> Disp
         read_off(model.columns, x) | {"p_water_kw": power},
         commitment,
     )
+
+
+def with_idle_steps_priced(model: EnergyModel, plan: Dispatch) -> Dispatch:
+    """Prices each step in which water draws nothing at the cost of its first kWh.
+
+    Where nothing flows, any lower price is a dual too, and would make water's baseline look free.
+    Where no running unit can give more, the units count as free to be partly on.
+    """
+    little = 1e-4 * max(float(plan.power.max()), 1.0) * (plan.power == 0)
+    if not little.any():
+        return plan
+    lp = Relaxation(model.problem.bounded(model.p_water, plan.power, plan.power + little))
+
+    def further(fixed: Mask) -> Vector:
+        """Returns half of a little more power, in the steps that can give it."""
+        lp.fix(fixed, plan.commitment.x)
+        x = lp.minimise(-model.p_water.sum())
+        given = 0.0 if x is None else model.p_water.at(x) - plan.power
+        return np.where(given >= little / 2, little / 2, 0.0)
+
+    more = further(plan.commitment.fixed)
+    priced = _dispatch(model, plan.power + more, plan.commitment) or plan
+    price, is_stuck = priced.price, more < little / 2
+    if is_stuck.any():
+        power = plan.power + further(np.zeros_like(plan.commitment.fixed))
+        lp.bound(model.p_water, power, power)
+        if lp.minimise(model.cost) is not None:
+            starting = tidy(lp.dual(BALANCE) / model.horizon.step_hours)
+            price = np.where(is_stuck, np.maximum(price, starting), price)
+    return replace(plan, price=price, peak_prices=priced.peak_prices)
 
 
 def best_to_run(

@@ -12,7 +12,7 @@ import numpy as np
 
 from energy_agent.case.grid import MAIN_CHARGE, DemandCharge, Grid
 from energy_agent.model.formulation import EnergyModel
-from energy_agent.search.dispatch import Dispatch
+from energy_agent.search.dispatch import Dispatch, with_idle_steps_priced
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.terms import Contract
 from mwen_common.record.schedule import Schedule
@@ -57,17 +57,25 @@ class Account:
         self.balances["stored_value"] = stored
         return np.diff(stored, prepend=before)
 
-    def share_saving(self, contract: Contract, powers: Powers, saving: Vector | None) -> Prices:
+    def share_saving(
+        self, contract: Contract, powers: Powers, saving: Vector | None, least_gain: float
+    ) -> Prices:
         """Returns the tariff, moved by the one amount per kWh that makes water's bill the
-        baseline's less its share. What rounding or a replan leaves owing is made up by the next
-        agreement."""
+        baseline's less its share, or less `least_gain` if that is more.
+
+        Later agreements make up the balance that is `owed`: water's share of a loss, and what
+        rounding or a replan has left. Without a `saving`, that balance waits.
+        """
         tariff, owed = np.array(contract.tariff), self._opening.get("owed", 0.0)
-        if saving is None:
+        if saving is None and least_gain <= 0:
             self.balances["owed"] = np.full(self._kept, owed)
             return Prices(tariff, tariff)
-        earned = owed + contract.water_share * np.cumsum(saving)
+        earned, gain = np.full(self._kept, owed), least_gain
+        if saving is not None:
+            earned += contract.water_share * np.cumsum(saving)
+            gain = max(earned[-1], least_gain)
         plain = self._statement(Prices(tariff, tariff), powers).amounts
-        bill = to_cents(plain["stand_alone_bill"].sum()) - to_cents(earned[-1])
+        bill = to_cents(plain["stand_alone_bill"].sum()) - to_cents(gain)
         change = bill - plain["metered_bill"].sum()
         prices = self._changed_by(change, tariff, tariff, powers.agreed, np.ones(self._kept))
         billed = self._statement(prices, powers).amounts
@@ -161,6 +169,7 @@ def _so_far(amounts: Vector, periods: Vector) -> Vector:
 def marginal_prices(model: EnergyModel, plan: Dispatch) -> tuple[Vector, dict[str, Vector]]:
     """Returns the marginal cost of each step, and its part for each demand charge. A peak that
     rises counts with its whole charge, of which a window has weighed only a share."""
+    plan = with_idle_steps_priced(model, plan)
     price, parts = plan.price, dict[str, Vector]()
     for peak, weighed in zip(model.peaks, plan.peak_prices, strict=True):
         rate, whole = model.horizon.step_hours * weighed.sum(), weighed

@@ -18,11 +18,11 @@ from mwen_common.record.agreement_record import open_record
 from mwen_common.record.in_force import Entry
 from mwen_common.record.migration import Document
 from mwen_common.record.past import Past
-from mwen_common.record.results import AgentResult, Day, RunStatus, status_after
+from mwen_common.record.results import AgentResult, RunStatus, status_after
 from mwen_common.record.schedule import Schedule
 from mwen_common.record.state import Carried
 from mwen_common.record.tables import to_csv
-from mwen_common.settlement.bill import Prices, Statement
+from mwen_common.settlement.bill import Bill, BilledDay, Prices, Statement, add_up_bills
 from mwen_common.vectors import Vector
 
 log = logging.getLogger(__name__)
@@ -50,7 +50,7 @@ class Proposal:
 
     schedule: Schedule
     statement: Statement
-    day: Day
+    day: BilledDay
     amounts: Schedule
     """The day's figures step by step, for when only a part of it stays in force."""
     start: Carried
@@ -77,6 +77,7 @@ class AgentOutput(ABC, Generic[R, S]):
         """The sites before their terminal conditions were relaxed, if they have been."""
         self.shortfall: Shortfall = "own_limits"
         self._proposal: Proposal | None = None
+        self._is_refused = False
         if trouble := record.trouble():
             raise StorageError(trouble)
         with open_record(record.folder) as opened:
@@ -87,13 +88,12 @@ class AgentOutput(ABC, Generic[R, S]):
                     raise
                 read_sites(case_file, Past(horizon.kept, opened))
                 raise LookAheadMissing(error) from None
-            self._balances = past.balances()
+            self._balances, self._billed_today = past.balances(), past.billed_today()
         pinned = self.site.case.contract
         if objection := pinned and pinned.objection(self.terms.contract, horizon):
             raise ContractRefused(f"{case_file}: {objection}")
-        for (
-            warning
-        ) in self.site.warnings():  # a local run shows no INFO, and prints them at its end
+        # A local run shows no INFO, and prints these at its end.
+        for warning in self.site.warnings():
             log.info("warning: %s", warning)
 
     @property
@@ -117,13 +117,21 @@ class AgentOutput(ABC, Generic[R, S]):
     def fail(self, status: RunStatus, explanation: list[str]) -> None:
         # Without a plan, a warning of relaxed end levels would mislead.
         self.sites, self.shortfall = self.unrelaxed or self.sites, "own_limits"
+        if self._is_refused:
+            explanation = ["the command of --approve refused the plan"]
         self._record.views.show_failure(self._result(status, tuple(explanation)))
 
     def _propose(self, proposal: Proposal) -> bool:
         """Says whether the operator approves."""
         schedule = to_csv(proposal.schedule, self._horizon.kept.times)
-        self._proposal = proposal if self._record.approves(schedule, self._horizon) else None
-        return self._proposal is not None
+        bill = self._days_bill(proposal.day)
+        self._is_refused = not self._record.approves(schedule, self._horizon, bill)
+        self._proposal = None if self._is_refused else proposal
+        return not self._is_refused
+
+    def _days_bill(self, planned: BilledDay) -> Bill:
+        """Adds the day's earlier steps, since the bill for a part of a day says little alone."""
+        return Bill(**add_up_bills([*self._billed_today, planned]))
 
     def _agreement(self, number: int) -> Agreement:
         return self._approved.statement.agreement(number, self._horizon)

@@ -20,6 +20,7 @@ from mwen_common.record.in_force import Entry
 from mwen_common.record.migration import Document
 from mwen_common.record.results import AgentResult
 from mwen_common.record.views import Views, table_of
+from mwen_common.settlement.bill import Bill
 
 LONGEST_JUMP = 10**6
 """From one agreement's number to the next, so that no coordinator can use the numbers up."""
@@ -74,10 +75,13 @@ class AgentRecord(Generic[R]):
                 if "not loaded" not in record.events(entry):
                     self._load(record, entry)
 
-    def approves(self, schedule: str, horizon: Horizon) -> bool:
+    def approves(self, schedule: str, horizon: Horizon, bill: Bill) -> bool:
         command = self._operator.approve
-        period = _environment(horizon.first_instant, horizon.kept.end_instant, horizon.zone)
-        return not command or command.succeeds(schedule, self.folder, period)
+        environment = _environment(horizon.first_instant, horizon.kept.end_instant, horizon.zone)
+        environment["MWEN_BILL"] = f"{bill.bill:.2f}"
+        if bill.contract_gain is not None:
+            environment["MWEN_BILL_AT_TARIFF"] = f"{bill.stand_alone_bill:.2f}"
+        return not command or command.succeeds(schedule, self.folder, environment)
 
     def next_number(self, run: str, agreement: Agreement) -> int:
         """Numbers a plan that is published unsigned, and gives a repeat the same number."""

@@ -18,12 +18,20 @@ class Capability(Enum):
     UNPROVED_COLUMNS = auto()
     TIMED_TRIALS = auto()
     NEARLY_OPTIMAL = auto()
+    BILL_CEILING = auto()
+    STATED_TARGET = auto()
 
 
 Capabilities = frozenset[Capability]
 OURS: Capabilities = frozenset(Capability)
 BILATERAL = frozenset(
-    {Capability.RECORD, Capability.RANKING, Capability.UNPROVED_COLUMNS, Capability.NEARLY_OPTIMAL}
+    {
+        Capability.RECORD,
+        Capability.RANKING,
+        Capability.UNPROVED_COLUMNS,
+        Capability.NEARLY_OPTIMAL,
+        Capability.STATED_TARGET,
+    }
 )
 """These concern one agent and the coordinator. Any other is used only if all three have it."""
 

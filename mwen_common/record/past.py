@@ -14,6 +14,8 @@ from mwen_common.record.in_force import Part, overlapping, overlay
 from mwen_common.record.schedule import Schedule
 from mwen_common.record.state import Carried, billing_period, levels_of, reserves_of
 from mwen_common.record.tables import from_csv
+from mwen_common.record.views import day_of
+from mwen_common.settlement.bill import BilledDay
 from mwen_common.vectors import Vector
 
 
@@ -71,6 +73,12 @@ class Past:
         if not (self.last and (text := self._opened.find(self.last.entry, "account"))):
             return {}
         return {name: float(v[self.last.steps][-1]) for name, v in from_csv(text).items()}
+
+    def billed_today(self) -> list[BilledDay]:
+        """Lists the bills for the steps of the first day that lie before the horizon."""
+        start = midnight(self.horizon.start, self.horizon.zone)
+        parts = (part.within(start, self.now) for part in self._parts)
+        return [day_of(self._opened, part, BilledDay) for part in parts if part]
 
     def level_change(self, name: str, since: float) -> float:
         """From that instant to the horizon's start, forward or back, by the plans in force."""

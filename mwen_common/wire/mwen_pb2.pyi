@@ -19,6 +19,8 @@ class Capability(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     CAPABILITY_UNPROVED_COLUMNS: _ClassVar[Capability]
     CAPABILITY_TIMED_TRIALS: _ClassVar[Capability]
     CAPABILITY_NEARLY_OPTIMAL: _ClassVar[Capability]
+    CAPABILITY_BILL_CEILING: _ClassVar[Capability]
+    CAPABILITY_STATED_TARGET: _ClassVar[Capability]
 
 class Standing(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -79,6 +81,7 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_KEEP: _ClassVar[Kind]
     KIND_RESTORE: _ClassVar[Kind]
     KIND_EASE_TARGET: _ClassVar[Kind]
+    KIND_WITHHOLD_BOUND: _ClassVar[Kind]
 
 class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -136,6 +139,8 @@ CAPABILITY_TIE_BREAK: Capability
 CAPABILITY_UNPROVED_COLUMNS: Capability
 CAPABILITY_TIMED_TRIALS: Capability
 CAPABILITY_NEARLY_OPTIMAL: Capability
+CAPABILITY_BILL_CEILING: Capability
+CAPABILITY_STATED_TARGET: Capability
 STANDING_UNCONFIRMED: Standing
 STANDING_UNSIGNED: Standing
 STANDING_SIGNED: Standing
@@ -190,6 +195,7 @@ KIND_SKIP_TRIAL: Kind
 KIND_KEEP: Kind
 KIND_RESTORE: Kind
 KIND_EASE_TARGET: Kind
+KIND_WITHHOLD_BOUND: Kind
 STATUS_UNSPECIFIED: Status
 STATUS_OK: Status
 STATUS_NOT_FOUND: Status

@@ -72,7 +72,7 @@ def test_going_back_to_a_kept_trial_gives_the_plan_of_searching_again(run):
     kept, repeated = run(VALUED, None), run(VALUED, None, SECOND_RELEASE)
     assert kept.outcome.p_water_kw == repeated.outcome.p_water_kw
     assert kept.outcome.rounds < repeated.outcome.rounds
-    assert kept.outcome.search_ended in ("proved", "within_gap")
+    assert kept.outcome.search_ended == "best_for_target"
 
 
 def test_with_time_enough_an_end_level_is_approached_and_called_out_of_reach(run):

@@ -12,6 +12,8 @@ import numpy as np
 from mwen_common.agent.attempts import Attempts
 from mwen_common.agent.session import ready
 from mwen_common.protocol.calls import Handler, Water, answers
+from mwen_common.protocol.calls.values import Target
+from mwen_common.protocol.terms import Capability
 from mwen_common.vectors import Vector
 from water_agent.handlers.proposals import Proposals
 from water_agent.planner import Plan, Stores
@@ -30,10 +32,14 @@ class TargetHandler(Handler):
             self._aim_at(bisection.target)  # the tariff is what one more m³ costs water
 
     @answers(Water.begin_target)
-    def begin_target(self) -> bool:
-        stores = None if self._terms.contract else self._proposals().planner.stores()
-        self._bisection = Bisection(stores) if stores else None
-        return bool(stores)
+    def begin_target(self) -> Target:
+        if not (stores := self._proposals().planner.stores()):
+            return Target.NONE
+        if self._terms.contract:
+            can_say = self._terms.allow(Capability.STATED_TARGET)
+            return Target.SET_BY_TARIFF if can_say else Target.NONE
+        self._bisection = Bisection(stores)
+        return Target.TO_CHOOSE
 
     @answers(Water.revise_target)
     def revise_target(self, price: Vector) -> bool:

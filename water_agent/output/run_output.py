@@ -1,5 +1,6 @@
 """What the water agent writes about a run."""
 
+import logging
 from functools import partial
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from mwen_common.settlement.bill import Prices
 from mwen_common.vectors import as_power
 from water_agent.model.site import Waterworks
 from water_agent.output.results import WaterDay, WaterResult
+
+log = logging.getLogger(__name__)
 
 
 def views_in(folder: Path) -> Views[WaterResult]:
@@ -30,12 +33,12 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
     ) -> None:
         read_sites = partial(Waterworks.read_both, by_name=bool(terms.contract))
         super().__init__(record, read_sites, case_file, run_id, terms)
+        self._overcharge: tuple[str, ...] = ()
 
     def propose(
         self, agreed: Schedule, prices: Prices, alone: Schedule | None, site: Waterworks
     ) -> bool:
         """Says whether the operator approves. `alone` is the baseline of `site`, if that counts."""
-        self._check(prices, is_dropped=alone is None)
         powers = (as_power(schedule["p_water_kw"]) for schedule in (agreed, alone or agreed))
         statement, hours = self._statement(prices, *powers), self._horizon.step_hours
         amounts = statement.amounts | {
@@ -48,21 +51,33 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
             baseline_served=alone is not None,
             **dict(statement.bill) | sums(amounts),
         )
+        self._check(prices, day)
         tanks = self.site.case.tank
         reserves = {f"{t.name}_reserve_m3": t.reserve for t in tanks if t.reserve is not None}
         start = self._start_of(site)
         return self._propose(Proposal(agreed | reserves, statement, day, amounts, start, alone))
 
-    def _check(self, prices: Prices, is_dropped: bool) -> None:
+    def _check(self, prices: Prices, day: WaterDay) -> None:
         """Checks as much of the prices as water can, since the saving is energy's word."""
         if not self.terms.contract:
             return
         is_tariff = [tuple(vector) == self.terms.contract.tariff for vector in prices.vectors]
-        if is_tariff[1:2] != [True] or (is_dropped and is_tariff != [True, True]):
+        is_lowered = self.terms.allow(Capability.BILL_CEILING) and (day.gain or 0.0) > 0
+        if is_tariff[1:2] != [True] or not (
+            day.baseline_served or is_lowered or is_tariff == [True, True]
+        ):
             raise BadRequest("the settlement prices depart from the contract's tariff")
+        bill, self._overcharge = self._days_bill(day), ()
+        if (bill.discount or 0.0) < 0:
+            self._overcharge = (
+                f"energy asks {bill.bill:,.2f} for {day.start}, which is more than the "
+                f"{bill.stand_alone_bill:,.2f} that water would pay without mwen. An energy agent "
+                "of an earlier release shares its losses, so ask its operator to upgrade",
+            )
+            log.warning("%s", *self._overcharge)
 
     def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> WaterResult:
-        site, warnings = self.site, self.site.warnings(self.shortfall)
+        site, warnings = self.site, self.site.warnings(self.shortfall) + self._overcharge
         if site.values_stores and not self.terms.allow(Capability.TERMINAL_CONDITIONS):
             why = "another party is of a release that does not know it"
             warnings += (f"{site.path.name}: final_value is not taken into account, as {why}",)

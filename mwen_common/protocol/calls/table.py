@@ -39,6 +39,7 @@ from mwen_common.protocol.calls.values import (
     Rho,
     Settlement,
     SettlementPrices,
+    Target,
     Withheld,
 )
 from mwen_common.protocol.terms import Capability
@@ -201,8 +202,8 @@ class Water(Agent):
         """Waits for the master's plans."""
 
     @call("AIM", VALUE, needs=TERMINAL_CONDITIONS)
-    def begin_target(self) -> Changed:
-        """Says whether it has a terminal target to choose, for which it needs a price."""
+    def begin_target(self) -> Target:
+        """Says whether it has a terminal target. To choose one, it needs a price."""
 
     @call("AIM", VALUE, needs=TERMINAL_CONDITIONS)
     def revise_target(self, price: Price) -> Changed:
@@ -339,6 +340,14 @@ class Energy(Agent):
     @call("COMPARE", DIFFERENCE_OF_COST, needs=TERMINAL_CONDITIONS, at_prices="declined")
     def price_difference(self) -> Price:
         """Gives a price at which the last two attempts' incumbents differ as their costs do."""
+
+    @call(
+        "WITHHOLD_BOUND",
+        "That water values what it leaves in store",
+        needs=Capability.STATED_TARGET,
+    )
+    def withhold_bound(self) -> None:
+        """Learns that water's plans have met a target, so that its bound holds for no others."""
 
     @call("WITHDRAW", "Which plan is the next cheapest", needs=Capability.RANKING)
     def withdraw(self, plan: Power) -> Power:

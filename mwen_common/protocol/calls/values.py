@@ -171,6 +171,14 @@ class Settlement:
     """Whether the microgrid cannot serve water's baseline, which then counts for nothing."""
 
 
+class Target(Enum):
+    """Whether water's plans must leave a value in store."""
+
+    NONE = "OK"
+    TO_CHOOSE = "SWITCHED"
+    SET_BY_TARIFF = "SETTLED"
+
+
 class Withheld(Enum):
     """Why an agent will not sign a plan."""
 
