@@ -1,13 +1,14 @@
 """What a command asks to have planned, and the horizons that this takes."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
 
 from mwen_common.clock import local, midnight, parse_when, shown
 from mwen_common.errors import InputError
-from mwen_common.horizon import Horizon, Roll
+from mwen_common.horizon import MAX_STEPS, Horizon, Roll
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,21 @@ class Period:
 
     def day_after(self, window: Horizon) -> Horizon:
         return replace(self._window(window, window.start + timedelta(1)), unasked=True)
+
+    def advice_after(self, failed: Horizon, windows: Sequence[Horizon]) -> str | None:
+        """Names the look-ahead with which the first window holds every day. Each later window then
+        has the rest of its plan to fall back on, so that one is sure to do."""
+        first, last = windows[0], windows[-1]
+        days = (last.start - first.start).days
+        if self.roll is None or self.look_ahead >= days or failed.unasked:
+            return None
+        again = " --replan" if self.from_ else ""
+        if (1 + days) * first.kept.steps > MAX_STEPS:
+            return f"a longer --look-ahead{again} may leave a plan for {failed.start}"
+        return (
+            f"if the {1 + days} days have a plan at once, --look-ahead {days}{again} finds it"
+            + ", and a shorter one may do" * (days > self.look_ahead + 1)
+        )
 
     def _rolling(self, first: Horizon) -> list[Horizon]:
         """The look-ahead ends with the last day, or with the file's if that is later."""

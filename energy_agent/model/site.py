@@ -1,6 +1,7 @@
 """The microgrid as it stands at the start of a horizon."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -143,6 +144,13 @@ class Microgrid(Site[EnergyCase]):
             return {}
         peaks = {peak.charge.name: peak.so_far + peak.rise.at(x).item() for peak in model.peaks}
         return {name: PeakShare(share, peaks.get(name, 0.0)) for name, share in shares.items()}
+
+    def _case_for(self, days: int) -> tuple[EnergyCase, Horizon] | None:
+        """Reads the case for the window and so many days after it, if the files cover them."""
+        with suppress(InputError, ValueError):
+            horizon = replace(self.horizon, days=self.horizon.days + days)
+            return load(EnergyCase, self.path, horizon).case, horizon
+        return None
 
     def _follow_with(self, next_day: NextDay, model: EnergyModel) -> None:
         """Also holds the ramps across the window's end."""

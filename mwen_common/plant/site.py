@@ -139,13 +139,6 @@ class Site(ABC, Generic[C]):
                 return site._unbound(self)
         return None
 
-    def _case_for(self, days: int) -> tuple[C, Horizon] | None:
-        """Reads the case for the window and so many days after it, if the files cover them."""
-        with suppress(InputError, ValueError):
-            horizon = replace(self.horizon, days=self.horizon.days + days)
-            return self._arranged(load(type(self.case), self.path, horizon).case), horizon
-        return None
-
     def _arranged(self, case: C) -> C:
         """Puts a case's units in the order of this one's."""
         return case

@@ -1,17 +1,19 @@
 """A rolling run keeps every limit that the same days can keep when they are planned at once."""
 
+import re
 from dataclasses import replace
-from itertools import takewhile
+from datetime import date
 
 import numpy as np
 import pytest
 
 import mwen
-from benchmarks.direct import agree, open_agents
 from coordinator.job.period import Period
 from energy_agent.model.check import broken_limits as check_energy
 from mwen.one_owner import Nexus
-from tests.models.support import case_at, columns
+from mwen.results import RunResult
+from tests.in_process import command
+from tests.models.support import case_at, columns, negotiated, tariff
 from tests.network.parties import slow
 from water_agent.model.check import broken_limits as check_water
 
@@ -54,19 +56,30 @@ def draw(rng):
     return energy, {"demand": rng.uniform(5, 13, STEPS), "treatment": [well, sea], "tank": [tank]}
 
 
-def days_agreed(folder, seed):
-    """After checking them as one schedule, against the files and with nothing carried."""
+def roll(case, out, look_ahead):
+    """Returns the days agreed and what was printed, after checking those days as one schedule,
+    against the files and with nothing carried."""
+    done = command(
+        "run", case, "--out", out, "--roll", DAYS, "--look-ahead", look_ahead, exits=None
+    )
+    first, *_ = Period(roll=DAYS).horizons(case / "coordinator" / "coordinator.toml")
+    if days := RunResult.read(out).coordinator.day_count:
+        whole = Nexus(case, replace(first, days=days))
+        energy, water = (columns(out / party / "schedule.csv") for party in ("energy", "water"))
+        assert check_energy(whole.microgrid, energy) == []
+        assert check_water(whole.waterworks, water) == []
+    return days, done.stderr
+
+
+def assert_rolls_or_names_a_look_ahead(folder, seed):
+    """Returns the days that were agreed at the first try."""
     rng = np.random.default_rng(seed)
     cases = (case_at(folder, *draw(rng), step_minutes=240, days=DAYS) for _ in range(20))
     case = next(case for case in cases if mwen.central(case).status == "agreed")
-    out, period = folder / "out", Period(roll=DAYS, look_ahead=seed % 2)
-    windows = period.horizons(case / "coordinator" / "coordinator.toml")
-    outcomes = (agree(case, out, open_agents(case, out, window))[0] for window in windows)
-    days = len([*takewhile(lambda outcome: outcome.status == "agreed", outcomes)])
-    whole = Nexus(case, replace(windows[0], days=days))
-    energy, water = (columns(out / party / "schedule.csv") for party in ("energy", "water"))
-    assert check_energy(whole.microgrid, energy) == [], seed
-    assert check_water(whole.waterworks, water) == [], seed
+    days, printed = roll(case, folder / "out", seed % 2)
+    if days < DAYS:
+        named = re.search(r"--look-ahead (\d+) finds it", printed)[1]
+        assert roll(case, folder / "out", named)[0] == DAYS
     return days
 
 
@@ -77,4 +90,43 @@ need, or see further, so it may leave a later day without a plan."""
 
 @pytest.mark.parametrize("seed", [0, *map(slow, range(1, 24))])
 def test_a_rolling_run_breaks_no_limit_of_the_whole(tmp_path, seed):
-    assert days_agreed(tmp_path, seed) >= STOPS.get(seed, DAYS)
+    assert assert_rolls_or_names_a_look_ahead(tmp_path, seed) >= STOPS.get(seed, DAYS)
+
+
+def test_a_roll_that_meets_an_outage_names_the_look_ahead_that_bridges_it(tmp_path):
+    energy = tariff(0.2)
+    energy["grid"]["import_limit"] = [50] * 12 + [0] * 6
+    tank = {"name": "tank", "max_flow": 30, "capacity": 200, "initial_level": 30}
+    water = {"demand": 5, "treatment": [{"max_flow": 9, "energy_intensity": 1}], "tank": [tank]}
+    case = case_at(tmp_path, energy, water, step_minutes=240, days=DAYS)
+    days, printed = roll(case, tmp_path / "out", 0)
+    assert days == 2 and "--look-ahead 2 finds it" in printed
+    assert roll(case, tmp_path / "out", 2)[0] == DAYS
+
+
+def only_on(*days, value):
+    return {
+        "value": 1 - value,
+        "rules": [{"dates": [date(2025, 6, d) for d in days], "value": value}],
+    }
+
+
+LICENSED = {"name": "bore", "max_flow": 8, "energy_intensity": 0.5, "licence_period": "month"}
+SEA = {"name": "sea", "max_flow": 8, "energy_intensity": 3}
+
+
+def test_a_licence_is_not_kept_for_days_on_which_its_unit_cannot_run(tmp_path):
+    """The demand's forecast ends long before the licence's period does."""
+    bore = LICENSED | {"licence": 300, "availability": only_on(2, 3, 4, value=1)}
+    case = case_at(tmp_path, tariff(1), {"demand": [5] * 4, "treatment": [bore, SEA]})
+    assert 6 * negotiated(case, from_="2025-06-02").water["bore_flow_m3h"].sum() == pytest.approx(
+        100
+    )
+
+
+@pytest.mark.parametrize("licences", [[120], [90, 30], [60, 30, 30]])
+def test_licences_are_kept_for_a_day_that_cannot_do_without_them(tmp_path, licences):
+    bores = [LICENSED | {"name": f"bore{n}", "licence": most} for n, most in enumerate(licences)]
+    plants = [*bores, SEA | {"availability": only_on(6, value=0)}]
+    case = case_at(tmp_path, tariff(1), {"demand": 5, "treatment": plants}, days=5)
+    assert negotiated(case, roll=5).cost == pytest.approx(4 * 120 * 3 + 120 * 0.5)

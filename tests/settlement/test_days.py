@@ -144,3 +144,16 @@ def test_a_peak_that_a_battery_flattens_is_paid_for_once_and_a_replan_keeps_it_s
     assert in_process.run(
         case, out, from_="2025-06-02T12:00", replan=True
     ).water.bill == pytest.approx(once)
+
+
+def test_a_replan_keeps_the_look_ahead_unless_that_leaves_no_plan(tmp_path):
+    case, out = small_case(tmp_path, CHEAP_THEN_DEAR, TWO_DAYS_ROOM, FLAT, days=2), tmp_path / "out"
+    in_process.run(case, out, from_="2025-06-02", look_ahead=1)
+    for hour in "04", "08":
+        again = in_process.run(case, out, from_=f"2025-06-02T{hour}:00", replan=True)
+        assert again.water.energy_kwh == 480
+
+    blackout = {"load": 5, "grid": {"import_price": 0.1, "limit": [99] * 6 + [0] * 6}}
+    small_case(tmp_path, blackout, TWO_DAYS_ROOM, FLAT, days=2)
+    done = command("run", case, "--out", out, "--from", "2025-06-02T12:00", "--replan")
+    assert "look-ahead now leaves no plan" in done.stderr

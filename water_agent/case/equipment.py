@@ -127,6 +127,9 @@ class Metered(Pumped):
             for end, steps in horizon.steps_by(self.licence_end).items()
         }
 
+    def last_licence_period(self, horizon: Horizon) -> tuple[slice, float]:
+        return [*self.licence_periods(horizon).values()][-1]
+
     def renewed(self, state: UnitState, then: date, today: date) -> UnitState:
         is_new = self.licence is not None and self.licence_end(then) <= today
         return state.model_copy(update={"licence_so_far": 0.0}) if is_new else state

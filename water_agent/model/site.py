@@ -3,10 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from datetime import date
 from pathlib import Path
-
-import numpy as np
 
 from mwen_common.casefile.schema import load
 from mwen_common.errors import InputError
@@ -25,6 +22,7 @@ from water_agent.case.equipment import MAIN, Metered
 from water_agent.case.flow_limits import FlowLimits
 from water_agent.case.schema import WaterCase
 from water_agent.model.formulation import WaterModel
+from water_agent.model.licences import Outlook
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,41 +75,25 @@ class Waterworks(Site[WaterCase]):
 
     def guards(self) -> Callable[["Waterworks"], "Waterworks"]:
         """Returns what adds the guards for later days to a window, in this state or another."""
-        shares = {
-            unit.name: self._share_of_demand(unit)
-            for unit in self.case.metered
-            if unit.licence is not None and self.horizon.days_until(self._last_period(unit)[0])
-        }
-        then, memory = self._day_after(), math.inf if shares else self._memory
+        outlook = Outlook.read(self.path, self.case, self.horizon)
+        then, memory = self._day_after(), math.inf if outlook.days else self._memory
         next_day = NextDay.of([then.model], memory) if then else None
-        return lambda site: site.with_terminal(licence_shares=shares)._guarded(next_day)
+
+        def guarded(site: Waterworks) -> Waterworks:
+            return site.with_terminal(licence_shares=outlook.shares(site.case))._guarded(next_day)
+
+        return guarded
 
     def _follow_with(self, next_day: NextDay, model: WaterModel) -> None:
         """Lets the next day draw on what the window leaves of each licence."""
         next_day.follow(model)
         for unit in self.case.metered:
             if unit.name in self.terminal.licence_shares:
-                end, steps, used = self._last_period(unit)
-                name = f"{PREFIX}{unit.name}.licence.{end}"
+                steps, used = unit.last_licence_period(self.horizon)
+                name = f"{PREFIX}{unit.name}.licence.{unit.licence_end(self.horizon.end_day)}"
                 model.problem.amend(
                     name, min(used, unit.licence or 0) + _volume(model, unit, steps)
                 )
-
-    def _last_period(self, unit: Metered) -> tuple[date, slice, float]:
-        """Returns the day after a licence's last period, its steps, and what was used before."""
-        *_, (end, (steps, used)) = unit.licence_periods(self.horizon).items()
-        return end, steps, used
-
-    def _share_of_demand(self, unit: Metered) -> float:
-        """Returns the window's share in the rest of a licence's period, or else of its hours."""
-        end, steps, _ = self._last_period(unit)
-        later_days = self.horizon.days_until(end)
-        if longer := self._case_for(later_days):
-            demand = np.sum([*longer[0].demands.values()], axis=0)[steps.start :]
-            if demand.any():
-                return float(demand[: steps.stop - steps.start].sum() / demand.sum())
-        hours = self.horizon.step_hours * float(steps.stop - steps.start)
-        return hours / (hours + 24 * later_days)
 
     def _resumed(self, state: State) -> "Waterworks":
         site = self.with_units([resumed(unit, state) for unit in self.case.units])
@@ -126,7 +108,7 @@ class Waterworks(Site[WaterCase]):
         overdrafts = super()._overdrafts(model)
         for unit in self.case.metered:
             if unit.name in self.terminal.licence_shares:
-                _, steps, used = self._last_period(unit)
+                steps, used = unit.last_licence_period(self.horizon)
                 share = self.terminal.licence_shares[unit.name] * max((unit.licence or 0) - used, 0)
                 overdrafts[f"{unit.name}.allowance"] = _volume(model, unit, steps) - share
         return overdrafts

@@ -1,0 +1,106 @@
+"""Daily operation: what a command with `--from` leaves as it is, and what it plans."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from coordinator import compat
+from coordinator.job.confirmation import NotConfirmed
+from coordinator.job.negotiator import Negotiator, NoPlan
+from coordinator.job.period import Period
+from coordinator.negotiation import Progress
+from coordinator.output.record import CoordinatorRecord
+from mwen_common.clock import local, shown
+from mwen_common.errors import InputError, LookAheadMissing
+from mwen_common.horizon import Horizon
+from mwen_common.record.in_force import Part, is_outdated, overlapping
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Daily:
+    negotiator: Negotiator
+    period: Period
+
+    def agree(self, windows: Sequence[Horizon]) -> None:
+        """Raises NoPlan."""
+        compat.require_records(self.negotiator.confirmer.capabilities)
+        for window in windows:
+            if not self._stands(window):
+                self._agree_day(window)
+        last = self._follow_on(windows[-1]) if self.period.replan else windows[-1]
+        for start in windows[0].first_instant, windows[-1].kept.end_instant, last.first_instant:
+            if self._is_outdated(start):
+                log.warning(
+                    "the plan in force starts from levels that may no longer hold: "
+                    "use --from %s --replan",
+                    local(start, last.zone).date(),
+                )
+                break
+
+    @property
+    def _record(self) -> CoordinatorRecord:
+        return self.negotiator.confirmer.record
+
+    def _in_force(self, window: Horizon) -> list[Part]:
+        return overlapping(self._record.in_force(), window.first_instant, window.kept.end_instant)
+
+    def _stands(self, window: Horizon) -> bool:
+        """Says whether it is agreed already, and is to stay so."""
+        start, end, zone = window.first_instant, window.kept.end_instant, window.zone
+        if self.period.replan or not (parts := self._in_force(window)):
+            return False
+        if sum(min(part.end, end) - max(part.start, start) for part in parts) < end - start:
+            raise InputError(
+                f"only a part of the period is agreed, from {shown(parts[0].start, zone)} to "
+                f"{shown(parts[-1].end, zone)}; pass --replan to supersede that"
+            )
+        try:
+            for part in parts:
+                self.negotiator.confirmer.confirm(part.entry)
+        except NotConfirmed as error:
+            log.warning("%s, so %s is planned again", error, window.start)
+            return False
+        phase = f"{window.start}: already agreed; --replan would supersede it"
+        self.negotiator.report(Progress(phase, 0))
+        return True
+
+    def _follow_on(self, window: Horizon) -> Horizon:
+        """Plans the agreed days after a replan again, and returns the last that it has tried."""
+        while self._is_outdated(window.kept.end_instant):
+            window = self.period.day_after(window)
+            try:
+                self._agree_day(window)
+            except NoPlan:
+                log.warning("the days before %s are planned again, and in force", window.start)
+                raise
+            except InputError as error:
+                log.warning("%s", error)
+                break
+        return window
+
+    def _is_outdated(self, start: int) -> bool:
+        parts = self._record.in_force()
+        return any(is_outdated(parts, part) for part in parts if part.start == start)
+
+    def _agree_day(self, window: Horizon) -> None:
+        """Without `--look-ahead`, it keeps that of the plan that it replaces, or else the stores
+        would give up what that had put by for the later days."""
+        replaced = (self._record.result_of(part.entry) for part in self._in_force(window)[-1:])
+        if window.days == 1 and (kept := next((each.look_ahead for each in replaced), 0)):
+            try:
+                return self._agree_with(window, kept)
+            except NoPlan as failure:
+                if failure.is_refused or failure.horizon.days == 1:
+                    raise
+                log.warning("the earlier plan's look-ahead now leaves no plan, so it is left out")
+        return self._agree_with(window, self.period.look_ahead)
+
+    def _agree_with(self, window: Horizon, look_ahead: int) -> None:
+        for days in range(look_ahead, 0, -1):
+            try:
+                return self.negotiator.agree(replace(window, days=1 + days), look_ahead)
+            except LookAheadMissing as error:
+                log.warning("%s, which is shortened to %d day(s)", error, days - 1)
+        return self.negotiator.agree(window.kept, look_ahead)
