@@ -6,10 +6,13 @@ host_user=$(stat -c %u /setup.sh) host_group=$(stat -c %g /setup.sh)
 
 for party in energy water coordinator; do
     certs=/certs/$party
-    if [ -z "$(find "$certs" -name "$party.crt" -mtime -365)" ]; then
+    if [ ! -e "$certs/$party.crt" ] || [ ! -e "$certs/$party.key" ]; then
         rm -f "$certs/$party.key"
         mwen certs new "$party" --certs "$certs"
+    elif [ -z "$(find "$certs" -name "$party.crt" -mtime -365)" ]; then
+        mwen certs renew "$party" --certs "$certs"
     fi
+    [ ! -e "$certs/$party.next.key" ] || mv "$certs/$party.next.key" "$certs/$party.key"
     chown -R "$party_user" "$certs"
 
     # The party owns its results, and the checkout's owner shares them through the group.

@@ -67,15 +67,14 @@ def _verify(subject: str, signed: SignedAgreement, trusted: Path | None) -> Verd
         if signer := signed_by(candidates, role, signed.terms.id, data):
             verdict.signers[role] = signer
         elif candidates:
-            verdict.faults.append(
-                f"{role}'s signature is not on these terms, or is by an earlier key"
-            )
+            lacking = f", or is by a key that {trusted / role}.crt lacks" if trusted else ""
+            verdict.faults.append(f"{role}'s signature is not on these terms{lacking}")
     return verdict
 
 
 def _certificates(role: Role, signature: Signature, trusted: Path | None) -> list[x509.Certificate]:
     if trusted:
-        return certs.read(trusted / f"{role}.crt")
+        return certs.without_issuers(certs.read(trusted / f"{role}.crt"))
     enclosed = signature.certificate
     return x509.load_pem_x509_certificates(enclosed.encode()) if enclosed else []
 

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from enum import StrEnum, auto
 from pathlib import Path
@@ -23,28 +24,44 @@ class PartyName(StrEnum):
     coordinator = auto()
 
 
+Party = Annotated[PartyName, typer.Argument(help="The party on whose host this runs.")]
+Folder = Annotated[Path, typer.Option("--certs", metavar="DIR", help="Where the two files go.")]
+Days = Annotated[int, typer.Option(min=1, max=3660, help="How long it is valid.")]
+
+
 @certs.command()
-def new(
-    party: Annotated[PartyName, typer.Argument(help="The party on whose host this runs.")],
-    folder: Annotated[
-        Path, typer.Option("--certs", metavar="DIR", help="Where the two files go.")
-    ] = Path("certs"),
-    days: Annotated[int, typer.Option(min=1, max=3660, help="How long it is valid.")] = 730,
-) -> None:
+def new(party: Party, folder: Folder = Path("certs"), days: Days = 730) -> None:
     """Make this party's key, which stays here, and the certificate that it hands over."""
-    from mwen_common.wire.certs import describe, make
+    from mwen_common.wire.certs import make
+
+    _write(make, folder, party, days)
+    typer.echo(f"Hand {party}.crt to the other two parties. Keep {party}.key on this host.")
+
+
+@certs.command()
+def renew(party: Party, folder: Folder = Path("certs"), days: Days = 730) -> None:
+    """Make this party's next key and certificate. The present ones go on working."""
+    from mwen_common.wire.certs import next_key, renew
+
+    _write(renew, folder, party, days)
+    typer.echo(
+        f"Hand {party}.crt to the other two parties. Once they have it and have restarted their "
+        f"agents, rename {next_key(folder, party)} to {party}.key, and restart any agent here."
+    )
+
+
+def _write(write: Callable[[Path, str, int], Path], folder: Path, party: str, days: int) -> None:
+    from mwen_common.wire.certs import describe
 
     try:
-        certificate = make(folder, party.value, days)
+        typer.echo(describe(write(folder, party, days)))
     except OSError as error:
-        raise InputError(f"{error.filename}: {error.strerror}") from None
-    typer.echo(describe(certificate))
-    typer.echo(f"Hand {certificate.name} to the other two parties. Keep {party}.key on this host.")
+        raise InputError(f"{error.filename or folder}: {error.strerror}") from None
 
 
 @certs.command()
 def show(file: Annotated[Path, typer.Argument(help="A certificate.")]) -> None:
-    """Print a certificate's name, expiry and fingerprint, to compare with its owner's."""
+    """Print each certificate's name, expiry and fingerprint, to compare with its owner's."""
     from mwen_common.wire.certs import describe
 
     typer.echo(describe(file))

@@ -4,7 +4,7 @@ import logging
 from base64 import b64decode
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from pathlib import Path
 from typing import Generic, Protocol, TypeVar
 
@@ -38,6 +38,8 @@ class Signer(Protocol):
 
     def check(self, agreement: str, signature: bytes) -> str | None:
         """Returns the other operator's certificate, if this is its signature."""
+
+    def is_outdated(self, agreement: str, signature: bytes, made: datetime) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -117,6 +119,7 @@ class AgentRecord(Generic[R]):
             entry = next((entry for entry in record.entries() if entry.id == agreement), None)
             if entry is None:
                 raise NotFound
+            self._require_a_current_signature(record, entry, signature)
             if not entry.is_confirmed and not (entry := self._confirmed(record, entry, signature)):
                 raise Declined
             try:
@@ -124,6 +127,21 @@ class AgentRecord(Generic[R]):
             finally:
                 self._load(record, entry)
             return self._assent(record, entry)
+
+    def _require_a_current_signature(
+        self, record: AgreementRecord, entry: Entry, signature: bytes
+    ) -> None:
+        if entry.is_confirmed or not (signer := self._operator.signer):
+            return
+        made = datetime.fromisoformat(record.events(entry)["assented"])
+        if signer.is_outdated(entry.id, signature, made):
+            log.error(
+                "agreement %s stays unconfirmed: it is signed by a certificate in %s that had "
+                "expired before it was made",
+                entry.id[:12],
+                signer.peer_file,
+            )
+            raise Declined
 
     def _confirmed(self, record: AgreementRecord, entry: Entry, signature: bytes) -> Entry | None:
         signer, certificate = self._operator.signer, None

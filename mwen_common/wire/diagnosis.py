@@ -1,5 +1,6 @@
 """Why a connection fails. gRPC reports a refused certificate just as it does a dead host."""
 
+import os
 import socket
 import ssl
 
@@ -35,7 +36,7 @@ def _probe_without(raw: socket.socket) -> str:
 def _probe_with(raw: socket.socket, tls: Tls) -> str | None:
     context = _context()
     context.load_verify_locations(tls.trusted)
-    context.load_cert_chain(tls.certificate, tls.key)
+    _load_own_chain(context, tls)
     try:
         secured = context.wrap_socket(raw, server_hostname=tls.peer_name)
     except ssl.SSLCertVerificationError as error:
@@ -59,6 +60,18 @@ def _probe_with(raw: socket.socket, tls: Tls) -> str | None:
         f"does not trust our certificate, or finds it expired; "
         f"hand {tls.certificate} to its operator, who then restarts the agent"
     )
+
+
+def _load_own_chain(context: ssl.SSLContext, tls: Tls) -> None:
+    """Passes it through a pipe, since `ssl` reads only files and a container can write none."""
+    from mwen_common.wire import certs
+
+    chain = certs.pem(*certs.chain_of(tls.key, tls.certificate))
+    reading, writing = os.pipe()
+    with os.fdopen(reading):
+        with os.fdopen(writing, "w") as pipe:
+            pipe.write(chain)
+        context.load_cert_chain(f"/dev/fd/{reading}", tls.key)
 
 
 def _context() -> ssl.SSLContext:

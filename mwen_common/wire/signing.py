@@ -1,15 +1,19 @@
 """Signing an agreement's id with an operator's TLS key, and checking such a signature."""
 
 from collections.abc import Iterable
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from cryptography import x509
 from cryptography.exceptions import InvalidSignature
-from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, padding, rsa
 
 from mwen_common.wire import certs
 from mwen_common.wire.endpoint import Role, other
+
+GRACE = timedelta(days=1)
+"""A connection outlives its certificate, so a run that has begun may be signed after the expiry."""
 
 
 class KeySigner:
@@ -17,10 +21,12 @@ class KeySigner:
     certificate is there: an authority's would also vouch for the coordinator."""
 
     def __init__(self, folder: Path, role: Role) -> None:
-        self._role, self._key = role, certs.private_key(folder / f"{role}.key")
-        self.certificate = _pem(certs.read(folder / f"{role}.crt")[0])
+        key = folder / f"{role}.key"
+        self._role, self._key = role, certs.private_key(key)
+        self.certificate = certs.pem(certs.chain_of(key, folder / f"{role}.crt")[0])
         self.peer_file = folder / f"{other(role)}.crt"
         self._peer = certs.of_peer(self.peer_file, other(role)) if self.peer_file.exists() else []
+        self._peer.sort(key=lambda each: each.not_valid_after_utc, reverse=True)
         self.knows_peer = bool(self._peer)
 
     def sign(self, agreement: str) -> bytes:
@@ -32,8 +38,15 @@ class KeySigner:
         return self._key.sign(message, ec.ECDSA(hashes.SHA256(), deterministic_signing=True))
 
     def check(self, agreement: str, signature: bytes) -> str | None:
+        """Returns the peer's certificate that made this signature, whether expired or not."""
         signer = signed_by(self._peer, other(self._role), agreement, signature)
-        return _pem(signer) if signer else None
+        return certs.pem(signer) if signer else None
+
+    def is_outdated(self, agreement: str, signature: bytes, made: datetime) -> bool:
+        """Says whether the signature is by a certificate that expired before the agreement was
+        made. A retired key that has gone astray must put no new plan in force."""
+        signer = signed_by(self._peer, other(self._role), agreement, signature)
+        return signer is not None and signer.not_valid_after_utc + GRACE < made
 
 
 def signed_by(
@@ -57,7 +70,3 @@ def signed_by(
 
 def _message(role: Role, agreement: str) -> bytes:
     return f"mwen: {role} assents to agreement {agreement}".encode()
-
-
-def _pem(certificate: x509.Certificate) -> str:
-    return certificate.public_bytes(serialization.Encoding.PEM).decode()

@@ -10,7 +10,7 @@ from grpc_health.v1 import health, health_pb2, health_pb2_grpc
 
 from mwen_common.errors import InputError
 from mwen_common.wire.codec import Rpc
-from mwen_common.wire.endpoint import Address, Endpoint, Role
+from mwen_common.wire.endpoint import Address, Endpoint, Role, Tls
 
 MAX_MESSAGE_BYTES = 10 * 2**20
 """Just enough for a message with the most vectors allowed, each of the longest horizon."""
@@ -64,9 +64,7 @@ def connect(endpoint: Endpoint) -> grpc.Channel:
     target = str(address) if address.socket else f"dns:///{address}"
     if tls is None:
         return grpc.insecure_channel(target, _CHANNEL_OPTIONS)
-    credentials = grpc.ssl_channel_credentials(
-        tls.trusted.read_bytes(), tls.key.read_bytes(), tls.certificate.read_bytes()
-    )
+    credentials = grpc.ssl_channel_credentials(tls.trusted.read_bytes(), *_key_and_chain(tls))
     # The certificate must name the party, whatever the address at which it is reached.
     name = ("grpc.ssl_target_name_override", tls.peer_name)
     return grpc.secure_channel(target, credentials, [*_CHANNEL_OPTIONS, name])
@@ -120,13 +118,20 @@ def _service(role: Role) -> str:
     return f"mwen.{role.title()}"
 
 
+def _key_and_chain(tls: Tls) -> tuple[bytes, bytes]:
+    from mwen_common.wire import certs  # here, as a local run has no need of cryptography
+
+    chain = certs.chain_of(tls.key, tls.certificate)
+    return tls.key.read_bytes(), certs.pem(*chain).encode()
+
+
 def _bind(server: grpc.Server, endpoint: Endpoint) -> int:
     address, tls = str(endpoint.address), endpoint.tls
     try:
         if tls is None:
             return server.add_insecure_port(address)
         credentials = grpc.ssl_server_credentials(
-            [(tls.key.read_bytes(), tls.certificate.read_bytes())],
+            [_key_and_chain(tls)],
             root_certificates=tls.trusted.read_bytes(),
             require_client_auth=True,
         )

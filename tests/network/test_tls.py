@@ -21,7 +21,7 @@ from tests.network.fakes import ANY_PORT, HORIZON, PATIENCE, RUN, TERMS
 PARTIES = ("energy", "water", "coordinator")
 
 
-def issue(folder, stem, name, authority=None, days=(-1, 90), key=None):
+def issue(folder, stem, name, authority=None, days=(-1, 90), key=None, is_authority=False):
     """As an existing PKI would. Without an authority it makes one."""
     key, now = key or ec.generate_private_key(ec.SECP256R1()), datetime.now(UTC)
     subject = x509.Name.from_rfc4514_string(f"CN={name}")
@@ -31,7 +31,7 @@ def issue(folder, stem, name, authority=None, days=(-1, 90), key=None):
         .not_valid_before(now + timedelta(days[0]))
         .not_valid_after(now + timedelta(days[1]))
         .add_extension(x509.SubjectAlternativeName([x509.DNSName(name)]), critical=False)
-        .add_extension(x509.BasicConstraints(authority is None, None), critical=True)
+        .add_extension(x509.BasicConstraints(is_authority or not authority, None), critical=True)
         .sign(signer, hashes.SHA256())
     )
     pem, plain = serialization.Encoding.PEM, serialization.NoEncryption()
