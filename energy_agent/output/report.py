@@ -62,10 +62,7 @@ def _body(folder: Path, result: EnergyResult) -> Iterator[Content]:
     yield figures(*cost_figures(result), _distance(result), bill), scope(result)
     yield advice(result), _curtailment(result), warnings
     yield section("Dispatch", dispatch_chart(plan), _units(plan))
-    if levels := plan.schedule.units("_level_kwh"):
-        charts = (
-            plan.level_chart(n, "kWh", v, result.level_limits.get(n)) for n, v in levels.items()
-        )
+    if charts := plan.level_charts(folder, result, "kWh"):
         yield section("Storage", charts)
     yield section("Prices and water's power", _price_chart(result, plan), plan.power_chart())
     yield section("Cost", _costs(result))

@@ -28,6 +28,8 @@ class Series:
     values: Vector
     colour: str = INK
     shape: Shape = "steps"
+    start: float | None = None
+    """A line's value at the first slot's start."""
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,8 @@ def chart(title: str, across: Axis, up: Axis | str, series: Sequence[Series], he
     """`up` is an axis, or the label for one that fits the values."""
     spans = list(_stack(series))
     if isinstance(up, str):
-        values = np.concatenate([edge for span in spans for edge in span])
+        starts = [one.start or 0.0 for one in series]
+        values = np.concatenate([starts, *(edge for span in spans for edge in span)])
         up = linear_axis(up, float(values.min()), float(values.max()), 9 if height == TALL else 5)
     frame = Frame(across, up, height)
     bars = [one for one in series if one.shape == "bars"]
@@ -107,7 +110,8 @@ def _path(frame: Frame, series: Series, base: Vector, top: Vector, bars: list[Se
         case "steps" | "dashes":
             return _polyline(_stairs(frame, values))
         case "line":
-            return _polyline([(frame.x(n + 1), frame.y(v)) for n, v in enumerate(values)])
+            points = enumerate([series.start, *values])
+            return _polyline([(frame.x(n), frame.y(v)) for n, v in points if v is not None])
         case "bars":
             left, right = 0.15 + 0.7 * (bars.index(series) + np.arange(2)) / len(bars)
             return "".join(_box(frame, n + left, n + right, 0, v) for n, v in enumerate(values))

@@ -1,6 +1,6 @@
 """The part of a report that says what is in force, and what to do if no plan follows it."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from datetime import datetime
 from pathlib import Path
 
@@ -33,7 +33,7 @@ def in_force(folder: Path, result: PartyResult) -> Html | None:
     )
 
 
-def look_ahead(folder: Path, result: PartyResult) -> Html | None:
+def look_ahead(folder: Path, result: PartyResult, unswitched: Container[str] = ()) -> Html | None:
     path, until = folder / LOOK_AHEAD_FILE, result.in_force_until
     if not (until and result.days and path.exists()):
         return None
@@ -42,10 +42,10 @@ def look_ahead(folder: Path, result: PartyResult) -> Html | None:
     start = int(until.timestamp())
     step = 60 * (result.days[-1].step_minutes or result.horizon.step_minutes)
     timeline = Timeline.between(start, start + steps * step, step, result.horizon.zone)
-    return section("If no plan follows", _advice(timeline, Columns(path, steps)))
+    return section("If no plan follows", _advice(timeline, Columns(path, steps), unswitched))
 
 
-def _advice(timeline: Timeline, columns: Columns) -> Iterator[Content]:
+def _advice(timeline: Timeline, columns: Columns, unswitched: Container[str]) -> Iterator[Content]:
     yield remark(f"This is neither agreed nor billed. {LOOK_AHEAD_FILE} has every step.")
     power = Series("Look-ahead", columns["p_water_kw"], PALE_BLUE, "area")
     yield timeline.chart("The water system's power in the look-ahead", "kW", [power], SHORT)
@@ -53,6 +53,7 @@ def _advice(timeline: Timeline, columns: Columns) -> Iterator[Content]:
         [short_date(day), name, ", ".join(map(timeline.period, spells(on, steps))) or "stays off"]
         for day, steps in timeline.days.items()
         for name, on in columns.units("_on").items()
+        if name not in unswitched
     ]
     if rows:
         yield table(["Day", "Unit", "On"], rows, text_columns=3)

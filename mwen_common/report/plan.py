@@ -9,10 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from mwen_common.errors import InputError
-from mwen_common.files import SCHEDULE_FILE, STATEMENT_FILE
-from mwen_common.record.results import PartyResult
-from mwen_common.record.state import reserves_of
-from mwen_common.record.tables import plain
+from mwen_common.files import RECORD_FILE, SCHEDULE_FILE, STATEMENT_FILE
+from mwen_common.record.agreement_record import open_record
+from mwen_common.record.in_force import overlapping
+from mwen_common.record.results import AgentResult, PartyResult
+from mwen_common.record.state import Carried, levels_of, reserves_of
+from mwen_common.record.tables import from_csv, plain
 from mwen_common.report.axes import day_axis
 from mwen_common.report.charts import SHORT, Series, chart
 from mwen_common.report.markup import Html
@@ -79,8 +81,22 @@ class Plan:
         title = "Prices" if others else "The agreed price"
         return self.timeline.chart(title, f"{currency or 'Price'} per kWh", series, SHORT)
 
-    def level_chart(
-        self, name: str, unit: str, level: Vector, limits: tuple[float, float] | None
+    def level_charts(self, folder: Path, result: AgentResult, unit: str) -> list[Html]:
+        """Draws each store's level, from the one at which the plan starts."""
+        levels = self.schedule.units("_level_kwh") | self.schedule.units("_level_m3")
+        starts = _levels_at(folder, self.timeline.edges[0].timestamp()) if levels else {}
+        return [
+            self._level_chart(name, unit, starts.get(name), level, result.level_limits.get(name))
+            for name, level in levels.items()
+        ]
+
+    def _level_chart(
+        self,
+        name: str,
+        unit: str,
+        start: float | None,
+        level: Vector,
+        limits: tuple[float, float] | None,
     ) -> Html:
         """There are no limits for a store that has left a rolling run."""
         timeline, bounds = self.timeline, []
@@ -92,11 +108,27 @@ class Plan:
         if timeline.is_long:
             axis = day_axis(list(timeline.days))
             bounds = [(label, timeline.by_day(v, np.minimum), c) for label, v, c in bounds]
+            ends = np.array([np.append(level[0] if start is None else start, level[:-1]), level])
             series = [
-                Series("Day's highest", timeline.by_day(level, np.maximum), TEALS[2]),
-                Series("Day's lowest", timeline.by_day(level, np.minimum), AMBERS[0]),
+                Series("Day's highest", timeline.by_day(ends.max(0), np.maximum), TEALS[2]),
+                Series("Day's lowest", timeline.by_day(ends.min(0), np.minimum), AMBERS[0]),
             ]
         else:
-            axis, series = timeline.axis, [Series("Level", level, TEALS[2], "line")]
+            axis, series = timeline.axis, [Series("Level", level, TEALS[2], "line", start)]
         dashed = [Series(*bound, "dashes") for bound in bounds]
         return chart(f"Level of {name}", axis, unit, [*dashed, *series], SHORT)
+
+
+def _levels_at(folder: Path, instant: float) -> dict[str, float | None]:
+    """Returns the levels as a step in force begins. The first release did not keep them."""
+    if not (folder / RECORD_FILE).exists():
+        return {}
+    with open_record(folder) as record:
+        for part in overlapping(record.in_force(), instant, instant + 1):
+            units = record.read(part.entry, "start", Carried).coordinated.units
+            if not (step := part.entry.step_at(instant)):
+                return {name: unit.initial_level for name, unit in units.items()}
+            schedule = from_csv(record.text(part.entry, "schedule"))
+            levels = {name: levels_of(name, schedule) for name in units}
+            return {name: v[step - 1] for name, v in levels.items() if v is not None}
+    return {}

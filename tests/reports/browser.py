@@ -43,6 +43,15 @@ AREAS = """(svg, steps) => {
     return [Object.fromEntries(areas), -perPixel];
 }"""
 
+LINE = """svg => {
+    const ticks = [...svg.querySelectorAll("text.up")].map(tick => ({
+        y: +tick.getAttribute("y"), value: +tick.textContent.replace(",", "")}));
+    const perPixel = (ticks.at(-1).value - ticks[0].value) / (ticks.at(-1).y - ticks[0].y);
+    const plot = svg.querySelector(".rules").getBBox();
+    const start = svg.querySelector(".line").getPointAtLength(0);
+    return [start.x - plot.x, ticks[0].value + (start.y - ticks[0].y) * perPixel];
+}"""
+
 
 class Report:
     def __init__(self, page, path):
@@ -61,6 +70,10 @@ class Report:
     def areas(self, title, steps):
         """Each area's bottom and top at every step, read off the axis, and a pixel's worth."""
         return self.page.get_by_role("img", name=title).evaluate(AREAS, steps)
+
+    def line_start(self, title):
+        """Where the chart's line starts: in pixels from the axis, and as a value read off that."""
+        return self.page.get_by_role("img", name=title).evaluate(LINE)
 
 
 def shows(text, value):

@@ -5,6 +5,8 @@ import re
 import numpy as np
 import pytest
 
+from tests import in_process
+from tests.daily.site import write_site
 from tests.reports import cases
 from tests.reports.browser import PAGES, result, schedule, shows
 from tests.study.support import site, table
@@ -84,6 +86,21 @@ def test_the_switching_times_are_those_of_the_schedule(run, open_report):
         hours = [range(int(a), int(b)) for a, b in re.findall(r"(\d\d):00–(\d\d):00", periods)]
         listed[f"{unit.split()[0]}_on"] = [sum(h in on for on in hours) for h in range(24)]
     assert listed == {k: on for k, on in schedule(out, "water").items() if k.endswith("_on")}
+
+
+def test_a_tank_without_a_pump_is_not_switched_and_levels_show_their_start(tmp_path, open_report):
+    case, out = write_site(tmp_path / "case", step=360), tmp_path / "out"
+    in_process.run(case, out, from_="2025-03-06", look_ahead=1)
+    for party, title, level in ("energy", "Level of battery", 20), ("water", "Level of tank", 80):
+        report = open_report(out, party)
+        assert report.line_start(title) == pytest.approx([0, level], abs=0.2)
+    for section in "What to switch on, and when", "If no plan follows":
+        assert [row[1] for row in report.rows(section)] == ["deep", "spare"]
+
+    # With another step from noon, the charts start there, and with a new reading they start at it.
+    write_site(case, step=180, tank={"measured_level": {"2025-03-06T12:00": 195}})
+    in_process.run(case, out, from_="2025-03-06T12:00", replan=True)
+    assert open_report(out, "water").line_start(title) == pytest.approx([0, 195], abs=0.2)
 
 
 def test_the_coordinator_says_why_it_stopped_and_what_it_sent(run, open_report):

@@ -1,6 +1,6 @@
 """The water operator's report, from its own folder alone."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from mwen_common.files import REPORT_FILE, RESULT_FILE
@@ -24,6 +24,7 @@ from mwen_common.report.page import (
 from mwen_common.report.plan import Plan
 from mwen_common.report.runs import runs, spells
 from mwen_common.report.words import count, money, quantity, short_date
+from mwen_common.vectors import Vector
 from water_agent.output.results import WaterFigures, WaterResult
 
 AUDIENCE = "This page holds the water utility's private data, and of the microgrid's only prices."
@@ -57,16 +58,16 @@ def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
         ("Peak power", quantity(peak, "kW"), f"against {quantity(alone, 'kW')} alone"),
     )
     yield scope(result), warnings
-    if plan.schedule.units("_on"):
-        yield section("What to switch on, and when", _switching(result, plan))
-    levels = plan.schedule.units("_level_m3").items()
-    charts = (plan.level_chart(n, "m³", v, result.level_limits.get(n)) for n, v in levels)
+    units = plan.schedule.units("_on").items()
+    if switched := {name: on for name, on in units if name not in result.tanks_without_pump}:
+        yield section("What to switch on, and when", _switching(result, plan, switched))
+    charts = plan.level_charts(folder, result, "m³")
     yield section("Flows and levels", _flow_charts(result, plan), charts)
     yield section("Power and price", plan.power_chart(), plan.price_chart(None))
     yield section("The bill", _bill(result))
     if result.is_day_by_day:
         yield _by_day(result)
-    yield look_ahead(folder, result)
+    yield look_ahead(folder, result, result.tanks_without_pump)
 
 
 def _answer(result: WaterResult) -> Html:
@@ -84,10 +85,10 @@ def _answer(result: WaterResult) -> Html:
     )
 
 
-def _switching(result: WaterResult, plan: Plan) -> Iterator[Html]:
+def _switching(result: WaterResult, plan: Plan, switched: Mapping[str, Vector]) -> Iterator[Html]:
     shown = plan.timeline.last_days(RECENT_DAYS) if result.horizon.roll else plan.timeline
     schedule, recent = plan.schedule, slice(-shown.steps, None)
-    running = {name: on[recent] for name, on in schedule.units("_on").items()}
+    running = {name: on[recent] for name, on in switched.items()}
     fills = schedule.units("_fill_m3h")
     flows = schedule.units("_flow_m3h") | fills
     if shown.steps < plan.timeline.steps:

@@ -34,6 +34,7 @@ class WaterResult(WaterFigures, AgentResult):
     days: tuple[WaterDay, ...] = ()
     transfers: tuple[str, ...] = ()
     """The units whose flow only passes from one zone to another."""
+    tanks_without_pump: tuple[str, ...] = ()
 
     def _totals(self, days: Sequence[WaterDay]) -> dict[str, Any]:
         return add_up_bills(days) | add_up(days, *FIGURES)

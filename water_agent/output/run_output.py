@@ -87,6 +87,7 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
             run_id=self._run_id,
             warnings=warnings,
             transfers=tuple(unit.name for unit in self.site.case.transfer),
+            tanks_without_pump=tuple(t.name for t in self.site.case.tank if t.pump is None),
             explanation=explanation,
             level_limits={v.name: (v.min_level, v.capacity) for v in self.site.case.vessels},
         )
