@@ -3,10 +3,12 @@
 Either way each job has a process of its own, so that not even a solver's crash affects another.
 """
 
+import asyncio
 import os
 import subprocess
 import sys
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future
 from functools import partial
 from multiprocessing.pool import ThreadPool
 from pathlib import Path
@@ -19,6 +21,7 @@ from mwen_common.errors import InputError, PeerError
 from mwen_common.record.results import read_stored
 
 CONNECT_SECONDS = 30
+TLS_SETTINGS = "Dask's settings under distributed.comm.tls"
 
 Done = Iterator[tuple[Job, Findings]]
 """In the order in which they finish."""
@@ -45,27 +48,57 @@ def on_cluster(jobs: Sequence[Job], scheduler: str, tell: Callable[[str], None])
         raise InputError(
             "--scheduler needs Dask: install mwen with its extra, mwen[dask]"
         ) from None
+    asyncio.run(_require_scheduler(scheduler))
     try:
-        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-    except ValueError as error:
-        raise InputError(f"--scheduler {scheduler}: {error}") from None
+        with Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False) as client:
+            if not client.nthreads():
+                tell(f"the scheduler at {scheduler} has no worker yet; waiting for one")
+            futures = {client.submit(_do_anywhere, job.files, pure=False): job for job in jobs}
+            for future in as_completed(futures, loop=client.loop):
+                yield futures[future], _findings(future)
+    except (OSError, CancelledError):
+        raise PeerError(
+            f"the Dask scheduler at {scheduler} has given up the study; "
+            "the same command goes on with it"
+        ) from None
+
+
+async def _require_scheduler(address: str) -> None:
+    """Calls it once, since a Client that fails to start hangs, and then prints a traceback."""
+    from distributed import Security, rpc
+
+    try:
+        security = Security().get_connection_args("client")
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"--scheduler {address}: check the files in {TLS_SETTINGS}: {error}"
+        ) from None
+    is_tls = address.startswith(("tls://", "wss://"))
+    if is_tls and not security["ssl_context"]:
+        raise InputError(
+            f"--scheduler {address}: there is no certificate; "
+            f"set ca-file, client.cert and client.key in {TLS_SETTINGS}"
+        )
+    try:
+        async with rpc(address, timeout=CONNECT_SECONDS, connection_args=security) as peer:
+            identity = await asyncio.wait_for(peer.identity(), 2 * CONNECT_SECONDS)
     except OSError:
-        raise PeerError(f"no Dask scheduler could be reached at {scheduler}") from None
-    with client:
-        if not client.nthreads():
-            tell(f"the scheduler at {scheduler} has no worker yet; waiting for one")
-        futures = {client.submit(_do_anywhere, job.files, pure=False): job for job in jobs}
-        for future in as_completed(futures, loop=client.loop):
-            if future.cancelled():
-                raise PeerError(
-                    f"the Dask scheduler at {scheduler} has given up the study; "
-                    "the same command goes on with it"
-                )
-            if failure := future.exception():
-                problem = f"on the cluster: {type(failure).__name__}: {failure}"
-                yield futures[future], Findings(status="failed", problem=problem)
-            else:
-                yield futures[future], Findings.model_validate_json(future.result())
+        why = f"it refuses the certificates in {TLS_SETTINGS}" if is_tls else "it needs tls://"
+        raise PeerError(f"no Dask scheduler could be reached at {address}, or {why}") from None
+    except Exception as error:  # Dask has no one type for these
+        raise InputError(f"--scheduler {address}: Dask cannot connect to it: {error}") from None
+    if identity["type"] != "Scheduler":
+        raise InputError(f"--scheduler {address}: that is a Dask {identity['type']}")
+
+
+def _findings(future: "Future[str]") -> Findings:
+    """Raises CancelledError if the scheduler has given the job up."""
+    if future.cancelled():
+        raise CancelledError
+    if failure := future.exception():
+        problem = f"on the cluster: {type(failure).__name__}: {failure}"
+        return Findings(status="failed", problem=problem)
+    return Findings.model_validate_json(future.result())
 
 
 def _do_anywhere(files: dict[str, bytes]) -> str:

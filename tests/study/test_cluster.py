@@ -3,14 +3,18 @@
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 from contextlib import ExitStack
 from pathlib import Path
 
+import dask
 import psutil
 import pytest
 
+from mwen.study import workers
+from tests.in_process import command
 from tests.network.parties import MWEN, RUN_SECONDS, eventually
 from tests.study.support import have_ended, rows_at_work, site, table
 from tests.system.command import mwen
@@ -34,6 +38,28 @@ def start(tmp_path):
             return process
 
         yield start
+
+
+@pytest.mark.parametrize(
+    ("scheme", "settings", "exits", "message"),
+    [
+        ("tls", {}, 2, "there is no certificate; set ca-file"),
+        ("tls", {"tls.ca-file": "none", "tls.client.cert": "none"}, 2, "check the files in Dask's"),
+        ("tcp", {"require-encryption": True}, 2, "encryption required"),
+        ("tpc", {}, 2, "unknown address scheme"),
+        ("tcp", {}, 4, "no Dask scheduler could be reached"),
+    ],
+)
+def test_a_scheduler_that_cannot_be_used_is_explained(
+    tmp_path, monkeypatch, scheme, settings, exits, message
+):
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
+    settings = {f"distributed.comm.{key}": value for key, value in settings.items()}
+    with socket.socket() as unheard, dask.config.set(settings):
+        unheard.bind(("127.0.0.1", 0))
+        address = f"{scheme}://127.0.0.1:{unheard.getsockname()[1]}"
+        done = command("study", site(tmp_path), "--scheduler", address, cwd=tmp_path, exits=exits)
+    assert address in done.stderr and message in done.stderr
 
 
 @pytest.mark.slow
