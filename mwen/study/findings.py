@@ -1,12 +1,16 @@
 """What one row of a study comes to."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
+from pathlib import Path
 from typing import Literal, Self
 
 from energy_agent.output.results import EnergyDay, EnergyResult
 from mwen.results import RunResult
-from mwen_common.record.results import Record, RunStatus, Stored
+from mwen.study.job import Job
+from mwen.study.stores import Stores
+from mwen_common.files import RESULT_FILE
+from mwen_common.record.results import Record, RunStatus, Stored, read_stored
 
 FINDINGS_FILE = "findings.json"
 
@@ -18,15 +22,28 @@ class Way(Record):
     """Day by day. A single horizon counts as one day."""
     unserved_days: int = 0
     """On these the microgrid could not serve water's own plan, and a negotiated one is counted."""
+    stored: tuple[float, ...] = ()
+    """At each day's end, how much more its stores are worth than under the tariff alone."""
 
     @staticmethod
-    def of(days: Sequence[EnergyDay], costs: Sequence[float | None]) -> "Way":
+    def of(
+        days: Sequence[EnergyDay], costs: Sequence[float | None], stored: Iterable[float] = ()
+    ) -> "Way":
         known = (day.cost if cost is None else cost for day, cost in zip(days, costs, strict=True))
-        return Way(costs=tuple(cost or 0.0 for cost in known), unserved_days=costs.count(None))
+        return Way(
+            costs=tuple(cost or 0.0 for cost in known),
+            unserved_days=costs.count(None),
+            stored=tuple(stored),
+        )
 
     @property
     def cost(self) -> float:
         return sum(self.costs)
+
+    @property
+    def left(self) -> float:
+        """Returns the worth of what it leaves in store, beyond the tariff alone."""
+        return self.stored[-1] if self.stored else 0.0
 
 
 class Findings(Stored):
@@ -41,14 +58,17 @@ class Findings(Stored):
     """If the microgrid has an import price."""
     negotiated: Way | None = None
     stored_value: float = 0.0
-    """Of what negotiation leaves in store for the look-ahead after the last day."""
+    """Only 032f8d3 set it, in place of `Way.stored`."""
     water_bill: float | None = None
     water_gain: float | None = None
     energy_gain: float | None = None
     shed_kwh: float | None = None
 
     @classmethod
-    def of(cls, run: RunResult, posted: EnergyResult | None, warnings: Sequence[str]) -> Self:
+    def of(
+        cls, case: Path, run: RunResult, posted_out: Path | None, warnings: Sequence[str]
+    ) -> Self:
+        """Compares the negotiated run with that at the posted price, whose folder is given."""
         energy, water = run.energy, run.water
         warnings = [*warnings, *energy.warnings, *water.warnings]
         if run.status != "agreed":
@@ -58,10 +78,27 @@ class Findings(Stored):
                 *water.explanation,
             ]
             return cls(status=run.status, problem="; ".join(reasons), warnings=tuple(warnings))
-        if posted and posted.status != "agreed":
-            warnings.append(f"at the posted price there is no plan for {posted.horizon.start}")
-            posted = None
-        days = energy.days
+        days, stores, posted = energy.days, Stores.of(case, energy.horizon), None
+        apart = stores.worth(run.out, "separate")
+        if posted_out:
+            result = read_stored(EnergyResult, posted_out / "energy" / RESULT_FILE)
+            if result.status == "agreed":
+                served = [day.cost if day.baseline_served else None for day in result.days]
+                more = stores.worth(posted_out, "coordinated") - apart
+                posted = Way.of(result.days, served, more.sum(axis=0))
+            else:
+                warnings.append(f"at the posted price there is no plan for {result.horizon.start}")
+        batteries, tanks = stores.worth(run.out, "coordinated") - apart
+        looks_beyond = energy.horizon.kept.days < energy.horizon.days
+        if looks_beyond or not days[-1].baseline_served:
+            # The settlement has valued the stores, by what they are to save on later days.
+            batteries[-1], tanks[-1] = energy.stored_value or 0.0, 0.0
+        if looks_beyond and posted:
+            warnings.append(
+                "what the posted price stores for the look-ahead after the last day counts only at "
+                "its final_value; for a fair comparison, roll through all days of coordinator.toml"
+            )
+        cheaper_by = sum((day.saving or 0.0) - (day.stored_value or 0.0) for day in days)
         return cls(
             status=run.status,
             warnings=tuple(warnings),
@@ -69,21 +106,23 @@ class Findings(Stored):
             currency=energy.currency,
             has_contract=water.contract_gain is not None,
             tariff=Way.of(days, [day.separate_cost for day in days]),
-            stored_value=energy.stored_value or 0.0,
-            posted=_posted(posted.days) if posted else None,
-            negotiated=Way.of(days, [day.cost for day in days]),
+            posted=posted,
+            negotiated=Way.of(days, [day.cost for day in days], batteries + tanks),
             water_bill=water.bill,
-            water_gain=water.gain,
-            energy_gain=sum(day.saving or 0.0 for day in days) - (water.gain or 0.0),
+            water_gain=(water.gain or 0.0) + tanks[-1],
+            energy_gain=cheaper_by + batteries[-1] - (water.gain or 0.0),
             shed_kwh=energy.shed_kwh,
         )
+
+    def is_outdated(self, job: Job) -> bool:
+        """Says whether 032f8d3 found this, and the worth of stores bears on the savings."""
+        if not self.negotiated or self.negotiated.stored:
+            return False
+        tables = (data for name, data in job.files.items() if name.endswith(".toml"))
+        return bool(self.stored_value) or any(b"final_value" in data for data in tables)
 
     def saving(self, way: Way | None) -> float | None:
         """Over the tariff alone."""
         if not (self.tariff and way):
             return None
-        return self.tariff.cost - way.cost + (self.stored_value if way is self.negotiated else 0.0)
-
-
-def _posted(days: Sequence[EnergyDay]) -> Way:
-    return Way.of(days, [day.cost if day.baseline_served else None for day in days])
+        return self.tariff.cost - way.cost + way.left

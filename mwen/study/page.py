@@ -72,6 +72,12 @@ def _caveats(found: dict[str, Findings]) -> Iterator[str]:
     for label, each in found.items():
         if each.tariff and not each.has_contract:
             yield f"{label}: there is no contract, so the first cost is of a plan of least energy."
+        for name, way in ("the import price", each.posted), ("negotiation", each.negotiated):
+            if way and round(way.left, 2):
+                yield (
+                    f"{label}: the saving by {name} counts {money(way.left, each.currency)} for "
+                    "what is left in store, beside what the tariff alone leaves."
+                )
         for name, way in ("tariff", each.tariff), ("import price", each.posted):
             if way and way.unserved_days:
                 yield (
@@ -100,8 +106,9 @@ def _shares(found: Sequence[Findings]) -> Html:
 
 def _over_time(label: str, found: Findings) -> Html:
     assert found.tariff
+    apart = np.cumsum(found.tariff.costs)
     series = [
-        Series(name, np.cumsum(found.tariff.costs) - np.cumsum(way.costs), colour, "line")
+        Series(name, apart - np.cumsum(way.costs) + (way.stored or 0.0), colour, "line", start=0.0)
         for (name, colour), way in zip(WAYS.items(), (found.posted, found.negotiated), strict=True)
         if way
     ]

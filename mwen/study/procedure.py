@@ -42,7 +42,7 @@ def conduct(
     for job in [*jobs.values()]:
         with suppress(InputError):
             earlier = read_stored(Findings, folder / job.id / FINDINGS_FILE)
-            if earlier.status != "failed":
+            if earlier.status != "failed" and not earlier.is_outdated(job):
                 note(job, earlier)
     tell(f"{progress.count} rows are done")
     with os_errors_explained(out):

@@ -14,7 +14,6 @@ from pathlib import Path
 
 from coordinator.job.period import Period
 from coordinator.negotiation import Progress, Settings
-from energy_agent.output.results import EnergyResult
 from mwen import api
 from mwen.results import RunResult
 from mwen.study.findings import FINDINGS_FILE, Findings
@@ -32,7 +31,8 @@ def main(folder: Path) -> None:
     try:
         run = _negotiated(folder, options)
         posted = _posted(folder, options) if run.status == "agreed" else None
-        findings = Findings.of(run, posted, [record.getMessage() for record in log.buffer])
+        warnings = [record.getMessage() for record in log.buffer]
+        findings = Findings.of(folder / CASE_FOLDER, run, posted, warnings)
     except MwenError as error:
         text = str(error).replace(f"{folder / CASE_FOLDER}{os.sep}", "")
         findings = Findings(status="failed", problem="; ".join(text.splitlines()))
@@ -51,7 +51,7 @@ def _negotiated(folder: Path, options: Options) -> RunResult:
     return api.run(folder / CASE_FOLDER, out, on_progress=tell, **keywords)
 
 
-def _posted(folder: Path, options: Options) -> EnergyResult | None:
+def _posted(folder: Path, options: Options) -> Path | None:
     case, out = folder / CASE_FOLDER, folder / "posted"
     shutil.rmtree(out, ignore_errors=True)
     run_at_import_price(
@@ -63,8 +63,7 @@ def _posted(folder: Path, options: Options) -> EnergyResult | None:
         Settings(time_limit=options.time_limit, gap=options.gap),
         lambda horizon: print("posting the price", horizon.start, flush=True),
     )
-    result = out / "energy" / RESULT_FILE
-    return read_stored(EnergyResult, result) if result.exists() else None
+    return out if (out / "energy" / RESULT_FILE).exists() else None
 
 
 def _end_with_parent() -> None:
