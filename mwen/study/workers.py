@@ -4,6 +4,7 @@ Either way each job has a process of its own, so that not even a solver's crash 
 """
 
 import asyncio
+import logging
 import os
 import subprocess
 import sys
@@ -48,6 +49,8 @@ def on_cluster(jobs: Sequence[Job], scheduler: str, tell: Callable[[str], None])
         raise InputError(
             "--scheduler needs Dask: install mwen with its extra, mwen[dask]"
         ) from None
+    for name in "distributed", "distributed.client":  # or a lost scheduler logs tracebacks
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     asyncio.run(_require_scheduler(scheduler))
     try:
         with Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False) as client:
