@@ -9,6 +9,7 @@ SHARED = ROOT.parent / "shared"
 REFERENCE_CASES = SHARED / "reference-cases"
 TIGHT_CASES = SHARED / "tight-cases"
 PUBLISHER_FILES = SHARED / "publisher-files"
+LOGGER_FILES = SHARED / "logger-files"
 SERIES_LAYOUTS = SHARED / "series-layouts"
 
 needs_shared = pytest.mark.skipif(

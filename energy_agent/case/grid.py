@@ -71,6 +71,7 @@ class Grid(Section):
     def charges(self) -> tuple[DemandCharge, ...]:
         """Its own comes first. That peak is kept even while it costs nothing."""
         own = DemandCharge.model_construct(
+            self.model_fields_set & {"peak_so_far"},
             name=MAIN_CHARGE,
             price=self.demand_charge,
             peak_so_far=self.peak_so_far,

@@ -11,6 +11,7 @@ from mwen_common.casefile.measurements import MeasuredEnergy
 from mwen_common.casefile.quantities import (
     Efficiency,
     Energy,
+    EnergyLevel,
     EnergySeries,
     FuelFlow,
     FuelPriceSeries,
@@ -25,6 +26,7 @@ from mwen_common.casefile.quantities import (
     Price,
     PriceSeries,
     Ramp,
+    RenewableSeries,
     SignedPowerSeries,
     constant,
 )
@@ -48,7 +50,7 @@ MAX_FUEL_POINTS = 12
 
 class Renewable(Unit):
     name: Name = "renewable"
-    power: PowerSeries
+    power: RenewableSeries
     curtailable: bool = True
 
     @property
@@ -155,10 +157,10 @@ class Battery(Reserving):
     charge_power: Power | None = None
     discharge_power: Power | None = None
     capacity: Energy
-    min_level: Energy = 0.0
-    initial_level: Energy = 0.0
-    final_level_min: Energy | None = None
-    final_level_max: Energy | None = None
+    min_level: EnergyLevel = 0.0
+    initial_level: EnergyLevel = 0.0
+    final_level_min: EnergyLevel | None = None
+    final_level_max: EnergyLevel | None = None
     measured_level: MeasuredEnergy = None
     final_value: Price = 0.0
     reserve: EnergySeries | None = None

@@ -197,15 +197,10 @@ def _peaks(grid: Grid, charge: DemandCharge, start: Start) -> Peaks:
     real, apart = planned.coordinated.peaks.get(column), planned.separate.peaks.get(column)
     if real is None or apart is None:  # there is no plan before, or it kept no peak
         real = apart = highest(stated, past.last.start if past.last else past.now)
-    peak = real
-    if planned.stated_peaks.get(column, stated) != stated:
-        peak = stated
-        start.warnings.append(
-            f"peak_so_far{of}: it has been edited, "
-            f"so {peak:g} kW replaces the {real:g} kW of the plans"
-        )
+    edited = start.edited(charge, "peak_so_far", of, real, planned.stated_peaks.get(column))
+    peak = real if edited is None else edited
     if reading := start.news(f"measured_peak{of}", charge.measured_peak):
         read_on = local(reading.instant, past.horizon.zone).date()
         if grid.billing_period(read_on) == grid.billing_period(past.horizon.start):
             peak = highest(reading.value, reading.instant)
-    return Peaks(peak, max(apart + peak - real, 0.0) if peak != real else apart, stated)
+    return Peaks(peak, max(apart + peak - real, 0.0) if peak != real else apart)

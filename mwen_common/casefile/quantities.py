@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -46,9 +46,18 @@ class Quantity:
     kind: Kind
     least: float = 0.0
     most: float = LARGEST
+    is_level: bool = False
+    """Whether it may be given as a share of the `capacity` beside it."""
+    may_be_solar: bool = False
+
+    def kind_in(self, info: ValidationInfo) -> Kind:
+        if not self.is_level:
+            return self.kind
+        # A capacity that is missing or wrong has an error of its own.
+        return replace(self.kind, whole=(info.data or {}).get("capacity", 0.0))
 
     def scalar(self, raw: object, info: ValidationInfo) -> float:
-        value = _in_base_unit(raw, self.kind, info)
+        value = _in_base_unit(raw, self.kind_in(info), info)
         if not self.least <= value <= self.most:
             raise ValueError(self._out_of_range(value))
         return value
@@ -138,7 +147,7 @@ class Quantity:
             warn_of(info, f"{source}: {text}")
 
         try:
-            values, how = read_series(settings, self.kind, case, warn)
+            values, how = read_series(settings, self.kind_in(info), case, warn, self.may_be_solar)
         except ValueError as error:
             raise ValueError(f"{source}: {error}") from None
         note_source(info, f"{source}: {how}")
@@ -160,7 +169,7 @@ class Quantity:
     @property
     def _signed(self) -> "Quantity":
         """For a part of a value, since only the whole must be in range."""
-        return Quantity(self.kind, -LARGEST)
+        return replace(self, least=-LARGEST, most=LARGEST)
 
     def _out_of_range(self, value: float) -> str:
         if not abs(value) <= LARGEST:
@@ -289,6 +298,8 @@ def _time(case: Context, step: int) -> str:
 Power = Annotated[float, PlainValidator(Quantity(conversion.POWER).scalar)]
 Energy = Annotated[float, PlainValidator(Quantity(conversion.ENERGY).scalar)]
 Volume = Annotated[float, PlainValidator(Quantity(conversion.VOLUME).scalar)]
+EnergyLevel = Annotated[float, PlainValidator(Quantity(conversion.ENERGY, is_level=True).scalar)]
+VolumeLevel = Annotated[float, PlainValidator(Quantity(conversion.VOLUME, is_level=True).scalar)]
 Flow = Annotated[float, PlainValidator(Quantity(conversion.FLOW).scalar)]
 FuelFlow = Annotated[float, PlainValidator(Quantity(conversion.FUEL_FLOW).scalar)]
 Intensity = Annotated[float, PlainValidator(Quantity(conversion.INTENSITY).scalar)]
@@ -305,11 +316,14 @@ WaterValue = Annotated[float, PlainValidator(Quantity(conversion.WATER_PRICE, -L
 Efficiency = Annotated[float, PlainValidator(_efficiency)]
 
 PowerSeries = Annotated[Vector, PlainValidator(Quantity(conversion.POWER).series)]
+RenewableSeries = Annotated[
+    Vector, PlainValidator(Quantity(conversion.POWER, may_be_solar=True).series)
+]
 SignedPowerSeries = Annotated[Vector, PlainValidator(Quantity(conversion.POWER, -LARGEST).series)]
 FlowSeries = Annotated[Vector, PlainValidator(Quantity(conversion.FLOW).series)]
-VolumeSeries = Annotated[Vector, PlainValidator(Quantity(conversion.VOLUME).series)]
+VolumeSeries = Annotated[Vector, PlainValidator(Quantity(conversion.VOLUME, is_level=True).series)]
 PriceSeries = Annotated[Vector, PlainValidator(Quantity(conversion.PRICE, -LARGEST).series)]
-EnergySeries = Annotated[Vector, PlainValidator(Quantity(conversion.ENERGY).series)]
+EnergySeries = Annotated[Vector, PlainValidator(Quantity(conversion.ENERGY, is_level=True).series)]
 FuelPriceSeries = Annotated[Vector, PlainValidator(Quantity(conversion.FUEL_PRICE).series)]
 FractionSeries = Annotated[Vector, PlainValidator(Quantity(conversion.FRACTION, most=1).series)]
 

@@ -1,15 +1,17 @@
 """The state in which a horizon starts: where the plans leave the plant, unless it was measured."""
 
+import math
 import time
 from collections.abc import Iterable, Mapping
 from typing import NamedTuple, TypeVar
 
 from mwen_common.casefile.measurements import Reading
+from mwen_common.casefile.schema import Section
 from mwen_common.clock import shown
 from mwen_common.plant.storage import Storing
 from mwen_common.plant.unit import Switched, Unit
 from mwen_common.record.past import Past
-from mwen_common.record.state import IMPORT, Carried, State, UnitState
+from mwen_common.record.state import Carried, State, UnitState
 
 DAY = 86_400
 STALE_DAYS = 2
@@ -20,6 +22,10 @@ USELESS_DAYS = 7
 SWITCHING_SECONDS = 300
 """A unit that is found in its old state so soon after a planned switch is keeping to the plan."""
 
+_SWITCH_STATE = "initially_on", "hours_in_initial_state"
+_NOT_GIVEN = -1.0
+"""Is recorded for a running total that the file leaves out."""
+
 U = TypeVar("U", bound=Unit)
 
 
@@ -28,8 +34,6 @@ class Peaks(NamedTuple):
 
     real: float
     apart: float
-    stated: float
-    """In the case file."""
 
 
 class Start:
@@ -57,6 +61,8 @@ class Start:
                 self._carry_deadline(unit)
             if isinstance(unit, Switched):
                 self._measure_on(unit)
+            for key, limit in unit.RUNNING_TOTALS.items():
+                self._correct(unit, key, is_limited=getattr(unit, limit) is not None)
 
     @property
     def _states(self) -> list[tuple[dict[str, UnitState], State]]:
@@ -65,15 +71,13 @@ class Start:
         return [(self._real, self.planned.coordinated), (self._apart, self.planned.separate)]
 
     def carried(self, peaks: Mapping[str, Peaks] | None = None) -> Carried:
-        real, apart, stated = (
-            {column: each[n] for column, each in (peaks or {}).items()} for n in range(3)
+        real, apart = (
+            {column: each[n] for column, each in (peaks or {}).items()} for n in range(2)
         )
         return Carried(
             coordinated=State.of(self._real, real),
             separate=State.of(self._apart, apart),
             readings=self._readings,
-            stated_peak=stated.pop(IMPORT, None),
-            other_stated_peaks=stated,
         )
 
     def news(self, key: str, reading: Reading | None) -> Reading | None:
@@ -98,23 +102,40 @@ class Start:
         self._readings[key] = reading
         return None if is_known else reading
 
-    def correct(self, unit: Unit, key: str) -> None:
-        """A running total in the file counts for the first plan, and whenever it is edited."""
+    def edited(
+        self, owner: Section, key: str, of: str, carried: float, before: float | None = None
+    ) -> float | None:
+        """Returns a "so far" figure of the file, if it replaces the one that the plans carry.
+
+        It does whenever it differs from what the file gave for the plan before. To take the key
+        out is no edit. `before` serves where an earlier release recorded that figure elsewhere.
+        """
+        subject, stated = f"{key}{of}", _stated(owner, key)
+        if subject in self._readings:
+            before = self._readings[subject][1]
+        self._readings[subject] = 0.0, stated
+        if not self.past.last or stated in (_NOT_GIVEN, before, carried):
+            return None
+        if before is None:
+            self.warnings.append(
+                f"{subject}: the record does not say whether {stated:g} is new, so the {carried:g} "
+                "of the plans stands; to replace that, edit it again after this plan"
+            )
+            return None
+        self.warnings.append(
+            f"{subject}: it has been edited, so {stated:g} replaces the {carried:g} of the plans"
+        )
+        return stated
+
+    def _correct(self, unit: Unit, key: str, is_limited: bool) -> None:
         name, stated = unit.name, getattr(unit, key)
-        before = self._readings.get(f"{key} of {name}")
-        self._readings[f"{key} of {name}"] = 0.0, stated
-        if not self.past.last:
-            return
-        carried = getattr(self.planned.coordinated.units.get(name), key, None)
-        if carried is None:
+        is_carried = getattr(self.planned.coordinated.units.get(name), key, None) is not None
+        if self.past.last and is_limited and not is_carried:
             self.warnings.append(
                 f"{key} of {name}: the plan before kept no such count, so it starts at {stated:g}"
             )
-        elif before and before[1] != stated:
-            self.warnings.append(
-                f"{key} of {name}: it has been edited, so {stated:g} replaces the {carried:g} of "
-                "the plans"
-            )
+        carried = getattr(self._real[name], key) if is_carried else stated
+        if self.edited(unit, key, f" of {name}", carried) is not None:
             for now, _ in self._states:
                 now[name] = now[name].model_copy(update={key: stated})
 
@@ -155,23 +176,35 @@ class Start:
 
     def _measure_on(self, unit: Switched) -> None:
         """A unit stays as it was found, until a plan switches it."""
-        name, past = unit.name, self.past
-        if not (reading := self.news(f"measured_on of {name}", unit.measured_on)):
+        name, past, spell = unit.name, self.past, unit.measured_on
+        if not spell or not self.news(f"measured_on of {name}", Reading(*spell[:2])):
             return
-        is_on, real = reading.value > 0, self._real[name]
-        since_then = past.values(f"{name}_on", reading.instant - SWITCHING_SECONDS).round()
-        if is_on == real.initially_on or (since_then == is_on).any():
-            return
-        found = {
-            "initially_on": is_on,
-            "hours_in_initial_state": max(past.now - reading.instant, 0.0) / 3600,
-            "initial_power": None,
+        is_on, real, apart = spell.value > 0, self._real[name], self._apart[name]
+        found: dict[str, float | None] = {
+            "hours_in_initial_state": max(past.now - spell.since, 0.0) / 3600
         }
-        if is_on and real.starts_so_far is not None and past.horizon.first_step:
-            found["starts_so_far"] = real.starts_so_far + 1
+        if is_on == real.initially_on:
+            switched = past.now - 3600 * (real.hours_in_initial_state or 0.0)
+            earliest = -math.inf if spell.otherwise_at is None else spell.otherwise_at
+            fits = earliest - SWITCHING_SECONDS <= switched <= spell.since
+            if fits or switched > spell.instant:
+                return
+            is_alike = all(getattr(apart, key) == getattr(real, key) for key in _SWITCH_STATE)
+        else:
+            since_then = past.values(f"{name}_on", spell.instant - SWITCHING_SECONDS).round()
+            if (since_then == is_on).any():
+                return
+            found |= {"initially_on": is_on, "initial_power": None}
+            if is_on and real.starts_so_far is not None and past.horizon.first_step:
+                found["starts_so_far"] = real.starts_so_far + 1
+            is_alike = apart.initially_on != is_on
         self._real[name] = real.model_copy(update=found)
-        if self._apart[name].initially_on != is_on:
-            self._apart[name] = self._apart[name].model_copy(update=found)
+        if is_alike:
+            self._apart[name] = apart.model_copy(update=found)
+
+
+def _stated(owner: Section, key: str) -> float:
+    return float(getattr(owner, key)) if key in owner.model_fields_set else _NOT_GIVEN
 
 
 def resumed(unit: U, state: State) -> U:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from itertools import pairwise
-from typing import Self, TypeVar
+from typing import ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -24,6 +24,9 @@ C = TypeVar("C", bound=CaseFile)
 
 
 class Unit(Section):
+    RUNNING_TOTALS: ClassVar[dict[str, str]] = {}
+    """Its "so far" keys, each with the key of the limit that it counts against."""
+
     name: Name
     availability: FractionSeries = constant(1.0)
 

@@ -81,7 +81,7 @@ class Carried(Stored):
     """The instant and value of each measurement that is already part of these states, and at the
     instant 0 each running total as the file gave it. The first release did not keep them."""
     stated_peak: float | None = None
-    """The `peak_so_far` that energy.toml gave, by which an edit is noticed."""
+    """Where earlier releases kept the `peak_so_far` that energy.toml gave."""
     other_stated_peaks: dict[str, float] = {}  # noqa: RUF012
 
     @property

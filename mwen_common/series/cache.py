@@ -16,7 +16,7 @@ from mwen_common.series.settings import Settings
 from mwen_common.series.times.layout import Layout, find_layout
 from mwen_common.series.undated import read_undated
 from mwen_common.series.wide import find_wide_table, names_a_column, refuse_one_interval
-from mwen_common.text import read_bytes
+from mwen_common.text import quoted, read_bytes
 
 T = TypeVar("T")
 
@@ -98,8 +98,21 @@ def _sheets_of(data: bytes, digest: Hashable, settings: Settings) -> list[Sheet]
 
         return _sheets.get(key, lambda: read_json(text))
     if kinds.is_markup(text):
-        from mwen_common.series.formats.green_button import read_green_button
-
-        return _sheets.get(key, lambda: read_green_button(text))
+        return _sheets.get(key, lambda: _read_xml(text))
     separator = find_separator(text, settings.column.rpartition(" #")[0] or settings.column)
     return _sheets.get((key, separator), lambda: read_delimited(text, separator))
+
+
+def _read_xml(text: str) -> list[Sheet]:
+    from mwen_common.series.formats.green_button import read_green_button
+    from mwen_common.series.formats.market_document import read_market_document
+    from mwen_common.series.formats.markup import root_of, tag_of
+
+    root = root_of(text)
+    if tag_of(root).endswith("_MarketDocument"):
+        return read_market_document(root)
+    if root.find(".//{*}IntervalReading") is None:
+        kinds.refuse(
+            f"XML other than Green Button's or ENTSO-E's (its root is {quoted(tag_of(root))})"
+        )
+    return read_green_button(root)

@@ -7,6 +7,7 @@ import numpy as np
 from mwen_common.clock import shown
 from mwen_common.horizon import Horizon
 from mwen_common.series.duplicates import judge_duplicates
+from mwen_common.series.end_stamps import marks_shown
 from mwen_common.series.formats.cells import words_of
 from mwen_common.series.formats.table import Table
 from mwen_common.series.readings import Intervals, Readings, Warn
@@ -41,13 +42,18 @@ def read_dated(table: Table, layout: Layout, settings: Settings, horizon: Horizo
     elif fewer := _without_padding(times, values, clock) or _of_coarser_values(times, values, warn):
         times, timed = fewer, table.select(fewer.rows)
         values = read_values(timed, settings)
+    is_open = times.marks is None and not (settings.cumulative or times.whole_days or times.typical)
+    marks, doubt = marks_shown(timed, times, values, settings) if is_open else (None, "")
+    times = replace(times, marks=times.marks or marks)
     covered = find_row_intervals(times, clock, settings, horizon, warn)
+    if doubt and (marks or not (covered.ends or covered.moved)):
+        warn(doubt)
     if clock.source in ("file", "horizon"):
         _check_clock_changes(covered, clock, values, timed, warn)
     return Readings(
         _intervals(covered, values, timed, layout),
         units_shown(timed, values, settings),
-        _how(table, layout, clock, covered, settings),
+        _how(table, layout, clock, covered, settings, inferred=marks is not None),
         typical_zone=clock.zone if times.typical else None,
         warnings=tuple(warnings),
     )
@@ -100,11 +106,14 @@ def _check_clock_changes(
     # Under a zone that the file states, a 0 only pads the day to 24 rows.
     given = ~np.isnan(values.values) & ((values.values != 0) | (clock.source == "horizon"))
     for n in np.flatnonzero(instants.skipped & given).tolist():
-        padded = f'; if it only pads that hour with a 0, set timezone = "{zone}"'
-        padded = "" if values.values[n] else padded
+        stray = "only pads that hour with a 0" if not values.values[n] else "is a stray row"
+        advice = f'if it {stray} in a file on the local clock, set timezone = "{zone}"'
+        that_hour = instants.skipped & (covered.times.day == covered.times.day[n])
+        if len(np.unique(instants.utc[that_hour])) * covered.usual >= HOUR:
+            advice = f"{_NO_DAYLIGHT_SAVING}; {advice}"
         raise ValueError(
             f"{table.place(n)} has a time that the clocks of {zone} skip on "
-            f"{shown(instants.utc[n], zone)[:10]}; {_NO_DAYLIGHT_SAVING}{padded}"
+            f"{shown(instants.utc[n], zone)[:10]}; {advice}"
         )
     if not instants.skipped.any() and follows_changes(covered.times, instants) is False:
         warn(
@@ -144,7 +153,9 @@ def _intervals(covered: RowIntervals, values: Values, table: Table, layout: Layo
         )
     faults = by_start(values.faults | unordered | conflicts)
     numbers = np.where(np.isin(start, list(faults)), np.nan, values.values[rows])
-    return Intervals(start, end, numbers, faults, by_start(values.marked), by_start(remarks))
+    return Intervals(
+        start, end, numbers, faults, by_start(values.marked), by_start(values.doubts | remarks)
+    )
 
 
 def _all(rows: Seconds, text: str) -> dict[int, str]:
@@ -152,7 +163,12 @@ def _all(rows: Seconds, text: str) -> dict[int, str]:
 
 
 def _how(
-    table: Table, layout: Layout, clock: FileClock, covered: RowIntervals, settings: Settings
+    table: Table,
+    layout: Layout,
+    clock: FileClock,
+    covered: RowIntervals,
+    settings: Settings,
+    inferred: bool,
 ) -> str:
     times, columns = covered.times, time_columns(table, layout, settings)
     zone = (
@@ -164,6 +180,7 @@ def _how(
     length = "stated" if stated else "assumed from their spacing"
     length = "set by interval_minutes" if settings.interval_minutes else length
     marks = "set by stamps" if settings.stamps else "stated" if times.marks else "assumed"
+    marks = "inferred" if inferred else marks
     point = "end" if covered.ends else "start"
     point = f"start + {covered.moved / 60:.3g} min" if covered.moved else point
     usual = covered.usual

@@ -24,14 +24,17 @@ from mwen_common.series.times.zones import CLOCK_ADVICE
 from mwen_common.series.values import read_values
 from mwen_common.units.conversion import Kind
 
-FOR_INTERVALS = {"stamps", "interval_minutes", "cumulative", "fill_gaps_minutes"}
+FOR_INTERVALS = {"stamps", "interval_minutes", "cumulative", "fill_gaps_minutes", "gaps_are_zero"}
 
 
 def read_latest(
-    settings: Settings, kind: Kind, case: Context, warn: Warn
+    settings: Settings, kind: Kind, case: Context, warn: Warn, is_switch: bool
 ) -> tuple[list[tuple[float, float]], str]:
-    """The instant and value of the last reading before the end of the horizon's first step, and of
-    the last of all, with a line on how the file was read. An empty cell is no reading."""
+    """Returns the instants and values that a plan needs, and a line on how the file was read.
+
+    Those are the last reading before the end of the horizon's first step, the last of all, and for
+    a switch the two around its last change. An empty cell is no reading.
+    """
     horizon, unit = case.horizon, unit_in_use(settings, kind)
     for key in sorted(FOR_INTERVALS & settings.model_fields_set):
         raise ValueError(f"{key} is for intervals, and a measurement is of an instant")
@@ -43,9 +46,11 @@ def read_latest(
     if times is None or times.typical:
         raise ValueError("a measurement needs a date and a time, and the rows have none")
     table = table.select(times.rows)
-    values, hour = read_values(table, settings), np.ones(1)
+    values, hour = read_values(table, settings, is_switch), np.ones(1)
     check_units(settings, units_shown(table, values, settings), kind, hour, values.values)
-    for doubt in doubts_about(unit):
+    if values.shares and kind.whole and settings.unit is None and settings.scale == 1:
+        raise ValueError('the cells show percentages; if they are of the capacity, set unit = "%"')
+    for doubt in doubts_about(unit, values.values):
         warn(doubt)
     clock = find_clock(table, layout, times, settings.timezone, horizon.zone, warn)
     instants = find_instants(times, clock.zone, ends=False)
@@ -63,6 +68,8 @@ def read_latest(
     for row in rows.tolist():
         if row in values.faults:
             raise ValueError(values.faults[row])
+        if row in values.doubts:
+            warn(values.doubts[row])
     if instants.skipped[rows].any() or instants.unordered[rows].any():
         raise ValueError(f"{table.place(rows[0])} lies in a clock change; {CLOCK_ADVICE}")
     if np.ptp(values.values[rows]):
@@ -70,5 +77,18 @@ def read_latest(
             f"{table.place(rows[0])} and {table.place(rows[-1])} are both for "
             f"{shown(instant, horizon.zone)}; choose one tag's rows with `where`"
         )
-    value = float(values.values[rows[0]] * factors(unit, kind, hour)[0] * settings.scale)
-    return [(float(instant), max(value, 0.0) if settings.clip_negative else value), *latest], how
+    numbers = values.values * factors(unit, kind, hour)[0] * settings.scale
+    numbers = np.maximum(numbers, 0.0) if settings.clip_negative else numbers
+    latest.append((float(instant), float(numbers[rows[0]])))
+    if is_switch:
+        utc, is_on = instants.utc, numbers > 0
+        earlier = ~np.isnan(numbers) & (utc < instant)
+        differs = earlier & (is_on != is_on[rows[0]])
+        if differs.any():
+            latest.append((float(utc[differs].max()), float(not is_on[rows[0]])))
+            earlier &= utc > utc[differs].max()
+        within = (utc < instant) & (utc > utc[differs].max(initial=utc.min() - 1))
+        for row in [row for row in values.faults if within[row]][-1:]:
+            warn(f"{values.faults[row]}, so the unit was taken not to have switched then")
+        latest += [(float(first), float(is_on[rows[0]])) for first in np.sort(utc[earlier])[:1]]
+    return latest, how

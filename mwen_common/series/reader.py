@@ -7,8 +7,9 @@ import numpy as np
 from mwen_common.casefile.schema import Context
 from mwen_common.horizon import Horizon
 from mwen_common.series.cache import readings_of
+from mwen_common.series.left_out import meaning_of_gaps, with_zeros
 from mwen_common.series.readings import Intervals, Readings, Warn
-from mwen_common.series.register import differences
+from mwen_common.series.register import differences, looks_like_a_register
 from mwen_common.series.resample import (
     edges_of,
     in_years_of,
@@ -19,30 +20,33 @@ from mwen_common.series.scaling import check_units, doubts_about, factors, is_am
 from mwen_common.series.settings import Settings
 from mwen_common.series.times.zones import HOUR
 from mwen_common.series.values import Values
-from mwen_common.units.conversion import FRACTION, Kind
+from mwen_common.units.conversion import Kind
 from mwen_common.vectors import Vector
 
 
-def read_series(settings: Settings, kind: Kind, case: Context, warn: Warn) -> tuple[Vector, str]:
+def read_series(
+    settings: Settings, kind: Kind, case: Context, warn: Warn, may_be_solar: bool = False
+) -> tuple[Vector, str]:
     """With a line on how the file was read."""
     horizon = case.horizon
     unit = unit_in_use(settings, kind)
     readings = readings_of(case.path.parent / settings.file, settings, horizon)
-    for warning in (*readings.warnings, *doubts_about(unit)):
+    for warning in (*readings.warnings, *doubts_about(unit, readings.rows.values)):
         warn(warning)
-    rows = _intervals(readings, settings, horizon, warn)
-    if is_amount(unit, kind) and not settings.cumulative and _only_grows(rows.values):
-        warn("the values only ever grow; if they are a meter's register, set cumulative = true")
+    rows, amounts = _intervals(readings, settings, horizon, warn), is_amount(unit, kind)
+    if amounts and not settings.cumulative and looks_like_a_register(rows.values):
+        warn("the values keep growing; if they are a meter's register, set cumulative = true")
 
     hours, window = (rows.end - rows.start) / HOUR, overlapping(rows, edges_of(horizon))
-    if is_amount(unit, kind) and settings.fill_gaps_minutes:
+    if amounts and settings.fill_gaps_minutes and not settings.gaps_are_zero:
         _refuse_sparse(rows.values[window])
     case.use_currency(check_units(settings, readings.units, kind, hours[window], rows.values))
-    if unit.words[0] == "percent" and 0 < np.fmax.reduce(rows.values) <= 1 and kind is FRACTION:
-        warn("no value is above 1 %; if they are shares, as 0.8 for 80 %, leave out the unit")
     with np.errstate(over="ignore", invalid="ignore"):  # the caller refuses what is too large
         rates = replace(rows, values=rows.values * factors(unit, kind, hours) * settings.scale)
-        return resample(rates, horizon, settings.fill_gaps_minutes, warn), readings.how
+        if settings.gaps_are_zero or may_be_solar:
+            rates = with_zeros(rates, horizon, warn, only_at_night=not settings.gaps_are_zero)
+        hint = meaning_of_gaps(rates, settings, amounts, is_rate=kind.amount is not None)
+        return resample(rates, horizon, settings.fill_gaps_minutes, warn, hint), readings.how
 
 
 def _intervals(readings: Readings, settings: Settings, horizon: Horizon, warn: Warn) -> Intervals:
@@ -52,7 +56,8 @@ def _intervals(readings: Readings, settings: Settings, horizon: Horizon, warn: W
     if readings.typical_zone:
         rows = in_years_of(horizon, rows, readings.typical_zone, warn)
     if settings.cumulative:
-        return differences(rows, horizon, settings.fill_gaps_minutes, warn)
+        with np.errstate(over="ignore", invalid="ignore"):  # what is too large is refused later
+            return differences(rows, horizon, settings.fill_gaps_minutes, warn)
     return rows
 
 
@@ -70,9 +75,11 @@ def _one_per_step(rows: Values, settings: Settings, horizon: Horizon, warn: Warn
     if doubt:
         warn(f"the {count} rows have no dates, so {doubt}")
     start = horizon.first_instant + step * (np.arange(count) - steps.start)
-    faults = {int(start[n]): fault for n, fault in rows.faults.items()}
-    marked = {int(start[n]): status for n, status in rows.marked.items()}
-    return Intervals(start, start + step, rows.values, faults, marked)
+    faults, marked, doubts = (
+        {int(start[n]): text for n, text in texts.items()}
+        for texts in (rows.faults, rows.marked, rows.doubts)
+    )
+    return Intervals(start, start + step, rows.values, faults, marked, doubts)
 
 
 def _refuse_sparse(amounts: Vector) -> None:
@@ -83,8 +90,3 @@ def _refuse_sparse(amounts: Vector) -> None:
             "no two rows in succession have a value, so each amount may cover the empty rows "
             "beside it; remove those rows, and give the length of the rest in interval_minutes"
         )
-
-
-def _only_grows(values: Vector) -> bool:
-    known = values[~np.isnan(values)]
-    return bool(len(known) >= 24 and known[-1] > known[0] and (np.diff(known) >= 0).all())

@@ -1,6 +1,8 @@
 """From a file's intervals to a horizon's steps: finer rows are averaged, coarser rows are held."""
 
+from dataclasses import replace
 from datetime import timedelta, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,6 +22,16 @@ from mwen_common.vectors import Vector
 
 _LONGEST_ADVISED = 4 * HOUR
 """A straight line across more than this misses the shape of a day."""
+_MOST_REMARKS = 10
+_MOMENTS = 300
+"""A logger's first or last row may miss the horizon by so many seconds, if no row is lacking."""
+
+
+class Hint(NamedTuple):
+    """Another way to read a file's gaps than to bridge them."""
+
+    text: str = ""
+    is_likely: bool = False
 
 
 def edges_of(horizon: Horizon) -> Seconds:
@@ -67,20 +79,24 @@ def overlapping(rows: Intervals, edges: Seconds) -> slice:
     return slice(first, int(np.searchsorted(rows.start, edges[-1])))
 
 
-def resample(rows: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn) -> Vector:
+def resample(
+    rows: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn, hint: Hint
+) -> Vector:
     edges, zone = edges_of(horizon), horizon.zone
+    rows = _stretched(rows, edges, warn)
     if edges[0] < rows.start[0] or edges[-1] > rows.end[-1]:
         lacking = edges[0] if edges[0] < rows.start[0] else max(edges[0], rows.end[-1])
         raise ValueError(
             f"there is no value for {shown(lacking, zone)}: the file covers "
-            f"{shown(rows.start[0], zone)} to {shown(rows.end[-1], zone)}" + _near_miss(rows, edges)
+            f"{shown(rows.start[0], zone)} to {shown(rows.end[-1], zone)}"
+            + _near_miss(rows, edges, hint)
         )
     window = overlapping(rows, edges)
     for start in rows.start[window].tolist() if rows.faults else ():
         if start in rows.faults:
             raise ValueError(f"at {shown(start, zone)}, {rows.faults[start]}")
     used = rows.start[window].tolist() if rows.remarks else []
-    for remark in dict.fromkeys(filter(None, map(rows.remarks.get, used))):
+    for remark in [*dict.fromkeys(filter(None, map(rows.remarks.get, used)))][:_MOST_REMARKS]:
         warn(remark)
 
     cuts = np.sort(np.concatenate([edges, rows.start[window], rows.end[window]]))
@@ -91,19 +107,32 @@ def resample(rows: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn)
     pieces = np.where(cuts[:-1] < rows.end[row], rows.values[row], np.nan)
     if (missing := np.isnan(pieces)).any():
         middles = (cuts[:-1] + cuts[1:])[missing] / 2
-        pieces[missing] = _bridged(rows, middles, 60 * fill_minutes, zone, warn)
+        pieces[missing] = _bridged(rows, middles, 60 * fill_minutes, zone, warn, hint)
     step = np.searchsorted(edges, cuts[:-1], side="right") - 1
     shares = np.diff(cuts) / (60 * horizon.step_minutes)
     return np.bincount(step, weights=pieces * shares).astype(np.float64)
 
 
-def _near_miss(rows: Intervals, edges: Seconds) -> str:
+def _stretched(rows: Intervals, edges: Seconds, warn: Warn) -> Intervals:
+    start, end = rows.start.copy(), rows.end.copy()
+    for n, bounds, short in (0, start, start[0] - edges[0]), (-1, end, edges[-1] - end[-1]):
+        if 0 < short <= _MOMENTS and short < end[n] - start[n] and not np.isnan(rows.values[n]):
+            bounds[n] = edges[n]
+            warn(f"the file falls {short:g} s short of the horizon, so its nearest row was held")
+    first = {int(start[0]): text} if (text := rows.remarks.get(int(rows.start[0]))) else {}
+    return replace(rows, start=start, end=end, remarks=rows.remarks | first)
+
+
+def _near_miss(rows: Intervals, edges: Seconds, hint: Hint) -> str:
     short = max(rows.start[0] - edges[0], edges[-1] - rows.end[-1])
     advice = "; if that is not what it should cover, see the settings timezone and stamps"
+    advice += f"; {hint.text}" * hint.is_likely
     return advice if short <= DAY / 2 else ""
 
 
-def _bridged(rows: Intervals, moments: Vector, longest: float, zone: tzinfo, warn: Warn) -> Vector:
+def _bridged(
+    rows: Intervals, moments: Vector, longest: float, zone: tzinfo, warn: Warn, hint: Hint
+) -> Vector:
     """Values on a straight line across each gap that holds one of the moments."""
     known = ~np.isnan(rows.values)
     start, end = rows.start[known], rows.end[known]
@@ -112,14 +141,16 @@ def _bridged(rows: Intervals, moments: Vector, longest: float, zone: tzinfo, war
     for n in gaps:
         first, last = gap_starts[n], gap_ends[n]
         problem = f"there is a gap, with no value from {shown(first, zone)} to {shown(last, zone)}"
-        problem += _status_within(rows, first, last)
+        status = _status_within(rows, first, last)
+        other = f"; {hint.text}" if hint.text and not status else ""
         if n in (0, len(start)):
-            raise ValueError(f"{problem}, at the edge of the file")
+            raise ValueError(f"{problem}{status}, at the edge of the file{other}")
         if last - first > longest:
-            raise ValueError(
-                f"{problem}; {_gap_advice(first, last, end[n - 1] - start[n - 1], zone)}"
-            )
-    status = _status_within(rows, gap_starts[gaps[0]], gap_ends[gaps[0]])
+            advice = _gap_advice(first, last, end[n - 1] - start[n - 1], zone)
+            advice = "" if other and hint.is_likely else f"; {advice}"
+            raise ValueError(f"{problem}{status}{advice}{other}")
+    status = _status_within(rows, gap_starts[gaps[0]], gap_ends[gaps[-1]])
+    status = status or f"; {hint.text}" * hint.is_likely
     warn_of_filling(gap_starts[gaps], gap_ends[gaps], "by interpolation", zone, warn, status)
     return np.interp(moments, (start + end) / 2, rows.values[known])
 

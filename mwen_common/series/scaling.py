@@ -108,7 +108,9 @@ def factors(unit: Unit, kind: Kind, hours: Vector) -> Vector:
     return np.full_like(hours, tidy(factor_to(unit, kind) or math.nan))
 
 
-def doubts_about(unit: Unit) -> Iterator[str]:
+def doubts_about(unit: Unit, values: Vector) -> Iterator[str]:
+    if unit.words == ("percent",) and 0 < np.fmax.reduce(values) <= 1:
+        yield 'no value is above 1 %; if they are shares, as 0.8 for 80 %, their unit is "fraction"'
     if unit.milli:
         yield f"{unit.text} was read as milli; mega has a capital M"
     elif unit.text == "ml":

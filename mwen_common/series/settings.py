@@ -43,6 +43,7 @@ class Settings(Section):
     interval_minutes: float | None = Field(default=None, ge=0.1, le=366 * 1440)
     cumulative: bool = False
     fill_gaps_minutes: float = Field(default=0, ge=0)
+    gaps_are_zero: bool = False
     clip_negative: bool = False
     ignore_header_unit: bool = False
 

@@ -10,7 +10,7 @@ import numpy as np
 from mwen_common.series.formats.cells import Cell, Share, is_missing, text_of
 from mwen_common.series.formats.table import Table
 from mwen_common.series.settings import Settings
-from mwen_common.series.status import marked_bad
+from mwen_common.series.status import judge_statuses, says_no_reading
 from mwen_common.text import quoted
 from mwen_common.units.conversion import recognise, tidy
 from mwen_common.units.numerals import Numeral, numeral
@@ -19,6 +19,11 @@ from mwen_common.vectors import Vector
 _DOTTED_DATE = re.compile(r"\d\d?\.\d\d?\.\d{2,4}\b")
 _EITHER = re.compile(r"-?[1-9]\d{0,2}[.,]\d{3}")
 _SAMPLE = 200
+_SWITCH = {
+    **dict.fromkeys(["on", "true", "yes", "run", "running", "started", "active", "open"], 1.0),
+    **dict.fromkeys(["off", "false", "no", "stop", "stopped", "inactive", "closed", "idle"], 0.0),
+    **{"not running": 0.0, "standby": 0.0, "tripped": 0.0, "ein": 1.0, "aus": 0.0},
+}
 
 
 @dataclass(frozen=True)
@@ -31,12 +36,16 @@ class Values:
     """Units written in the cells themselves, as in $0.12."""
     marked: dict[int, str]
     """The status of each row that is marked as bad."""
+    doubts: dict[int, str]
+    """A warning for each row whose status may mean the same."""
     shares: bool
     """Whether some cells hold a share and show it as a percentage, so that either unit fits."""
 
 
-def read_values(table: Table, settings: Settings) -> Values:
+def read_values(table: Table, settings: Settings, is_switch: bool = False) -> Values:
     cells = [row[table.target] for row in table.rows]
+    if is_switch:
+        cells = [_SWITCH.get(text_of(cell).lower(), cell) for cell in cells]
     types = set(map(type, cells))
     if shares := Share in types:
         unit = recognise(settings.unit or "")
@@ -60,14 +69,16 @@ def read_values(table: Table, settings: Settings) -> Values:
 
     numbers = np.array(cells if types <= {float, int} else [*map(number, cells)], dtype=float)
     numbers[np.isinf(numbers)] = np.nan
-    marked = marked_bad(table, settings)
-    faults = {
-        n: f"{table.place(n)} holds {quoted(text_of(cells[n]))}, which is not a number"
-        for n in np.flatnonzero(np.isnan(numbers)).tolist()
-        if not (is_missing(cells[n]) or n in marked)
-    }
+    marked, doubts = judge_statuses(table, settings, numbers)
+    faults = {}
+    for n in np.flatnonzero(np.isnan(numbers)).tolist():
+        if n not in marked and not is_missing(text := text_of(cells[n])):
+            if says_no_reading(text):
+                marked[n] = f"the value is {quoted(text)}"
+            else:
+                faults[n] = f"{table.place(n)} holds {quoted(text)}, which is not a number"
     numbers[list(marked)] = np.nan
-    return Values(numbers, faults, frozenset(units - {""}), marked, shares)
+    return Values(numbers, faults, frozenset(units - {""}), marked, doubts, shares)
 
 
 def _numeral(text: str) -> Numeral | None:

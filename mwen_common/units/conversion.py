@@ -102,6 +102,8 @@ class Kind:
     example: str
     amount: "Kind | None" = None
     """What a meter counts per interval, where this is a rate."""
+    whole: float | None = None
+    """What 100 % is, where this is the level of a store."""
 
 
 ENERGY = Kind("an energy", "kWh", "MWh")
@@ -176,6 +178,8 @@ def factor_to(unit: Unit, kind: Kind) -> float | None:
     base = parse_unit(kind.base, kind)
     if unit == base:
         return 1.0
+    if kind.whole is not None and (share := factor_to(unit, FRACTION)):
+        return share * kind.whole
     ratio = (_quantity(unit) / _quantity(base)).to_root_units()
     return float(ratio.magnitude) if ratio.dimensionless else None
 

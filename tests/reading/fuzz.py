@@ -19,6 +19,7 @@ with atheris.instrument_imports(include=["mwen_common"]):
     import mwen_common.series.dated
     import mwen_common.series.formats.green_button
     import mwen_common.series.formats.json_records
+    import mwen_common.series.formats.market_document
     import mwen_common.series.formats.nem12
     import mwen_common.series.formats.workbook
     import mwen_common.series.reader  # noqa: F401
@@ -28,7 +29,14 @@ with atheris.instrument_imports(include=["mwen_common"]):
 
 import tomli_w
 
-from tests.reading import test_formats, test_layouts, test_limits, test_meters, test_zones
+from tests.reading import (
+    test_formats,
+    test_layouts,
+    test_limits,
+    test_market_documents,
+    test_meters,
+    test_zones,
+)
 from tests.reading.support import AUTUMN, DAY, Case, day, lines, numbered, wall_clock
 from tests.reading.test_times import FORMS
 
@@ -44,6 +52,8 @@ SETTINGS = [
     {"column": "value", "unit": "Wh"},
     {"column": "North (MW)", "unit": "MW"},
     {"column": "v", "measured": True},
+    {"column": "price.amount", "unit": "EUR/MWh"},
+    {"column": "v", "gaps_are_zero": True},
 ]
 HORIZONS = [DAY, AUTUMN, day("2021-03-14", step_minutes=15), day(timezone="Australia/Brisbane")]
 
@@ -77,6 +87,7 @@ def samples():
     yield 8, 0, test_layouts.titled("25.08.2021", 0)
     entries = test_formats.reading_type(3, 1), test_formats.interval_block(range(24))
     yield 7, 0, test_formats.feed(*map(test_formats.entry, entries))
+    yield 10, 0, test_market_documents.document(test_market_documents.series({1: 5, 7: 6}))
     yield 0, 0, test_limits.xlsx(test_limits.shown_as("0%"))
     yield 0, 0, test_limits.ods("percentage")
 

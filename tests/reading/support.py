@@ -26,6 +26,7 @@ class Grid(Section):
 class Case(CaseFile):
     load: q.PowerSeries | None = None
     net: q.SignedPowerSeries | None = None
+    solar: q.RenewableSeries | None = None
     demand: q.FlowSeries | None = None
     reserve: q.VolumeSeries | None = None
     price: q.PriceSeries | None = None

@@ -91,7 +91,9 @@ MIDDLES = numbered([time + timedelta(minutes=30) for time in wall_clock()], "%FT
 NEEDS_NONE = {
     "middles of hours": case(MIDDLES, COUNT),
     "an hour's energy among quarters": case(
-        among_quarters(0).replace(",23", ",0"), [*COUNT[:-1], 0], unit="kWh"
+        among_quarters(0).replace(",12", ",1").replace(",23", ",1"),
+        [1 if n in (12, 23) else n for n in COUNT],
+        unit="kWh",
     ),
     "a cell that shows 80%": case(
         xlsx(shown_as("0%"), [0.8] * 24, "v (%)"), [0.8] * 24, key="share", column="v (%)"

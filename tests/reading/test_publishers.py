@@ -8,7 +8,7 @@ import pytest
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon, Roll
 from tests.reading.support import day, load_case, refusal
-from tests.shared import PUBLISHER_FILES, SERIES_LAYOUTS, needs_shared
+from tests.shared import LOGGER_FILES, PUBLISHER_FILES, SERIES_LAYOUTS, needs_shared
 
 pytestmark = needs_shared
 
@@ -19,7 +19,7 @@ def entries_in(folder):
 
 
 ENTRIES = entries_in(PUBLISHER_FILES)
-FIELDS = {"grid.import_price": "price", "renewable.solar.power": "load"}
+FIELDS = {"grid.import_price": "price", "renewable.solar.power": "solar"}
 
 
 def keys_of(entry, folder=PUBLISHER_FILES):
@@ -41,9 +41,16 @@ def test_reads_as_expected(tmp_path, entry):
         assert loaded.warnings == ()
 
 
-@pytest.mark.parametrize("entry", entries_in(SERIES_LAYOUTS), ids=lambda entry: entry["id"])
-def test_a_layout_is_read_right_or_its_doubt_is_told(tmp_path, entry):
-    key, series = keys_of(entry, SERIES_LAYOUTS)
+@pytest.mark.parametrize(
+    ("folder", "entry"),
+    [
+        pytest.param(folder, entry, id=entry["id"])
+        for folder in (SERIES_LAYOUTS, LOGGER_FILES)
+        for entry in entries_in(folder)
+    ],
+)
+def test_a_layout_is_read_right_or_its_doubt_is_told(tmp_path, folder, entry):
+    key, series = keys_of(entry, folder)
     try:
         loaded = load_case(tmp_path, {key: series}, day(**entry["horizon"]))
     except InputError as error:

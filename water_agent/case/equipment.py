@@ -14,6 +14,7 @@ from mwen_common.casefile.quantities import (
     Intensity,
     Name,
     Volume,
+    VolumeLevel,
     VolumeSeries,
     WaterValue,
 )
@@ -36,6 +37,7 @@ class Pumped(Switched):
 
     LEAST: ClassVar[str]
     """The key of that minimum."""
+    RUNNING_TOTALS: ClassVar = {"starts_so_far": "max_starts_per_day"}
 
     max_flow: Flow
     pump: str | None = None
@@ -83,6 +85,10 @@ class Metered(Pumped):
     """A flow into a zone, whose volume may be limited."""
 
     LEAST = "min_flow"
+    RUNNING_TOTALS: ClassVar = Pumped.RUNNING_TOTALS | {
+        "volume_so_far": "daily_limit",
+        "licence_so_far": "licence",
+    }
 
     min_flow: Flow = 0.0
     energy_intensity: Intensity = 0.0
@@ -156,10 +162,10 @@ class Transfer(Metered):
 
 class Vessel(Storing):
     capacity: Volume
-    min_level: Volume = 0.0
-    initial_level: Volume = 0.0
-    final_level_min: Volume | None = None
-    final_level_max: Volume | None = None
+    min_level: VolumeLevel = 0.0
+    initial_level: VolumeLevel = 0.0
+    final_level_min: VolumeLevel | None = None
+    final_level_max: VolumeLevel | None = None
     measured_level: MeasuredVolume = None
     final_value: WaterValue = 0.0
 

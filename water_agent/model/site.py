@@ -47,9 +47,6 @@ class Waterworks(Site[WaterCase]):
         loaded = load(WaterCase, path, past.horizon)
         case = _by_name(loaded.case) if by_name else loaded.case
         start = Start(past, case.units)
-        for unit in case.metered:
-            if unit.licence is not None:
-                start.correct(unit, "licence_so_far")
         notes = (*loaded.warnings, *(f"{path.name}: {line}" for line in start.warnings))
         site = Waterworks(
             path, case, past.horizon, notes, start.carried(), past.in_force(), is_sorted=by_name

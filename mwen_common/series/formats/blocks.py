@@ -158,11 +158,21 @@ def _is_footer(row: Row, typical: Row, before_header: bool) -> bool:
     if is_summary(row) and not is_summary(typical):
         return True
     texts = filled(row)
+    if len(texts) == len(filled(typical)) and [] != _timed_cells(row) == _timed_cells(typical):
+        return False  # such as "Pump 1,2025-08-20 05:00,Running"
     wordy = not (is_figure(texts[0]) or is_missing(texts[0]))
     short = 4 * len(texts) < len(filled(typical)) > 20
     if before_header and (short or (wordy and is_figure(text_of(typical[0])))):
         return True  # the next block's title, such as "Meter,2"
     return wordy and not any(is_number(text) or is_missing(text) for text in texts)
+
+
+def _timed_cells(row: Row) -> list[int]:
+    return [
+        n
+        for n, cell in enumerate(row)
+        if re.match(r"[-\d/. T]*\d:\d\d|\d\d?-\w+-\d", text_of(cell))
+    ]
 
 
 def is_summary(row: Row) -> bool:

@@ -1,15 +1,12 @@
 """Green Button XML (NAESB ESPI), in which North American utilities hand out meter readings."""
 
-import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from decimal import Decimal
-from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
-from mwen_common.series.formats.kinds import check_structured_size, refuse
+from mwen_common.series.formats.markup import tag_of, text_at
 from mwen_common.series.formats.sheets import Row, Sheet
-from mwen_common.text import quoted
 
 _NAMES = ("start", "end", "value", "quality", "unit", "direction", "reading")
 _UNITS = {"38": "W", "42": "m3", "72": "Wh", "119": "ft3", "128": "gal", "134": "L"}
@@ -17,15 +14,12 @@ _BAD = {"10": "questionable"}
 _DIRECTIONS = {"1": "delivered", "4": "net", "19": "received"}
 
 
-def read_green_button(text: str) -> list[Sheet]:
-    root = _root(text)
-    if root.find(".//{*}IntervalReading") is None:
-        refuse(f"XML other than Green Button readings (its root is {quoted(_tag(root))})")
+def read_green_button(root: Element) -> list[Sheet]:
     rows: list[Row] = [_NAMES]
     left_out: set[str] = set()
     numbers: dict[Element, int] = {}
     for block, reading_type in _blocks(root):
-        code, direction = _text(reading_type, "uom"), _text(reading_type, "flowDirection")
+        code, direction = text_at(reading_type, "uom"), text_at(reading_type, "flowDirection")
         if code and code not in _UNITS:  # such as gas or reactive energy
             left_out.add(code)
             continue
@@ -33,7 +27,7 @@ def read_green_button(text: str) -> list[Sheet]:
         about = _UNITS.get(code, ""), _DIRECTIONS.get(direction, direction), str(number)
         for reading in block.iterfind("{*}IntervalReading"):
             try:
-                quality = _BAD.get(_text(reading, "ReadingQuality/{*}quality"), "")
+                quality = _BAD.get(text_at(reading, "ReadingQuality/{*}quality"), "")
                 rows.append((*_interval(reading, reading_type), quality, *about))
             except (ValueError, ArithmeticError, OSError):
                 raise ValueError(
@@ -44,20 +38,6 @@ def read_green_button(text: str) -> list[Sheet]:
     return [Sheet(rows, facts="")]
 
 
-def _root(text: str) -> Element:
-    check_structured_size(text)
-    if re.search(r"(?i)<(!doctype html|html|body|table)[\s>]", text[:2000]) and (
-        "urn:schemas-microsoft-com:office:spreadsheet" not in text[:2000]
-    ):
-        refuse("an HTML page")
-    if "<!DOCTYPE" in text:  # its entities could expand without bound
-        refuse("XML with a document type declaration")
-    try:
-        return ElementTree.fromstring(text.lstrip())
-    except ElementTree.ParseError as error:
-        raise ValueError(f"is not well-formed XML: {error}") from None
-
-
 def _blocks(root: Element) -> Iterator[tuple[Element, Element]]:
     """Each IntervalBlock with the ReadingType that gives its unit and multiplier."""
     types = root.findall(".//{*}ReadingType")
@@ -65,10 +45,10 @@ def _blocks(root: Element) -> Iterator[tuple[Element, Element]]:
     latest = types[0] if len(types) == 1 else None if types else Element("ReadingType")
     after_a_type = False
     for element in root.iter():
-        if _tag(element) == "ReadingType":
+        if tag_of(element) == "ReadingType":
             # Without links, a type holds for the blocks after it. Two in a row leave that open.
             latest, after_a_type = (None if after_a_type else element), True
-        elif _tag(element) == "IntervalBlock":
+        elif tag_of(element) == "IntervalBlock":
             reading_type, after_a_type = linked.get(element, latest), False
             if reading_type is None:
                 raise ValueError("has several ReadingTypes, and no link tells which one applies")
@@ -100,9 +80,14 @@ def _linked_types(root: Element) -> dict[Element, Element]:
 
 
 def _interval(reading: Element, reading_type: Element) -> tuple[str, str, float | str]:
-    start = int(_text(reading, "timePeriod/{*}start"))
-    length = int(_text(reading, "timePeriod/{*}duration") or _text(reading_type, "intervalLength"))
-    power, digits = int(_text(reading_type, "powerOfTenMultiplier") or 0), _text(reading, "value")
+    start = int(text_at(reading, "timePeriod/{*}start"))
+    length = int(
+        text_at(reading, "timePeriod/{*}duration") or text_at(reading_type, "intervalLength")
+    )
+    power, digits = (
+        int(text_at(reading_type, "powerOfTenMultiplier") or 0),
+        text_at(reading, "value"),
+    )
     first, last = (datetime.fromtimestamp(n, UTC).isoformat() for n in (start, start + length))
     return first, last, float(Decimal(digits).scaleb(power)) if digits else ""
 
@@ -110,11 +95,3 @@ def _interval(reading: Element, reading_type: Element) -> tuple[str, str, float 
 def _links(entry: Element, relation: str) -> list[str]:
     links = entry.iterfind("{*}link")
     return [link.get("href", "").rstrip("/") for link in links if link.get("rel") == relation]
-
-
-def _text(element: Element, path: str) -> str:
-    return (element.findtext("{*}" + path) or "").strip()
-
-
-def _tag(element: Element) -> str:
-    return element.tag.rpartition("}")[2]

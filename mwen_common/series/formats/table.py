@@ -18,6 +18,8 @@ from mwen_common.text import folded, listed, quoted, suggestion
 TITLE = "title"
 """The key of `where` that chooses among blocks, unless a column has this name."""
 
+_TIME = re.compile(r"\d:\d\d|\d[-/.]\d\d?[-/.]\d|^1\d{9}")
+
 Where = dict[str, tuple[str, ...]]
 
 
@@ -79,8 +81,12 @@ class Origin:
 def find_table(sheets: Sequence[Sheet], settings: Settings) -> Table:
     column, parts, covers = settings.column, list[Table](), list[str]()
     sheets = chosen_sheets(sheets, settings.sheet)
+    column = _full_key(column, sheets)
     for sheet in sheets:
-        if headers := headers_naming(column, sheet.rows) if column else []:
+        headers = headers_naming(column, sheet.rows) if column else []
+        if sheet.facts is not None and len(sheet.rows[0]) == 1:  # a list of names has no header
+            headers = [n for n in headers if n == 0]
+        if headers and not _header_above(sheet, headers[0]):
             names = {n: tuple(map(text_of, sheet.rows[n])) for n in headers}
             parts += tables_under(sheet, {n: _index(column, names[n]) for n in headers})
         else:
@@ -94,7 +100,33 @@ def find_table(sheets: Sequence[Sheet], settings: Settings) -> Table:
     return filtered(replace(table, notes="\n".join([table.notes, *covers])), where)
 
 
+def _full_key(column: str, sheets: Sequence[Sheet]) -> str:
+    """The last part of an inner key is enough, if no other key has it."""
+    keys = {key for sheet in sheets if sheet.facts is not None for key in filled(sheet.rows[0])}
+    fitting = [key for key in keys if f".{label(key)}".endswith(f".{label(column)}")]
+    return fitting[0] if column and len(fitting) == 1 else column
+
+
+def _header_above(sheet: Sheet, row: int) -> Row | None:
+    """Finds the header of a row with a time and a value. A name in such a row is that of a tag."""
+    texts = filled(sheet.rows[row])
+    if sum(map(is_figure, texts)) < 2 or not any(_TIME.search(text) for text in texts):
+        return None
+    above = (other for other in sheet.rows[:row] if len(filled(other)) >= len(texts))
+    return next((other for other in above if not any(map(is_figure, filled(other)))), None)
+
+
 def _absent(column: str, sheets: Sequence[Sheet]) -> str:
+    for sheet in sheets if column else ():
+        for n in headers_naming(column, sheet.rows)[:1]:
+            header = [*map(text_of, _header_above(sheet, n) or ())]
+            for cell, name in zip(sheet.rows[n], header, strict=False):
+                if label(cell) == label(column):
+                    return (
+                        f"{quoted(column)} is no column, but a value in {quoted(name)}; choose its "
+                        f"rows by where = {{ {quoted(name)} = {quoted(text_of(cell))} }}, and "
+                        f"name the one of {listed(header)} that holds the numbers in `column`"
+                    )
     top = [row for sheet in sheets for row in sheet.rows[:MAX_TITLE_ROWS]]
     if not any(map(filled, top)):
         return "the file is empty"

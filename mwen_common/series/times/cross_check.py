@@ -48,13 +48,43 @@ def cross_checked(
     count = len(table.rows)
     rows = {*range(min(count, _FIRST_ROWS)), *range(0, count, count // _SPREAD_ROWS + 1)}
     sample = table.select(sorted(rows))
-    unset = settings.model_copy(update={"timezone": None, "stamps": None})
     main = _read(sample, layout, settings, local)
     for other in layout.others if main else ():
-        second = _read(sample, replace(other, others=(layout,), is_second=True), unset, local)
+        second = _read(
+            sample, replace(other, others=(layout,), is_second=True), _unset(settings), local
+        )
         if main and second and _are_twins(main, second):
-            main = _reconciled(sample, main, second, local, warn)
+            if settings.timezone:
+                main, second = _by_the_setting(sample, main, second, settings, local)
+            main = _reconciled(sample, main, second, local, warn, bool(settings.timezone))
     return main.layout if main else layout
+
+
+def _unset(settings: Settings) -> Settings:
+    return settings.model_copy(update={"timezone": None, "stamps": None})
+
+
+def _by_the_setting(
+    sample: Table, main: _Times, second: _Times, settings: Settings, local: tzinfo
+) -> tuple[_Times, _Times]:
+    """`timezone` is the clock of one of the two columns, which need not be the preferred one."""
+    others = (replace(second.layout, others=()),)
+    ours = _read(
+        sample, replace(main.layout, others=others, is_second=True), _unset(settings), local
+    )
+    theirs = _read(sample, replace(second.layout, is_second=False), settings, local)
+    if not (ours and theirs) or abs(_typical(second.wall - main.wall)) < HOUR / 2:
+        return main, second
+
+    def fit(as_set: _Times, as_found: _Times, other: _Times) -> int:
+        if as_found.stated:
+            return 2 if _typical(as_set.utc - as_found.utc) == 0 else -1
+        if _typical(as_set.utc - other.utc) == 0:
+            return 1
+        return -int("local" in as_set.name.lower() and _typical(as_set.utc - as_set.wall) == 0)
+
+    one, other = fit(main, ours, second), fit(theirs, second, ours)
+    return (theirs, ours) if other > one and (other > 0 or not ours.stated) else (main, second)
 
 
 def _read(sample: Table, layout: Layout, settings: Settings, local: tzinfo) -> _Times | None:
@@ -83,7 +113,9 @@ def _typical(differences: Vector) -> float:
     return float(values[counts.argmax()])
 
 
-def _reconciled(sample: Table, main: _Times, second: _Times, local: tzinfo, warn: Warn) -> _Times:
+def _reconciled(
+    sample: Table, main: _Times, second: _Times, local: tzinfo, warn: Warn, is_set: bool
+) -> _Times:
     known = main.wall[:_FIRST_ROWS][~np.isnan(main.wall[:_FIRST_ROWS])].astype(np.int64)
     length = usual_spacing(known) or HOUR
     apart = _typical(second.wall - main.wall)
@@ -110,12 +142,15 @@ def _reconciled(sample: Table, main: _Times, second: _Times, local: tzinfo, warn
         return main
     if main.stated and second.stated:
         row = int((np.abs(lead) > 0).argmax())
-        raise ValueError(
+        problem = (
             f"the file's two clocks disagree: at {sample.place(row)}, {second.name} on "
             f"{second.clock} is {lead[row] / HOUR:+g} h from {main.name} on {main.clock}; "
             "name the one to trust in time_columns"
         )
-    if main.stated and "local" not in second.name.lower() and abs(_typical(lead)) >= HOUR:
+        if not is_set:
+            raise ValueError(problem)
+        warn(f"{problem}. As timezone is set, {main.name} was used")
+    elif main.stated and "local" not in second.name.lower() and abs(_typical(lead)) >= HOUR:
         warn(
             f"the times are from {main.name}, which {second.name} does not match on the clock of "
             f"{local}; if that is the wrong column, name the right one in time_columns"

@@ -11,7 +11,13 @@ from mwen_common.series.readings import Warn
 from mwen_common.series.settings import Settings
 from mwen_common.series.times.file_clock import FileClock
 from mwen_common.series.times.instants import Instants, find_instants
-from mwen_common.series.times.spacing import lag_of, lengths_of, looks_like_ends, usual_spacing
+from mwen_common.series.times.spacing import (
+    is_uneven,
+    lag_of,
+    lengths_of,
+    looks_like_ends,
+    usual_spacing,
+)
 from mwen_common.series.times.walltime import WallTimes
 from mwen_common.series.times.zones import DAY, HOUR, Seconds, in_seconds, offsets
 
@@ -96,5 +102,7 @@ def _without_jitter(times: WallTimes) -> WallTimes:
     """A logger that writes every few minutes is often some seconds late."""
     rounded = replace(times, clock=(times.clock + 30) // 60 * 60)
     if (rounded.clock == times.clock).all() or (usual_spacing(times.wall) or 0) < 120:
+        return times
+    if is_uneven(times.wall):  # in a log of changes, the seconds are meant
         return times
     return rounded if len(np.unique(rounded.wall)) == len(np.unique(times.wall)) else times

@@ -7,6 +7,8 @@ from mwen_common.series.times.zones import DAY, HOUR, Seconds
 # A row holds until the next unless that comes this much too late: months differ in length and
 # loggers jitter, but a missing row doubles the spacing.
 TOLERANCE = 1.5
+JITTER = 0.1
+"""The share by which two distances may differ and still be the same spacing."""
 _RUN_ROWS = 12
 _RUN_SECONDS = 23 * HOUR
 
@@ -20,6 +22,12 @@ def usual_spacing(times: Seconds) -> int | None:
     if 4 * counts.max() < len(gaps):
         return int(np.sort(gaps)[len(gaps) // 2])
     return int(distances[counts.argmax()])
+
+
+def is_uneven(times: Seconds) -> bool:
+    """Says whether most rows keep to no spacing, as in a log of changes."""
+    gaps = np.diff(np.unique(times))
+    return len(gaps) > 4 and bool((np.abs(np.diff(gaps)) > JITTER * gaps[1:]).mean() > 0.5)
 
 
 def lengths_of(starts: Seconds, usual: int, fixed: bool) -> Seconds:

@@ -8,6 +8,8 @@ from datetime import datetime, timedelta, timezone, tzinfo
 import numpy as np
 from numpy.typing import NDArray
 
+from mwen_common.clock import local
+
 Seconds = NDArray[np.int64]
 
 HOUR = 3600
@@ -41,6 +43,10 @@ def offsets(wall: Seconds, zone: tzinfo) -> tuple[Seconds, Seconds]:
 def day_lengths(days: Seconds, zone: tzinfo) -> Seconds:
     """Of the days that begin at these wall times."""
     return DAY + offsets(days, zone)[0] - offsets(days + DAY, zone)[0]
+
+
+def time_of_day(instant: int, zone: tzinfo) -> int:
+    return (instant + in_seconds(local(instant, zone).utcoffset())) % DAY
 
 
 def fixed(seconds: int) -> tzinfo:
