@@ -4,7 +4,8 @@ import logging
 from collections.abc import Mapping
 
 from coordinator.link.journal import Journal
-from mwen_common.errors import PeerError
+from coordinator.output.record import CoordinatorRecord
+from mwen_common.errors import PeerError, StepsElapsed
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.compat import FIRST_RELEASE, SECOND_RELEASE, is_first_release
 from mwen_common.protocol.terms import Capabilities, Capability, Contract
@@ -29,6 +30,15 @@ def require_records(capabilities: Mapping[Role, Capabilities]) -> None:
             f"--from needs a record, which {role} lacks: its operator must upgrade mwen, "
             "or the address is not that agent's"
         )
+
+
+def guard_final_steps(
+    capabilities: Mapping[Role, Capabilities], record: CoordinatorRecord, horizon: Horizon
+) -> None:
+    """Raises StepsElapsed by the coordinator's own record, where neither agent would."""
+    is_guarded = any(Capability.FINAL_STEPS in each for each in capabilities.values())
+    if final := not is_guarded and record.final_steps(horizon):
+        raise StepsElapsed(f"{final}; use --from now --replan, or for a study another --out")
 
 
 def contract_for(

@@ -31,6 +31,10 @@ class PeerError(MwenError):
     exit_code = 4
 
 
+class StepsElapsed(PeerError):
+    """A run would supersede steps that have elapsed as agreed."""
+
+
 NO_PLAN_EXIT_CODE = 3
 
 

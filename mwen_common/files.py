@@ -13,6 +13,7 @@ REPORT_FILE = "report.html"
 SCHEDULE_FILE = "schedule.csv"
 STATEMENT_FILE = "statement.csv"
 LOOK_AHEAD_FILE = "look-ahead.csv"
+ADVICE_FILE = "advice.csv"
 AGREEMENT_FILE = "agreement.json"
 RECORD_FILE = "record.sqlite"
 

@@ -15,7 +15,7 @@ LONG = {
         *("island-battery-1", "island-battery-3", "island-battery-4"),
     ],
     "test_central_matches_the_optimum": ["negative-prices", "sunny-island", "week"],
-    "test_nothing_agreed_is_lost_and_no_difference_is_hidden": ["2-20"],
+    "test_nothing_agreed_is_lost_and_no_difference_is_hidden": ["2-24"],
     "test_random_cases_end_near_the_optimum_and_above_the_bound": ["105", "113", "114"],
     "test_random_tight_cases_end_near_the_optimum_and_above_the_bound": ["512", "516"],
     "test_the_papers_method_ends_within_two_percent": ["paper-3"],

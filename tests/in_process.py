@@ -7,6 +7,7 @@ import io
 import logging
 import sys
 from contextlib import ExitStack, chdir, contextmanager, redirect_stderr, redirect_stdout
+from functools import partial
 from importlib import import_module
 from subprocess import CompletedProcess
 from unittest.mock import patch
@@ -25,23 +26,25 @@ from mwen_common.wire.service import Service
 
 
 @contextmanager
-def connected(case, out, **options):
-    """Yields a connection to the two agents. The options are those of `Service`."""
+def connected(case, out, operators=None, **options):
+    """Yields a connection to the two agents. `operators` has a role's signer and commands, and the
+    options are those of `Service`."""
     services = {}
     with ExitStack() as stack:
         for role in ROLES:
             start = import_module(f"{role}_agent.session").service
-            sessions, record = start(case / role / f"{role}.toml", out / role, Operator())
+            operator = (operators or {}).get(role, Operator())
+            sessions, record = start(case / role / f"{role}.toml", out / role, operator)
             record.take_over()
             services[role] = Service(sessions, record, **options)
             stack.callback(services[role].stop)
         yield Connection(lambda role: InProcessChannel(role, services[role]))
 
 
-def run_parties(case, out, settings, period, report):
+def run_parties(case, out, settings, period, report, operators=None):
     """Takes the place of `mwen.local.run_parties`."""
     file, complaints = case / "coordinator/coordinator.toml", []
-    with connected(case, out, on_bad_input=complaints.append) as connection:
+    with connected(case, out, operators, on_bad_input=complaints.append) as connection:
         try:
             coordinate(
                 file, period, Settings.of(**settings), out / "coordinator", connection, report
@@ -50,8 +53,8 @@ def run_parties(case, out, settings, period, report):
             raise complaints[0] if complaints else error from None
 
 
-def run(*arguments, **options):
-    with patch("mwen.local.run_parties", run_parties):
+def run(*arguments, operators=None, **options):
+    with patch("mwen.local.run_parties", partial(run_parties, operators=operators)):
         return mwen.run(*arguments, **options)
 
 

@@ -11,7 +11,7 @@ from coordinator.job.period import Period
 from coordinator.negotiation import Progress
 from coordinator.output.record import CoordinatorRecord
 from mwen_common.clock import local, shown
-from mwen_common.errors import InputError, LookAheadMissing
+from mwen_common.errors import InputError, LookAheadMissing, PeerError, StepsElapsed
 from mwen_common.horizon import Horizon
 from mwen_common.record.in_force import Part, is_outdated, overlapping
 
@@ -26,9 +26,7 @@ class Daily:
     def agree(self, windows: Sequence[Horizon]) -> None:
         """Raises NoPlan."""
         compat.require_records(self.negotiator.confirmer.capabilities)
-        for window in windows:
-            if not self._stands(window):
-                self._agree_day(window)
+        windows = self._agree_each(windows)
         last = self._follow_on(windows[-1]) if self.period.replan else windows[-1]
         for start in windows[0].first_instant, windows[-1].kept.end_instant, last.first_instant:
             if self._is_outdated(start):
@@ -38,6 +36,24 @@ class Daily:
                     local(start, last.zone).date(),
                 )
                 break
+
+    def _agree_each(self, windows: Sequence[Horizon]) -> Sequence[Horizon]:
+        """Returns the windows that are now agreed, which leave out any steps that are final."""
+        for window in windows:
+            try:
+                if not self._stands(window):
+                    self._agree_day(window)
+            except StepsElapsed as error:
+                rest = self.period.from_now(windows)
+                if rest[0].first_instant <= window.first_instant:
+                    raise PeerError("an agent's clock is ahead of this one; set both") from error
+                log.warning(
+                    "the steps that have elapsed as agreed are final, so the plan starts with the "
+                    "step under way, at %s",
+                    shown(rest[0].first_instant, window.zone),
+                )
+                return self._agree_each(rest)
+        return windows
 
     @property
     def _record(self) -> CoordinatorRecord:
@@ -75,7 +91,7 @@ class Daily:
             except NoPlan:
                 log.warning("the days before %s are planned again, and in force", window.start)
                 raise
-            except InputError as error:
+            except (InputError, StepsElapsed) as error:
                 log.warning("%s", error)
                 break
         return window
@@ -100,7 +116,14 @@ class Daily:
     def _agree_with(self, window: Horizon, look_ahead: int) -> None:
         for days in range(look_ahead, 0, -1):
             try:
-                return self.negotiator.agree(replace(window, days=1 + days), look_ahead)
+                return self.negotiator.agree(_looking_ahead(window, days), look_ahead)
             except LookAheadMissing as error:
                 log.warning("%s, which is shortened to %d day(s)", error, days - 1)
         return self.negotiator.agree(window.kept, look_ahead)
+
+
+def _looking_ahead(window: Horizon, days: int) -> Horizon:
+    try:
+        return replace(window, days=1 + days)
+    except ValueError as error:
+        raise LookAheadMissing(f"{error} in the look-ahead") from None

@@ -40,6 +40,7 @@ class Negotiator:
         """Raises NoPlan. `look_ahead` is the days that were asked for, which the record keeps."""
         confirmer, record = self.confirmer, self.confirmer.record
         capabilities, number = confirmer.capabilities, confirmer.next_number()
+        compat.guard_final_steps(capabilities, record, horizon)
         contract = compat.contract_for(capabilities, self.contracts.read(horizon), horizon)
         run = Run(horizon, contract, self.settings, number, capabilities, confirmer.declaring)
         ending = run_with_recovery(confirmer.connection, run, self.journal, self._dated(horizon))

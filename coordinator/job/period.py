@@ -1,7 +1,8 @@
 """What a command asks to have planned, and the horizons that this takes."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from pathlib import Path
@@ -38,14 +39,18 @@ class Period:
         if self.from_ is None and self.roll is None:
             return [load_horizon(file)]
         first = load_first_day(file)
-        try:
+        with self._explained():
             return self._rolling(first) if self.from_ is None else self._daily(first, self.from_)
-        except ValueError as error:
-            option = f"--roll {self.roll}" if self.from_ is None else f"--from {self.from_}"
-            raise InputError(f"{option}: {error}") from None
 
     def day_after(self, window: Horizon) -> Horizon:
-        return replace(self._window(window, window.start + timedelta(1)), unasked=True)
+        with self._explained():
+            return replace(self._window(window, window.start + timedelta(1)), unasked=True)
+
+    def from_now(self, windows: Sequence[Horizon]) -> list[Horizon]:
+        """Returns what is left of these windows from the step under way, and at least today."""
+        with self._explained():
+            (today,) = replace(self, roll=None)._daily(windows[0], "now")
+        return [today, *(window for window in windows if window.start > today.start)]
 
     def advice_after(self, failed: Horizon, windows: Sequence[Horizon]) -> str | None:
         """Names the look-ahead with which the first window holds every day. Each later window then
@@ -61,6 +66,15 @@ class Period:
             f"if the {1 + days} days have a plan at once, --look-ahead {days}{again} finds it"
             + ", and a shorter one may do" * (days > self.look_ahead + 1)
         )
+
+    @contextmanager
+    def _explained(self) -> Iterator[None]:
+        """Blames the option, if some days cannot be cut into steps."""
+        try:
+            yield
+        except ValueError as error:
+            option = f"--roll {self.roll}" if self.from_ is None else f"--from {self.from_}"
+            raise InputError(f"{option}: {error}") from None
 
     def _rolling(self, first: Horizon) -> list[Horizon]:
         """The look-ahead ends with the last day, or with the file's if that is later."""

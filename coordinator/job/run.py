@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 
+from coordinator.job.catch_up import catch_up
 from coordinator.job.config import Contracts
-from coordinator.job.confirmation import Confirmer
 from coordinator.job.daily import Daily
 from coordinator.job.negotiator import Negotiator, NoPlan
 from coordinator.job.period import Period
@@ -52,7 +52,7 @@ def coordinate(
         record = CoordinatorRecord(opened)
         unconfirmed = {entry.id for entry in record.entries() if not entry.is_confirmed}
         mode: Mode = "daily" if first.calendar else "single"
-        confirmer = Confirmer.catch_up(connection, record, mode)
+        confirmer = catch_up(connection, record, mode)
         negotiator = Negotiator(confirmer, journal, Contracts(file), settings, report)
         if not first.calendar:
             _warn_of_daily_plans(record, horizons)

@@ -6,8 +6,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from coordinator.link.channel import FIRST_PAUSE, Channel, GrpcChannel, UnknownRpc
-from mwen_common.errors import InputError, LookAheadMissing, MwenError
-from mwen_common.protocol.terms import Capabilities
+from mwen_common.errors import InputError, LookAheadMissing, MwenError, StepsElapsed
+from mwen_common.protocol.agreement import MAX_LISTED, Assent
+from mwen_common.protocol.terms import Capabilities, Capability
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.codec import Rpc
@@ -67,6 +68,25 @@ class AgentClient:
         except UnknownRpc:
             return None
 
+    def assents(self, after: int, declared: Capabilities | None) -> list[Assent] | None:
+        """Lists those with higher numbers. Returns None if the agent keeps no record."""
+        assents, in_full = list[Assent](), Capability.GIVING_BACK in (declared or ())
+        while True:
+            try:
+                reply = self.call(
+                    "List", pb.Listing(after=after, in_full=in_full).SerializeToString()
+                )
+            except UnknownRpc:
+                return None
+            with self.checking():
+                page = codec.decode_reply(reply, 0).assents
+            if any(assent.agreement.number <= after for assent in page):
+                raise self.failure("broke the protocol: it lists what it was not asked for")
+            assents += page
+            if len(page) < MAX_LISTED:
+                return assents
+            after = page[-1].agreement.number
+
     def release(self, run: bytes) -> None:
         """Tells the agent that a run is over. If it does not hear, the run lapses there."""
         self._channel.notify("Close", pb.Closing(run=run).SerializeToString())
@@ -80,6 +100,11 @@ class AgentClient:
             return OutOfStep()
         if reason == pb.REFUSAL_LOOK_AHEAD:
             return LookAheadMissing(f"{self.role}'s files end within the look-ahead")
+        if reason == pb.REFUSAL_ELAPSED:
+            return StepsElapsed(
+                f"{self.role} does not plan steps again that have elapsed as agreed; "
+                "use --from now --replan, or for a study another --out"
+            )
         if reason == pb.REFUSAL_BAD_INPUT:
             return InputError(
                 f"{self.role} cannot plan this horizon from its files; see that operator's log"

@@ -10,16 +10,16 @@ import numpy as np
 from coordinator.link.traffic import Traffic
 from coordinator.negotiation import Outcome, Settings
 from coordinator.output.results import CoordinatorResult
-from mwen_common.clock import local
 from mwen_common.errors import PeerError
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Agreement, Assent, Standing
 from mwen_common.record.agreement_record import SIGNATURES, AgreementRecord, Signature
+from mwen_common.record.elapsed import final_steps, is_in_time
 from mwen_common.record.in_force import Entry, Mode, Part
 from mwen_common.record.migration import Document
 from mwen_common.record.tables import to_csv
 from mwen_common.record.views import Views
-from mwen_common.wire.endpoint import Role
+from mwen_common.wire.endpoint import Role, other
 
 Assents = Mapping[Role, Assent]
 
@@ -37,6 +37,11 @@ class CoordinatorRecord:
     def signatures_of(self, entry: Entry) -> dict[str, bytes]:
         signatures = self._record.signed(entry).signatures
         return {role: b64decode(signature.signature) for role, signature in signatures.items()}
+
+    def assent_in_full(self, entry: Entry) -> Assent:
+        """Describes an agreement as an agent would, as far as the coordinator knows it."""
+        in_time = is_in_time(self._record, entry)
+        return Assent(self.terms_of(entry), entry.standing, is_in_time=in_time)
 
     def add(
         self,
@@ -61,6 +66,17 @@ class CoordinatorRecord:
     def confirm(self, entry: Entry, standing: Standing) -> None:
         self._record.add(replace(entry, standing=standing), {})
 
+    def mark_matched(self, entry: Entry) -> None:
+        """Notes that it was made while both agents held all that is in force."""
+        self._record.note(entry, "matched")
+
+    def last_matched(self) -> Entry | None:
+        matched = self._record.having("matched")
+        return next((entry for entry in reversed(self.entries()) if entry.id in matched), None)
+
+    def final_steps(self, horizon: Horizon) -> str | None:
+        return final_steps(self._record, horizon.first_instant, horizon.kept.end_instant)
+
     def _adopted(
         self, assents: Assents, standing: Standing, mode: Mode, own: Mapping[int, Entry]
     ) -> tuple[Entry, dict[Document, str]]:
@@ -69,7 +85,7 @@ class CoordinatorRecord:
         if (twin := own.get(entry.start)) and terms.is_same_plan(self.terms_of(twin)):
             entry, result = replace(entry, mode=twin.mode, since=twin.since), self.result_of(twin)
         else:
-            result = _recovered(entry)
+            result = _recovered(entry, max(assent.look_ahead for assent in assents.values()))
         return entry, _documents(terms, assents, result)
 
 
@@ -88,15 +104,21 @@ def views_in(folder: Path) -> Views[CoordinatorResult]:
     return _Views(folder, CoordinatorResult, _write_report)
 
 
-def _recovered(entry: Entry) -> CoordinatorResult:
+def signatures_in(assents: Assents) -> dict[str, bytes]:
+    """Returns each operator's signature, as far as either agent has given it."""
+    theirs = ((other(role), assent.countersignature) for role, assent in assents.items())
+    own = ((role, assent.signature) for role, assent in assents.items())
+    return {role: signature for role, signature in (*theirs, *own) if signature}
+
+
+def _recovered(entry: Entry, look_ahead: int) -> CoordinatorResult:
     """Makes the result for an agreement whose run this coordinator knows nothing of."""
-    first, last = (local(instant, entry.zone).date() for instant in (entry.start, entry.end - 1))
     try:
-        horizon = Horizon(first, entry.timezone, (last - first).days + 1, entry.step_seconds // 60)
+        horizon = entry.horizon
     except ValueError as error:
         raise PeerError(f"an agent lists an agreement for no horizon: {error}") from None
     outcome = Outcome(status="agreed", stop_reason="recovered", rounds=0)
-    result = CoordinatorResult.of(horizon, outcome, Traffic(), Settings(), 0)
+    result = CoordinatorResult.of(horizon, outcome, Traffic(), Settings(), look_ahead)
     return result.with_days([result.days[0].model_copy(update={"steps": entry.step_at(entry.end)})])
 
 
@@ -108,9 +130,8 @@ def _documents(
         "result": result.model_dump_json(),
         "day": result.days[0].model_dump_json(),
         **{
-            SIGNATURES[role]: Signature.of(assent.signature).model_dump_json()
-            for role, assent in assents.items()
-            if assent.signature
+            SIGNATURES[role]: Signature.of(signature).model_dump_json()
+            for role, signature in signatures_in(assents).items()
         },
     }
 

@@ -42,7 +42,7 @@ def status(
     from mwen_common.record.status import status_at
 
     with open_record(party_folder(folder)) as record:
-        zone = next((entry.zone for entry in reversed(record.entries())), UTC)
+        zone = next((entry.zone for entry in reversed(record.advice() + record.entries())), UTC)
         try:
             moment = local(parse_when(at, zone, time.time()), zone)
         except ValueError as error:
@@ -65,11 +65,11 @@ def _show_status(found: StatusAt) -> None:
     if found.unconfirmed:
         typer.secho(
             f"Agreement {found.unconfirmed[:12]} has this party's assent, and is unconfirmed: the "
-            "other may have it in force. If so, the coordinator's next command confirms it.",
+            "other may have it in force. If water has, the coordinator's next command confirms it.",
             fg="yellow",
         )
     if found.advice:
-        typer.echo("The last look-ahead, which is not agreed, advises:")
+        typer.echo("This advice is neither agreed nor billed:")
     values = found.setpoints or found.advice or {}
     output.table({name: f"{value:g}" for name, value in values.items()})
     output.warn(found.warnings)

@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from mwen.cli import options, output, security
+from mwen.cli import advice, options, output, security
 from mwen.cli.connections import (
     ADDRESSES,
     Certs,
@@ -36,6 +36,8 @@ def register(app: typer.Typer) -> None:
     for role in ROLES:
         agent = typer.Typer(help=f"The {role} operator's agent.", no_args_is_help=True)
         agent.command("serve")(serve_command(role))
+        if role == "water":
+            agent.command()(advice.plan)
         app.add_typer(agent, name=role, rich_help_panel=PANEL)
     app.command(rich_help_panel=PANEL)(coordinate)
     app.add_typer(security.certs, name="certs", rich_help_panel=PANEL)
@@ -84,8 +86,9 @@ def coordinate(
     from coordinator.job.timer import Timer
     from coordinator.link.agent_client import Connection
     from coordinator.negotiation import Settings
+    from coordinator.output.results import CoordinatorResult
     from mwen_common.record import health as storage
-    from mwen_common.record.results import PartyResult, read_stored
+    from mwen_common.record.results import read_stored
 
     log_to_stderr("coordinator")
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
@@ -102,8 +105,10 @@ def coordinate(
     def plan(period: Period) -> bool:
         agents, report = connection(), output.ProgressLog(log.info)
         is_agreed = run.coordinate(file, period, settings, folder, agents, report)
-        log.info("%s; see %s", "a plan is agreed" if is_agreed else "no plan", folder)
-        if is_agreed and not read_stored(PartyResult, folder / RESULT_FILE).signed:
+        result = read_stored(CoordinatorResult, folder / RESULT_FILE)
+        ending = "a plan is agreed" if is_agreed else f"no plan ({result.stop_reason})"
+        log.info("%s; see %s", ending, folder)
+        if is_agreed and not result.signed:
             log.warning("it is unsigned, as the operators have not exchanged certificates")
         return is_agreed
 

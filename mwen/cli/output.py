@@ -106,8 +106,11 @@ def _figures(result: RunResult) -> dict[str, str]:
 
     optimum = result.central.cost if result.central else None
     compared = {} if optimum is None else {"One owner": money(optimum)}
-    if cost is None or water.bill is None:
+    if water.bill is None:
         return compared
+    bill = f"{money(water.bill)} for {water.energy_kwh:,.0f} kWh"
+    if cost is None:  # some agreements were given back, without their costs
+        return compared | {"Water's bill": bill}
     rows = {"Cost": money(cost)} | compared
     if energy.lower_bound is not None and cost:
         distance = (cost - energy.lower_bound) / abs(cost)
@@ -125,7 +128,7 @@ def _figures(result: RunResult) -> dict[str, str]:
         if round(energy.stored_value or 0.0, 2):
             rows["In store"] = f"{money(energy.stored_value or 0.0)} more than apart"
         rows["Saving"] = money(energy.saving) + share
-    rows["Water's bill"] = f"{money(water.bill)} for {water.energy_kwh:,.0f} kWh"
+    rows["Water's bill"] = bill
     if water.contract_gain is not None and water.gain is not None and energy.gain is not None:
         rows["Gains"] = f"water {money(water.gain)}, the microgrid {money(energy.gain)}"
     if energy.shed_kwh:

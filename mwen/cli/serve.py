@@ -3,6 +3,7 @@
 import logging
 import os
 import signal
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -32,6 +33,10 @@ if TYPE_CHECKING:
     from mwen_common.agent.record import Signer
 
 SECONDS_A_DAY = 86_400
+
+CommandSeconds = Annotated[
+    float, typer.Option(min=0, max=3600, metavar="SECONDS", help="Each command's time limit.")
+]
 
 log = logging.getLogger(__name__)
 
@@ -78,10 +83,13 @@ def serve_command(role: Role) -> Callable[..., None]:
                 help="Is given a CSV file of a schedule that has come into force.",
             ),
         ] = None,
-        command_seconds: Annotated[
-            float,
-            typer.Option(min=0, max=3600, metavar="SECONDS", help="Each command's time limit."),
-        ] = 60,
+        command_seconds: CommandSeconds = 60,
+        rewrite_past: Annotated[
+            bool,
+            typer.Option(
+                "--rewrite-past", help="Allow plans for steps that have elapsed under an agreement."
+            ),
+        ] = False,
     ) -> None:
         """Answer the coordinator's runs, one at a time, until SIGTERM or Ctrl-C."""
         from mwen_common.agent.record import Operator
@@ -100,6 +108,7 @@ def serve_command(role: Role) -> Callable[..., None]:
             _signer(certs, role),
             Command.parse("--approve", approve, command_seconds),
             Command.parse("--on-plan", on_plan, command_seconds),
+            rewrite_past,
         )
         sessions, record = import_module(f"{role}_agent.session").service(
             file, out / role, operator
@@ -109,6 +118,8 @@ def serve_command(role: Role) -> Callable[..., None]:
             caps = Caps(rounds_per_run, rounds_per_day, out / role / "rounds-today.json")
             audit_log = AuditLog(audit) if audit else None
         server = Server(role, Service(sessions, record, caps=caps, audit=audit_log), place)
+        if record.on_plan:
+            threading.Thread(target=record.on_plan.keep_trying, daemon=True).start()
         signal.signal(signal.SIGTERM, signal.default_int_handler)
         with suppress(KeyboardInterrupt), health_served(health, record.trouble):
             how = "with mutual TLS" if place.tls else "in plaintext"

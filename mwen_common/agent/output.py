@@ -88,7 +88,7 @@ class AgentOutput(ABC, Generic[R, S]):
                     raise
                 read_sites(case_file, Past(horizon.kept, opened))
                 raise LookAheadMissing(error) from None
-            self._balances, self._billed_today = past.balances(), past.billed_today()
+            self._balances, self._billed_today = past.balances(), past.earlier_today(BilledDay)
         pinned = self.site.case.contract
         if objection := pinned and pinned.objection(self.terms.contract, horizon):
             raise ContractRefused(f"{case_file}: {objection}")

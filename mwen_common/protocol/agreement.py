@@ -94,3 +94,9 @@ class Assent:
     standing: Standing
     signature: bytes = b""
     """Empty if its agent has no key."""
+    countersignature: bytes = b""
+    """The other operator's. This and what follows are given only in a listing in full."""
+    baseline_served: bool = True
+    look_ahead: int = 0
+    is_in_time: bool = False
+    """Whether it was agreed before its end, so that its elapsed steps are final."""

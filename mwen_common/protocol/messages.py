@@ -66,6 +66,12 @@ class Infeasible(NoAnswer):
     status = "INFEASIBLE"
 
 
+class TooLate(NoAnswer):
+    """An agreement cannot come into force, because some of its steps have elapsed."""
+
+    status = "CLOSED"
+
+
 class BadRequest(Exception):
     """An agent does not take this kind of request, not now, or not with these vectors."""
 
@@ -97,14 +103,18 @@ OpenSession = Callable[[str, Terms], Session]
 class Keeper(Protocol):
     """An agent's record of agreements, which it serves whether or not a run is open."""
 
-    def assents(self, after: int) -> tuple[Assent, ...]:
+    def assents(self, after: int, in_full: bool) -> tuple[Assent, ...]:
         """Lists the first few whose numbers are above this one."""
 
-    def confirm(self, agreement: str, signature: bytes) -> Assent:
+    def confirm(self, agreement: str, signature: bytes, lost: Assent | None) -> Assent:
         """Puts an agreement in force, given the other operator's signature.
 
-        Raises NotFound if this agent has not assented to it, and Declined for a bad signature.
+        Raises NotFound if this agent has neither assented to it nor `lost` it, Declined for a bad
+        signature, and TooLate.
         """
+
+    def final_steps(self, start: int, end: int) -> str | None:
+        """Names the steps between two instants that may not be planned again, if there are any."""
 
     @property
     def needs_signatures(self) -> bool: ...

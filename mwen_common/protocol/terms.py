@@ -20,6 +20,8 @@ class Capability(Enum):
     NEARLY_OPTIMAL = auto()
     BILL_CEILING = auto()
     STATED_TARGET = auto()
+    FINAL_STEPS = auto()
+    GIVING_BACK = auto()
 
 
 Capabilities = frozenset[Capability]
@@ -31,6 +33,8 @@ BILATERAL = frozenset(
         Capability.UNPROVED_COLUMNS,
         Capability.NEARLY_OPTIMAL,
         Capability.STATED_TARGET,
+        Capability.FINAL_STEPS,
+        Capability.GIVING_BACK,
     }
 )
 """These concern one agent and the coordinator. Any other is used only if all three have it."""

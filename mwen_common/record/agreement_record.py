@@ -1,6 +1,7 @@
 """A party's record of agreements: a SQLite file to which rows are only ever added."""
 
 import sqlite3
+import time
 from base64 import b64encode
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager
@@ -13,21 +14,25 @@ from pydantic import BaseModel, ValidationError
 
 from mwen_common.errors import StorageError
 from mwen_common.files import RECORD_FILE, os_errors_explained
-from mwen_common.protocol.agreement import Agreement
+from mwen_common.protocol.agreement import MAX_NUMBER, Agreement
+from mwen_common.record import database
 from mwen_common.record.in_force import Entry, Part, overlay
 from mwen_common.record.migration import Document, released_agreements
 from mwen_common.record.results import Record, Stored
 
 FORMAT = 1
+_ENTRY = (
+    "id TEXT PRIMARY KEY, number INTEGER, start INTEGER, end INTEGER, "
+    "step_seconds INTEGER, timezone TEXT, run TEXT, mode TEXT, since INTEGER"
+)
 _TABLES = {
-    "agreements": "id TEXT PRIMARY KEY, number INTEGER, start INTEGER, end INTEGER, "
-    "step_seconds INTEGER, timezone TEXT, run TEXT, mode TEXT, since INTEGER",
+    "agreements": _ENTRY,
     "documents": "id TEXT, name TEXT, text TEXT, PRIMARY KEY (id, name)",
     "events": "id TEXT, kind TEXT, time TEXT, PRIMARY KEY (id, kind)",
 }
 RESTORE = "restore it from a backup, or move the folder away to start a new record"
 _REMEDIES = {
-    "SQLITE_FULL": "free some space on that disk",
+    **dict.fromkeys(("SQLITE_FULL", "SQLITE_IOERR_SHMSIZE"), "free some space on that disk"),
     "SQLITE_IOERR": "check that the disk is sound, and has space",
     "SQLITE_BUSY": "close the other program that has it open",
     **dict.fromkeys(
@@ -38,8 +43,10 @@ _REMEDIES = {
 
 SIGNATURES: dict[str, Document] = {"energy": "energy_signature", "water": "water_signature"}
 
-Event = Literal["assented", "unsigned", "signed", "loaded", "not loaded"]
-"""An agreement is confirmed by `unsigned` or `signed`. The last two are of `--on-plan`."""
+Event = Literal[
+    "assented", "unsigned", "signed", "loaded", "not loaded", "given back", "in time", "matched"
+]
+"""`docs/results.md` explains each."""
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -81,6 +88,24 @@ class AgreementRecord:
 
     def in_force(self) -> list[Part]:
         return overlay(self.confirmed())
+
+    def advice(self) -> list[Entry]:
+        """Lists water's own plans, numbered below every agreement. The first makes their table."""
+        if not self._db.execute("SELECT 1 FROM sqlite_master WHERE name = 'advice'").fetchone():
+            return []
+        entries = (Entry(*row) for row in self._db.execute("SELECT * FROM advice ORDER BY number"))
+        return [replace(entry, number=entry.number - MAX_NUMBER) for entry in entries]
+
+    def to_run(self) -> list[Part]:
+        """Returns what is in force, and the advice for the steps that have no agreement."""
+        return overlay([*self.advice(), *self.confirmed()])
+
+    def having(self, event: Event) -> set[str]:
+        """Returns the ids of the plans to which this has happened."""
+        return {row[0] for row in self._db.execute("SELECT id FROM events WHERE kind = ?", [event])}
+
+    def made(self, entry: Entry) -> datetime:
+        return datetime.fromisoformat(self.events(entry)["assented"])
 
     def events(self, entry: Entry) -> dict[Event, str]:
         """When each first happened."""
@@ -126,9 +151,30 @@ class AgreementRecord:
             for entry, documents in agreements:
                 self._add(entry, documents)
 
-    def note(self, entry: Entry, event: Event, documents: Mapping[Document, str] = {}) -> None:
+    def add_given_back(
+        self, entry: Entry, documents: Mapping[Document, str], is_in_time: bool
+    ) -> None:
         with self._transaction():
-            self._note(entry, event, documents)
+            self._add(entry, documents)
+            self._note(entry, "given back", {})
+            if is_in_time:
+                self._note(entry, "in time", {})
+
+    def add_advice(self, entry: Entry, documents: Mapping[Document, str]) -> None:
+        """Numbers it after all earlier advice."""
+        with self._transaction():
+            self._create_table("advice", _ENTRY)
+            self._add(replace(entry, number=1 + len(self.advice())), documents)
+
+    def confirm(self, entry: Entry, documents: Mapping[Document, str]) -> None:
+        """Records the standing that the entry now has."""
+        assert entry.standing != "unconfirmed"
+        with self._transaction():
+            self._note(entry, entry.standing, documents)
+
+    def note(self, entry: Entry, event: Event) -> None:
+        with self._transaction():
+            self._note(entry, event, {})
 
     def check(self) -> None:
         """Reads every page of the file."""
@@ -149,15 +195,18 @@ class AgreementRecord:
 
     def _create(self) -> None:
         for table, columns in _TABLES.items():
-            self._db.execute(f"CREATE TABLE {table} ({columns})")
-            for change in "UPDATE", "DELETE":
-                self._db.execute(
-                    f"CREATE TRIGGER no_{change}_of_{table} BEFORE {change} ON {table} "
-                    "BEGIN SELECT RAISE(ABORT, 'the record is append-only'); END"
-                )
+            self._create_table(table, columns)
         for entry, documents in released_agreements(self.path.parent):
             self._add(replace(entry, standing="unsigned"), documents)
         self._db.execute(f"PRAGMA user_version = {FORMAT}")
+
+    def _create_table(self, table: str, columns: str) -> None:
+        self._db.execute(f"CREATE TABLE IF NOT EXISTS {table} ({columns})")
+        for change in "UPDATE", "DELETE":
+            self._db.execute(
+                f"CREATE TRIGGER IF NOT EXISTS no_{change}_of_{table} BEFORE {change} ON {table} "
+                "BEGIN SELECT RAISE(ABORT, 'the record is append-only'); END"
+            )
 
     def _format(self) -> int:
         return int(self._db.execute("PRAGMA user_version").fetchone()[0])
@@ -165,15 +214,14 @@ class AgreementRecord:
     def _add(self, entry: Entry, documents: Mapping[Document, str]) -> None:
         columns = astuple(entry)[:-1]
         places = ", ".join("?" * len(columns))
-        if self._db.execute(
-            f"INSERT OR IGNORE INTO agreements VALUES ({places})", columns
-        ).rowcount:
+        table = "advice" if entry.mode == "advice" else "agreements"
+        if self._db.execute(f"INSERT OR IGNORE INTO {table} VALUES ({places})", columns).rowcount:
             self._note(entry, "assented", documents)
         if entry.standing != "unconfirmed":
             self._note(entry, entry.standing, {})
 
     def _note(self, entry: Entry, event: Event, documents: Mapping[Document, str]) -> None:
-        now = datetime.now(UTC).isoformat(timespec="seconds")
+        now = datetime.fromtimestamp(time.time(), UTC).isoformat(timespec="seconds")
         self._db.execute("INSERT OR IGNORE INTO events VALUES (?, ?, ?)", [entry.id, event, now])
         rows = ((entry.id, name, text) for name, text in documents.items())
         self._db.executemany("INSERT OR IGNORE INTO documents VALUES (?, ?, ?)", rows)
@@ -190,6 +238,7 @@ class AgreementRecord:
         with self._db:  # commits, or rolls back
             self._db.execute("BEGIN IMMEDIATE")
             yield
+        database.empty_log(self._db)
 
 
 @contextmanager
@@ -200,16 +249,12 @@ def open_record(folder: Path, to_write: bool = False) -> Iterator[AgreementRecor
         with os_errors_explained(folder):
             if to_write:
                 folder.mkdir(parents=True, exist_ok=True)
-            is_kept = to_write or (path.exists() and path.stat().st_size > 0)
-            connection = sqlite3.connect(path if is_kept else ":memory:", 30, isolation_level=None)
-            with closing(connection):
-                connection.execute("PRAGMA temp_store = MEMORY")
-                connection.execute("PRAGMA synchronous = EXTRA")  # or a power cut may undo a commit
+            with closing(database.connect(path, to_write)) as connection:
                 record = AgreementRecord(connection, path)
                 record._set_up()
                 yield record
     except sqlite3.Error as error:
-        code = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
-        if code in _REMEDIES:
-            raise StorageError(f"{path}: {error}; {_REMEDIES[code]}") from None
+        code = getattr(error, "sqlite_errorname", "")
+        if remedy := _REMEDIES.get(code) or _REMEDIES.get("_".join(code.split("_")[:2])):
+            raise StorageError(f"{path}: {error}; {remedy}") from None
         raise StorageError(f"{path}: the record is damaged ({error}); {RESTORE}") from None

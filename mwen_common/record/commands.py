@@ -9,14 +9,20 @@ import subprocess
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import tzinfo
 from pathlib import Path
 from tempfile import NamedTemporaryFile
 from typing import Self
 
+from mwen_common.clock import local
 from mwen_common.errors import InputError
 from mwen_common.files import os_errors_explained
 
 log = logging.getLogger(__name__)
+
+
+def period_variables(start: int, end: int, zone: tzinfo) -> dict[str, str]:
+    return {"MWEN_FROM": local(start, zone).isoformat(), "MWEN_UNTIL": local(end, zone).isoformat()}
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from typing import Literal, Self
 
-from mwen_common.clock import iana_zone, midnight
+from mwen_common.clock import iana_zone, local, midnight
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Agreement, Standing
 
-Mode = Literal["single", "roll", "daily"]
-"""How a plan was asked for: alone, by `--roll`, or by `--from`."""
+Mode = Literal["single", "roll", "daily", "advice"]
+"""How a plan was asked for: alone, by `--roll`, by `--from`, or by `mwen water plan`."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,12 @@ class Entry:
     @property
     def zone(self) -> tzinfo:
         return iana_zone(self.timezone) or UTC
+
+    @property
+    def horizon(self) -> Horizon:
+        """Returns the whole days in which it lies. Raises ValueError."""
+        first, last = (local(instant, self.zone).date() for instant in (self.start, self.end - 1))
+        return Horizon(first, self.timezone, (last - first).days + 1, self.step_seconds // 60)
 
     def step_at(self, instant: float) -> int:
         return int((instant - self.start) // self.step_seconds)

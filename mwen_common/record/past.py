@@ -14,8 +14,7 @@ from mwen_common.record.in_force import Part, overlapping, overlay
 from mwen_common.record.schedule import Schedule
 from mwen_common.record.state import Carried, billing_period, levels_of, reserves_of
 from mwen_common.record.tables import from_csv
-from mwen_common.record.views import day_of
-from mwen_common.settlement.bill import BilledDay
+from mwen_common.record.views import D, day_of
 from mwen_common.vectors import Vector
 
 
@@ -29,12 +28,21 @@ class Past:
         """Nothing before this instant bears on the horizon."""
         if horizon.calendar:
             self.since = -(2**63)
+        entries, given_back, advice = [], set[str](), []
+        if record and self.since < self.now:
+            entries, given_back = record.entries(), record.having("given back")
+            advice = record.advice() if horizon.calendar else []
         # A rolling run's days follow one another even while they await their confirmation.
-        self._parts = overlay(
+        entries = [
             entry
-            for entry in (record.entries() if record and self.since < self.now else ())
+            for entry in entries
             if entry.is_confirmed or (roll and (entry.mode, entry.since) == ("roll", self.since))
+        ]
+        self._billed = overlay(entries)
+        self._parts = overlay(
+            [*advice, *(entry for entry in entries if entry.id not in given_back)]
         )
+        """The plans of which this party has the schedules."""
         before = overlapping(self._parts, self.since, self.now)
         self.last = before[-1].within(-math.inf, self.now) if before else None
         """The last steps that were planned before the horizon."""
@@ -43,13 +51,20 @@ class Past:
 
     @property
     def warnings(self) -> list[str]:
-        if not self.last or self.last.end == self.now:
-            return []
-        since = shown(self.last.end, self.horizon.zone)
-        return [
-            f"no plan was in force from {since} until this one, so whatever is not measured "
-            "(measured_level, measured_on) is taken to be as it was then"
-        ]
+        billed = [part.entry for part in overlapping(self._billed, self.now - 1, self.now)]
+        unmeasured = "so whatever is not measured (measured_level, measured_on) is taken to be"
+        if not self.last:
+            return [f"the earlier schedules are lost, {unmeasured} as in the file"] * len(billed)
+        start, end = (shown(at, self.horizon.zone) for at in (self.last.start, self.last.end))
+        if billed and billed != [self.last.entry]:
+            return [
+                f"the last plan's schedule is lost, {unmeasured} as an earlier one had it at {end}"
+            ]
+        if self.last.end != self.now:
+            return [f"no plan was in force from {end} until this one, {unmeasured} as it was then"]
+        if self.last.entry.mode == "advice":
+            return [f"no plan was in force from {start}, {unmeasured} as `mwen water plan` advised"]
+        return []
 
     @property
     def last_day(self) -> date | None:
@@ -74,11 +89,11 @@ class Past:
             return {}
         return {name: float(v[self.last.steps][-1]) for name, v in from_csv(text).items()}
 
-    def billed_today(self) -> list[BilledDay]:
-        """Lists the bills for the steps of the first day that lie before the horizon."""
+    def earlier_today(self, kind: type[D]) -> list[D]:
+        """Lists the figures of the steps of the first day that lie before the horizon."""
         start = midnight(self.horizon.start, self.horizon.zone)
-        parts = (part.within(start, self.now) for part in self._parts)
-        return [day_of(self._opened, part, BilledDay) for part in parts if part]
+        parts = (part.within(start, self.now) for part in self._billed)
+        return [day_of(self._opened, part, kind) for part in parts if part]
 
     def level_change(self, name: str, since: float) -> float:
         """From that instant to the horizon's start, forward or back, by the plans in force."""

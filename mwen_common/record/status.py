@@ -1,6 +1,7 @@
 """What a party's record says of one moment."""
 
-from datetime import datetime
+import math
+from datetime import datetime, tzinfo
 from itertools import pairwise
 
 from mwen_common.clock import local, shown
@@ -25,7 +26,7 @@ class StatusAt(Stored):
     """A later agreement for this step, to which this party has assented. The other party may have
     it in force."""
     advice: dict[str, float] | None = None
-    """If no plan is in force, this step's row of the last look-ahead."""
+    """If no plan is in force, this step's row of `mwen water plan`, or of the last look-ahead."""
     warnings: tuple[str, ...] = ()
 
 
@@ -34,14 +35,14 @@ def status_at(record: AgreementRecord, at: datetime) -> StatusAt:
     assert zone
     latest = (part.entry for part in overlapping(overlay(record.entries()), instant, instant + 1))
     unconfirmed = next((entry.id for entry in latest if not entry.is_confirmed), None)
-    part = next((part for part in parts if part.start <= instant < part.end), None)
-    if part is None:
+    to_run = overlapping(record.to_run(), instant, math.inf)
+    warnings = _not_handed_over(record, to_run, zone)
+    part = next((part for part in to_run if part.start <= instant), None)
+    if part is None or part.entry.mode == "advice":
         before = [part for part in parts if part.end <= instant]
-        advice = _advice(record, before[-1], instant) if before else None
-        return StatusAt(at=at, unconfirmed=unconfirmed, advice=advice)
-    events, warnings = record.events(part.entry), []
-    if "not loaded" in events and "loaded" not in events:
-        warnings.append("the command of --on-plan has failed for this plan")
+        advice = _look_ahead(record, before[-1], instant) if before else None
+        advice = _setpoints(record, part, part.entry.step_at(instant)) if part else advice
+        return StatusAt(at=at, unconfirmed=unconfirmed, advice=advice, warnings=tuple(warnings))
     stretch = unbroken(parts, part)
     warnings += [
         f"the steps before {shown(later.start, zone)} were planned again, "
@@ -61,13 +62,25 @@ def status_at(record: AgreementRecord, at: datetime) -> StatusAt:
     )
 
 
+def _not_handed_over(record: AgreementRecord, parts: list[Part], zone: tzinfo) -> list[str]:
+    """Warns of each plan that is still to run, and that the plant's controls may lack."""
+    failed = record.having("not loaded") - record.having("loaded")
+    causes = dict.fromkeys(failed, "the command of --on-plan has not succeeded for the plan")
+    causes |= dict.fromkeys(record.having("given back"), "this record has lost its schedule")
+    return [
+        f"{causes[part.entry.id]} from {shown(part.start, zone)} to {shown(part.end, zone)}"
+        for part in parts
+        if part.entry.id in causes
+    ]
+
+
 def _setpoints(record: AgreementRecord, part: Part, step: int) -> dict[str, float] | None:
     if schedule := record.find(part.entry, "schedule"):
         return _row(schedule, step)
     return {"p_water_kw": record.terms(part.entry).p_water_kw[step]}
 
 
-def _advice(record: AgreementRecord, last: Part, instant: float) -> dict[str, float] | None:
+def _look_ahead(record: AgreementRecord, last: Part, instant: float) -> dict[str, float] | None:
     entry = last.entry
     table = record.find(entry, "look_ahead") if last.end == entry.end else None
     return _row(table, entry.step_at(instant) - entry.step_at(entry.end)) if table else None

@@ -70,14 +70,14 @@ class Views(Generic[R]):
     """`result.json` is written after the files that it speaks of."""
 
     def __init__(self, folder: Path, kind: type[R], write_report: Callable[[Path], None]) -> None:
-        self.folder, self._kind, self._write_report = folder, kind, write_report
+        self.folder, self.kind, self._write_report = folder, kind, write_report
         self._tables = TABLES if issubclass(kind, AgentResult) else {}
 
     def show(self, may_wait: bool = True) -> None:
         """After an agreement has come into force."""
         with self._writing() as record:
             confirmed = record.confirmed()
-            result = record.read(latest := confirmed[-1], "result", self._kind)
+            result = record.read(latest := confirmed[-1], "result", self.kind)
             if may_wait and _can_wait(result):
                 return
             parts = shown_parts(confirmed)
@@ -149,7 +149,7 @@ class Views(Generic[R]):
         return result.with_days([self._day(record, part, result.horizon) for part in parts])
 
     def _day(self, record: AgreementRecord, part: Part, horizon: Horizon) -> Day:
-        day, start = day_of(record, part, self._kind.DAY), local(part.start, horizon.zone)
+        day, start = day_of(record, part, self.kind.DAY), local(part.start, horizon.zone)
         update: dict[str, object] = {} if day.start == start.date() else {"start": start.date()}
         if part.start != midnight(start.date(), horizon.zone):
             update["time"] = start

@@ -139,6 +139,12 @@ class Statement:
         return dict(zip(BILL_FIGURES, amounts, strict=True))
 
     @property
+    def energy(self) -> Schedule:
+        """Returns water's kWh, step by step."""
+        hours = self.step_hours
+        return {"energy_kwh": hours * self.agreed, "stand_alone_kwh": hours * self.stand_alone}
+
+    @property
     def bill(self) -> Bill:
         figures = sums(self.amounts)
         gain = None if self.water_share is None else _difference(figures)

@@ -187,6 +187,21 @@ def decode_reply(reply: pb.Reply, steps: int) -> Reply:
     )
 
 
+def encode_confirmation(agreement: str, signature: bytes, lost: Assent | None) -> pb.Confirmation:
+    return pb.Confirmation(
+        agreement=bytes.fromhex(agreement),
+        signature=signature,
+        lost=_encode_assent(lost) if lost else None,
+    )
+
+
+def decode_confirmation(message: pb.Confirmation) -> tuple[str, bytes, Assent | None]:
+    if len(message.agreement) != 32 or len(message.signature) > MAX_SIGNATURE_BYTES:
+        raise Malformed("the agreement's id or its signature has the wrong length")
+    lost = _decode_assent(message.lost) if message.HasField("lost") else None
+    return message.agreement.hex(), message.signature, lost
+
+
 def kind_of(request: pb.Request) -> str:
     return _name("Kind", request.kind)
 
@@ -229,6 +244,10 @@ def _encode_assent(assent: Assent) -> pb.Assent:
         stand_alone_price=_unless_empty(terms.stand_alone_price_per_kwh),
         standing_charge=_unless_empty(terms.standing_charge_per_hour),
         water_share=terms.water_share,
+        countersignature=assent.countersignature,
+        baseline_dropped=not assent.baseline_served,
+        look_ahead=assent.look_ahead,
+        in_time=assent.is_in_time,
     )
 
 
@@ -249,7 +268,8 @@ def _decode_assent(assent: pb.Assent) -> Assent:
         and abs(assent.first_instant) < 10**10
         and iana_zone(assent.timezone)
         and assent.standing in range(len(STANDINGS))
-        and len(assent.signature) <= MAX_SIGNATURE_BYTES
+        and max(len(assent.signature), len(assent.countersignature)) <= MAX_SIGNATURE_BYTES
+        and assent.look_ahead < MAX_DAYS
         and np.isfinite([*chain(assent.power.values, *billed, *further)]).all()
     )
     if not is_sound:
@@ -267,7 +287,13 @@ def _decode_assent(assent: pb.Assent) -> Assent:
         standing_charge_per_hour=tuple(further[1]),
         water_share=assent.water_share if assent.HasField("water_share") else None,
     )
-    return Assent(terms, STANDINGS[assent.standing], assent.signature)
+    in_full = (
+        assent.countersignature,
+        not assent.baseline_dropped,
+        assent.look_ahead,
+        assent.in_time,
+    )
+    return Assent(terms, STANDINGS[assent.standing], assent.signature, *in_full)
 
 
 def _encode_vectors(vectors: Iterable[Vector]) -> list[pb.Vector]:

@@ -21,6 +21,8 @@ class Capability(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     CAPABILITY_NEARLY_OPTIMAL: _ClassVar[Capability]
     CAPABILITY_BILL_CEILING: _ClassVar[Capability]
     CAPABILITY_STATED_TARGET: _ClassVar[Capability]
+    CAPABILITY_FINAL_STEPS: _ClassVar[Capability]
+    CAPABILITY_GIVING_BACK: _ClassVar[Capability]
 
 class Standing(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -129,6 +131,7 @@ class Refusal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     REFUSAL_CLOCK: _ClassVar[Refusal]
     REFUSAL_STORAGE: _ClassVar[Refusal]
     REFUSAL_CONTRACT: _ClassVar[Refusal]
+    REFUSAL_ELAPSED: _ClassVar[Refusal]
 CAPABILITY_UNSPECIFIED: Capability
 CAPABILITY_RECORD: Capability
 CAPABILITY_RANKING: Capability
@@ -141,6 +144,8 @@ CAPABILITY_TIMED_TRIALS: Capability
 CAPABILITY_NEARLY_OPTIMAL: Capability
 CAPABILITY_BILL_CEILING: Capability
 CAPABILITY_STATED_TARGET: Capability
+CAPABILITY_FINAL_STEPS: Capability
+CAPABILITY_GIVING_BACK: Capability
 STANDING_UNCONFIRMED: Standing
 STANDING_UNSIGNED: Standing
 STANDING_SIGNED: Standing
@@ -237,6 +242,7 @@ REFUSAL_LOOK_AHEAD: Refusal
 REFUSAL_CLOCK: Refusal
 REFUSAL_STORAGE: Refusal
 REFUSAL_CONTRACT: Refusal
+REFUSAL_ELAPSED: Refusal
 
 class Opening(_message.Message):
     __slots__ = ("run", "version", "horizon", "first_instant", "billing", "capabilities")
@@ -297,18 +303,22 @@ class Lease(_message.Message):
     def __init__(self, run: _Optional[bytes] = ...) -> None: ...
 
 class Listing(_message.Message):
-    __slots__ = ("after",)
+    __slots__ = ("after", "in_full")
     AFTER_FIELD_NUMBER: _ClassVar[int]
+    IN_FULL_FIELD_NUMBER: _ClassVar[int]
     after: int
-    def __init__(self, after: _Optional[int] = ...) -> None: ...
+    in_full: bool
+    def __init__(self, after: _Optional[int] = ..., in_full: _Optional[bool] = ...) -> None: ...
 
 class Confirmation(_message.Message):
-    __slots__ = ("agreement", "signature")
+    __slots__ = ("agreement", "signature", "lost")
     AGREEMENT_FIELD_NUMBER: _ClassVar[int]
     SIGNATURE_FIELD_NUMBER: _ClassVar[int]
+    LOST_FIELD_NUMBER: _ClassVar[int]
     agreement: bytes
     signature: bytes
-    def __init__(self, agreement: _Optional[bytes] = ..., signature: _Optional[bytes] = ...) -> None: ...
+    lost: Assent
+    def __init__(self, agreement: _Optional[bytes] = ..., signature: _Optional[bytes] = ..., lost: _Optional[_Union[Assent, _Mapping]] = ...) -> None: ...
 
 class Reply(_message.Message):
     __slots__ = ("refusal", "status", "powers", "prices", "assents", "capabilities")
@@ -327,7 +337,7 @@ class Reply(_message.Message):
     def __init__(self, refusal: _Optional[_Union[Refusal, str]] = ..., status: _Optional[_Union[Status, str]] = ..., powers: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., prices: _Optional[_Iterable[_Union[Vector, _Mapping]]] = ..., assents: _Optional[_Iterable[_Union[Assent, _Mapping]]] = ..., capabilities: _Optional[_Iterable[_Union[Capability, str]]] = ...) -> None: ...
 
 class Assent(_message.Message):
-    __slots__ = ("number", "first_instant", "timezone", "step_minutes", "power", "price", "stand_alone", "standing", "signature", "stand_alone_price", "standing_charge", "water_share")
+    __slots__ = ("number", "first_instant", "timezone", "step_minutes", "power", "price", "stand_alone", "standing", "signature", "stand_alone_price", "standing_charge", "water_share", "countersignature", "baseline_dropped", "look_ahead", "in_time")
     NUMBER_FIELD_NUMBER: _ClassVar[int]
     FIRST_INSTANT_FIELD_NUMBER: _ClassVar[int]
     TIMEZONE_FIELD_NUMBER: _ClassVar[int]
@@ -340,6 +350,10 @@ class Assent(_message.Message):
     STAND_ALONE_PRICE_FIELD_NUMBER: _ClassVar[int]
     STANDING_CHARGE_FIELD_NUMBER: _ClassVar[int]
     WATER_SHARE_FIELD_NUMBER: _ClassVar[int]
+    COUNTERSIGNATURE_FIELD_NUMBER: _ClassVar[int]
+    BASELINE_DROPPED_FIELD_NUMBER: _ClassVar[int]
+    LOOK_AHEAD_FIELD_NUMBER: _ClassVar[int]
+    IN_TIME_FIELD_NUMBER: _ClassVar[int]
     number: int
     first_instant: int
     timezone: str
@@ -352,7 +366,11 @@ class Assent(_message.Message):
     stand_alone_price: Vector
     standing_charge: Vector
     water_share: float
-    def __init__(self, number: _Optional[int] = ..., first_instant: _Optional[int] = ..., timezone: _Optional[str] = ..., step_minutes: _Optional[int] = ..., power: _Optional[_Union[Vector, _Mapping]] = ..., price: _Optional[_Union[Vector, _Mapping]] = ..., stand_alone: _Optional[_Union[Vector, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ..., signature: _Optional[bytes] = ..., stand_alone_price: _Optional[_Union[Vector, _Mapping]] = ..., standing_charge: _Optional[_Union[Vector, _Mapping]] = ..., water_share: _Optional[float] = ...) -> None: ...
+    countersignature: bytes
+    baseline_dropped: bool
+    look_ahead: int
+    in_time: bool
+    def __init__(self, number: _Optional[int] = ..., first_instant: _Optional[int] = ..., timezone: _Optional[str] = ..., step_minutes: _Optional[int] = ..., power: _Optional[_Union[Vector, _Mapping]] = ..., price: _Optional[_Union[Vector, _Mapping]] = ..., stand_alone: _Optional[_Union[Vector, _Mapping]] = ..., standing: _Optional[_Union[Standing, str]] = ..., signature: _Optional[bytes] = ..., stand_alone_price: _Optional[_Union[Vector, _Mapping]] = ..., standing_charge: _Optional[_Union[Vector, _Mapping]] = ..., water_share: _Optional[float] = ..., countersignature: _Optional[bytes] = ..., baseline_dropped: _Optional[bool] = ..., look_ahead: _Optional[int] = ..., in_time: _Optional[bool] = ...) -> None: ...
 
 class Vector(_message.Message):
     __slots__ = ("values",)

@@ -107,8 +107,9 @@ class Service:
                 self._runs.renew(codec.parse(pb.Lease, data))
                 return pb.Reply()
             case "List":
-                after = min(codec.parse(pb.Listing, data).after, MAX_NUMBER)
-                return codec.encode_reply(Reply(assents=self.record.assents(after)))
+                listing = codec.parse(pb.Listing, data)
+                assents = self.record.assents(min(listing.after, MAX_NUMBER), listing.in_full)
+                return codec.encode_reply(Reply(assents=assents))
             case "Confirm":
                 return self._confirm(data, hold)
             case "Capabilities":
@@ -123,17 +124,19 @@ class Service:
                 "it is of the first release, and cannot bring the other operator's signature; "
                 "upgrade it, or take that operator's certificate out of --certs",
             )
+        horizon = terms.horizon
+        if final := self.record.final_steps(horizon.first_instant, horizon.kept.end_instant):
+            is_known = terms.allow(Capability.FINAL_STEPS)
+            raise Refused(pb.REFUSAL_ELAPSED if is_known else pb.REFUSAL_HORIZON, final)
         return self._runs.open(opening.run, terms)
 
     def _confirm(self, data: bytes, hold: float) -> pb.Reply:
         """The operator's own command may outlast the call, whose repeats then wait for it."""
-        message = codec.parse(pb.Confirmation, data)
-        if len(message.agreement) != 32 or len(message.signature) > codec.MAX_SIGNATURE_BYTES:
-            raise codec.Malformed("the agreement's id or its signature has the wrong length")
+        confirmation = codec.decode_confirmation(codec.parse(pb.Confirmation, data))
 
         def confirm() -> pb.Reply:
             try:
-                assent = self.record.confirm(message.agreement.hex(), message.signature)
+                assent = self.record.confirm(*confirmation)
             except NoAnswer as failure:
                 return codec.encode_reply(Reply(failure.status))
             return codec.encode_reply(Reply(assents=(assent,)))

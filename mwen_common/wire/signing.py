@@ -23,7 +23,8 @@ class KeySigner:
     def __init__(self, folder: Path, role: Role) -> None:
         key = folder / f"{role}.key"
         self._role, self._key = role, certs.private_key(key)
-        self.certificate = certs.pem(certs.chain_of(key, folder / f"{role}.crt")[0])
+        self.certificate = certs.pem(certs.chain_of(key, own := folder / f"{role}.crt")[0])
+        self._own = certs.read(own)
         self.peer_file = folder / f"{other(role)}.crt"
         self._peer = certs.of_peer(self.peer_file, other(role)) if self.peer_file.exists() else []
         self._peer.sort(key=lambda each: each.not_valid_after_utc, reverse=True)
@@ -40,6 +41,10 @@ class KeySigner:
     def check(self, agreement: str, signature: bytes) -> str | None:
         """Returns the peer's certificate that made this signature, whether expired or not."""
         signer = signed_by(self._peer, other(self._role), agreement, signature)
+        return certs.pem(signer) if signer else None
+
+    def check_own(self, agreement: str, signature: bytes) -> str | None:
+        signer = signed_by(self._own, self._role, agreement, signature)
         return certs.pem(signer) if signer else None
 
     def is_outdated(self, agreement: str, signature: bytes, made: datetime) -> bool:

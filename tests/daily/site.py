@@ -22,11 +22,28 @@ def at(text):
     return datetime.fromisoformat(f"2025-{text}").replace(tzinfo=ZONE)
 
 
-def write_site(case, days=7, *, energy=(), grid=(), water=(), tank=(), deep=(), step=60):
-    """Power is cheapest in the early afternoon, and a little dearer each day."""
+def write_site(
+    case,
+    days=7,
+    *,
+    energy=(),
+    grid=(),
+    water=(),
+    tank=(),
+    deep=(),
+    step=60,
+    contract=None,
+    dearer=1,
+):
+    """Power is cheapest in the early afternoon, and a little dearer each day. From noon on it is
+    `dearer` by a factor."""
+
+    def times(t):
+        return dearer if t.hour >= 12 else 1
+
     hours = (FIRST.astimezone(UTC) + timedelta(hours=n) for n in range(24 * days - (days > 3)))
     prices = [
-        f"{t.isoformat()},{0.05 + 0.01 * abs(t.hour - 14.3) + 0.001 * t.day:.4f}"
+        f"{t.isoformat()},{(0.05 + 0.01 * abs(t.hour - 14.3) + 0.001 * t.day) * times(t):.4f}"
         for t in (hour.astimezone(ZONE) for hour in hours)
     ]
     tie = {"limit": 300, "import_price": {"file": "prices.csv", "column": "price"}} | dict(grid)
@@ -35,7 +52,7 @@ def write_site(case, days=7, *, energy=(), grid=(), water=(), tank=(), deep=(), 
     tables = {
         "energy": {"load": 50, "grid": tie, "battery": [BATTERY]} | dict(energy),
         "water": {"demand": 8, "treatment": plants, "tank": [TANK | dict(tank)]} | dict(water),
-        "coordinator": {"horizon": horizon},
+        "coordinator": {"horizon": horizon} | ({"contract": contract} if contract else {}),
     }
     for party, table in tables.items():
         (case / party).mkdir(parents=True, exist_ok=True)

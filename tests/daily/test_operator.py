@@ -12,12 +12,15 @@ import pytest
 
 from coordinator.job.period import Period
 from coordinator.job.timer import Timer
+from mwen_common.agent.record import Operator
 from mwen_common.horizon import Horizon
 from mwen_common.record.commands import Command
 from mwen_common.wire import codec
 from mwen_common.wire import mwen_pb2 as pb
 from mwen_common.wire.endpoint import Address, Endpoint
+from tests import in_process
 from tests.daily.site import FIRST, ZONE, at, write_site
+from tests.in_process import command
 from tests.network.fakes import RUN, TERMS, Caller
 from tests.network.parties import agreed_plan, eventually, mwen, result, tampered, write_case
 
@@ -175,3 +178,32 @@ def test_a_coordinator_that_stays_up_plans_at_its_time_and_tries_again(serving):
     write_case(serving.case)
     eventually(lambda: serving.log("coordinator").count("the next plan is due") == 2)
     assert result(serving.out, "water")["status"] == "agreed"
+
+
+def test_a_failed_load_for_tomorrow_shows_today_and_a_restart_tries_it_again(tmp_path, clock):
+    case, out, scada = write_site(tmp_path / "case", step=180), tmp_path / "out", tmp_path / "scada"
+    operators = {"water": Operator(on_plan=Command.parse("--on-plan", f"cp -t {scada}", 60))}
+    clock("03-05T14:00")
+    in_process.run(case, out, from_="tomorrow", roll=3, operators=operators)
+    assert command("status", out / "water").stderr.count("--on-plan has not succeeded") == 3
+
+    scada.mkdir()
+    clock("03-07T10:00")
+    with in_process.connected(case, out, operators):
+        firsts = sorted(file.read_text().splitlines()[1][5:16] for file in scada.iterdir())
+    assert firsts == ["03-07T09:00", "03-08T00:00"]
+    assert not command("status", out / "water").stderr
+
+
+def test_approve_is_told_the_days_bill_and_its_refusal_is_named(tmp_path, caplog):
+    case, out = write_site(tmp_path / "case", contract={"tariff": 0.2}), tmp_path / "out"
+    tell = f"sh -c 'echo $MWEN_BILL $MWEN_BILL_AT_TARIFF > {tmp_path}/told'"
+    for when in "2025-03-06", "2025-03-06T12:00":
+        operators = {"water": Operator(approve=Command.parse("--approve", tell, 60))}
+        water = in_process.run(case, out, from_=when, replan=True, operators=operators).water
+        assert (tmp_path / "told").read_text() == f"{water.bill:.2f} {water.stand_alone_bill:.2f}\n"
+
+    operators = {"energy": Operator(approve=Command.parse("--approve", "false", 60))}
+    result = in_process.run(case, out, from_="2025-03-07", operators=operators)
+    assert "energy's operator has refused the plan" in caplog.text
+    assert "--approve" in result.energy.explanation[0]

@@ -1,8 +1,5 @@
 """What a plan made with --from starts from."""
 
-import re
-import shutil
-
 import numpy as np
 import pytest
 
@@ -152,17 +149,3 @@ def test_a_reading_at_a_planned_switch_is_no_departure_from_the_plan(tmp_path):
     deep["measured_on"] = {"2025-03-06T18:00": True}
     result = run(write_site(tmp_path / "case", grid=grid, deep=deep), "03-07")
     assert not table(result.out, "water")[1]["deep_on"][24:30].any()
-
-
-def test_a_record_from_an_old_backup_is_noticed_and_can_be_mended(tmp_path, caplog):
-    case, water = write_site(tmp_path / "case"), tmp_path / "out/water"
-    run(case, "03-06")
-    backup = shutil.copytree(water, tmp_path / "backup")
-    run(write_site(case, deep={"availability": 0}), "03-06T11:00", replan=True)
-    shutil.copytree(backup, water, dirs_exist_ok=True)
-    run(case, "03-07")
-    advised = re.search(r"water has no record.*--from 2025-(\S+) --replan", caplog.text)[1]
-    result = run(case, advised, replan=True)
-    assert (water / "statement.csv").read_text() == (
-        result.out / "energy/statement.csv"
-    ).read_text()

@@ -60,6 +60,9 @@ class EmptyRecord:
     def trouble(self):
         return None
 
+    def final_steps(self, start, end):
+        return None
+
 
 class Caller:
     """A coordinator that says whatever it is told to."""

@@ -10,9 +10,14 @@ import subprocess
 import sys
 import threading
 import time
+from importlib import import_module
+from pathlib import Path
+from types import SimpleNamespace
 
 from mwen.cli import main
 
+CLOCK_FILE = "clock"
+"""If this file lies beside a process's log, it has the seconds by which that clock is ahead."""
 CONTEXT = multiprocessing.get_context("forkserver")
 CONTEXT.set_forkserver_preload(
     [
@@ -27,6 +32,11 @@ CONTEXT.set_forkserver_preload(
 
 
 def _run(arguments, log, environment):
+    if (clock := Path(log).with_name(CLOCK_FILE)).exists():
+        real = time.time
+        for name in "grpc._channel", "grpc._common", "grpc._server":  # its deadlines stay real
+            import_module(name).time = SimpleNamespace(**vars(time))
+        time.time = lambda: real() + float(clock.read_text())
     descriptor = os.open(log, os.O_WRONLY | os.O_APPEND)
     for stream in sys.stdout, sys.stderr:
         os.dup2(descriptor, stream.fileno())

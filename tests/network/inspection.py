@@ -38,11 +38,12 @@ FIELDS = {
     "Request": {"run", "round", "kind", "powers", "prices", "rho", "number"},
     "Closing": {"run"},
     "Lease": {"run"},
-    "Listing": {"after"},
-    "Confirmation": {"agreement", "signature"},
+    "Listing": {"after", "in_full"},
+    "Confirmation": {"agreement", "signature", "lost"},
     "Reply": {"refusal", "status", "powers", "prices", "assents", "capabilities"},
     "Assent": {"number", "first_instant", "timezone", "step_minutes", "standing", "signature"}
-    | {"power", "price", "stand_alone", "stand_alone_price", "standing_charge", "water_share"},
+    | {"power", "price", "stand_alone", "stand_alone_price", "standing_charge", "water_share"}
+    | {"countersignature", "baseline_dropped", "look_ahead", "in_time"},
     "Vector": {"values"},
 }
 ARGUMENTS = {"Open": pb.Opening, "Ask": pb.Request, "Close": pb.Closing}
@@ -131,7 +132,7 @@ def _check(message, steps):
             require(len(value) == 16, "a run id of another length")
         elif field.name == "agreement":
             require(len(value) == 32, "an agreement's id of another length")
-        elif field.name == "signature":
+        elif field.name in ("signature", "countersignature"):
             require(not value, "a signature from an agent without a key")
         elif field.name == "start":
             require(date.fromisoformat(value).isoformat() == value, f"the date {value}")

@@ -13,11 +13,12 @@ from pathlib import Path
 import pytest
 
 from mwen.folders import PARTIES
+from mwen_common.files import write_atomically
 from mwen_common.record.agreement_record import open_record
 from mwen_common.record.status import status_at
 from mwen_common.wire import certs
 from tests.network.fakes import PATIENCE
-from tests.network.forked import Forked
+from tests.network.forked import CLOCK_FILE, Forked
 
 MWEN = [str(Path(sys.executable).with_name("mwen"))]
 RUN_SECONDS = 180
@@ -143,6 +144,10 @@ class Parties:
         for owner, peer in permutations(PARTIES, 2):
             shutil.copy(folders[owner] / f"{owner}.crt", folders[peer])
         return folders
+
+    def set_clock(self, moment):
+        """Sets the time of day for the processes that start from now on, and moves it later on."""
+        write_atomically(self.folder / CLOCK_FILE, str(moment.timestamp() - time.time()))
 
     def restart(self, role, *options):
         self.kill(role)

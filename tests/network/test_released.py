@@ -21,6 +21,7 @@ from tests.network.parties import (
     write_case,
 )
 from tests.network.test_pinned_terms import pin
+from tests.settlement.test_ceiling import CHEAP_EVENING, WELL, grid
 from tests.shared import REFERENCE_CASES, needs_shared
 
 BOTH_WAYS = ["coordinator", "energy water"]
@@ -51,6 +52,18 @@ def test_beside_the_second_release_the_contract_holds_from_day_to_day(parties, r
     assert energy["saving"] > 1
     assert water["gain"] == pytest.approx(0.4 * energy["saving"], abs=0.0051)
     assert len(statements(parties)) == 1
+
+
+@pytest.mark.slow
+def test_water_warns_when_a_released_energy_agent_bills_it_for_a_loss(parties, released):
+    small_case(parties.folder, grid(CHEAP_EVENING), WELL, {"tariff": 0.2})
+    start(parties, released(SECOND_RELEASE), "energy")
+    assert parties.coordinate("--from", "2025-06-02") == 0
+    small_case(parties.folder, grid([0.3] * 3 + [0.6] * 3), WELL, {"tariff": 0.2})
+    assert parties.coordinate("--from", "2025-06-02T12:00", "--replan") == 0
+    (warning,) = result(parties.out, "water")["warnings"]
+    assert "asks 84.00 for 2025-06-02, which is more than the 48.00" in warning
+    assert warning in parties.log("water")
 
 
 @pytest.mark.slow

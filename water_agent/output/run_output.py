@@ -40,11 +40,8 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
     ) -> bool:
         """Says whether the operator approves. `alone` is the baseline of `site`, if that counts."""
         powers = (as_power(schedule["p_water_kw"]) for schedule in (agreed, alone or agreed))
-        statement, hours = self._statement(prices, *powers), self._horizon.step_hours
-        amounts = statement.amounts | {
-            "energy_kwh": hours * statement.agreed,
-            "stand_alone_kwh": hours * statement.stand_alone,
-        }
+        statement = self._statement(prices, *powers)
+        amounts = statement.amounts | statement.energy
         day = WaterDay(
             start=self._horizon.start,
             steps=len(statement.agreed),
