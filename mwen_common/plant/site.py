@@ -118,9 +118,11 @@ class Site(ABC, Generic[C]):
 
     def _with_deadlines(self, state: State) -> State:
         horizon, units = self.horizon, dict(state.units)
-        for name, steps in self.terminal.grace.items():
-            back_by = horizon.first_instant + steps * horizon.step_seconds
-            units[name] = units[name].model_copy(update={"back_by": back_by})
+        for store in self.stores:
+            if steps := self.terminal.grace.get(store.name):
+                back_by = horizon.first_instant + steps * horizon.step_seconds
+                way_back = {"back_by": back_by, "back_from": store.worst_level}
+                units[store.name] = units[store.name].model_copy(update=way_back)
         return state.model_copy(update={"units": units})
 
     def _day_after(self) -> Self | None:
@@ -173,7 +175,7 @@ class Site(ABC, Generic[C]):
         overdrafts, steps = {}, self.horizon.steps
         for each in model.stores:
             store, grace = each.store, self.terminal.grace.get(each.store.name, 0)
-            if grace > steps + self.horizon.steps_for(24):
+            if store.starts_outside and grace > steps + self.horizon.steps_for(24):
                 way = min(store.capacity, max(store.first_floor, store.initial_level))
                 way -= store.initial_level
                 behind = store.initial_level + way * steps / grace - each.level[-1:]

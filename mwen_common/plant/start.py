@@ -162,17 +162,26 @@ class Start:
         )
 
     def _carry_deadline(self, store: Storing) -> None:
-        """Midnight earns no time to recover. A level that is on its way back keeps its deadline,
-        and one that was within its limits must meet the new day's at once."""
+        """Midnight changes nothing of a recovery. A level on its way back keeps its deadline and
+        its leeway, and one that was within its limits must meet the new day's at once."""
         past = self.past
         for now, planned in self._states:
             state, before = now[store.name], planned.units.get(store.name)
-            if not before or not (then := store.resumed(state)).starts_outside:
+            if not (before and past.last):
                 continue
-            back_by = before.back_by if before.back_by and before.back_by > past.now else None
-            if not back_by and then.starts_above(past.last_reserve(store.name)):
-                back_by = past.now + past.horizon.step_seconds
-            now[store.name] = state.model_copy(update={"back_by": back_by})
+            then, way_back = store.resumed(state), dict[str, float | None]()
+            was_within = then.starts_above(past.last_reserve(store.name))
+            if before.back_by and before.back_by > past.now:
+                level = then.initial_level
+                if before.back_from is not None:
+                    hours = (past.now - past.last.entry.start) / 3600
+                    level = before.back_from * float(store.kept_after(hours))
+                # A measurement may have found it further out. A study's planned level has not.
+                level = level if was_within and past.horizon.roll else then.further_out(level)
+                way_back = {"back_by": before.back_by, "back_from": level}
+            elif then.starts_outside and was_within:
+                way_back = {"back_by": past.now + past.horizon.step_seconds}
+            now[store.name] = state.model_copy(update=way_back)
 
     def _measure_on(self, unit: Switched) -> None:
         """A unit stays as it was found, until a plan switches it."""

@@ -33,6 +33,7 @@ class Storing(Unit):
     measured_level: Reading | None = None
     recovery_time: Hours | None = None
     final_value: float = 0.0
+    _back_from: float | None = None
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
@@ -88,7 +89,22 @@ class Storing(Unit):
     def resumed(self, state: UnitState) -> Self:
         # Each day must end at the file's level. If it had to end at its own initial level, one
         # day that ends high would raise the target of all later days.
-        return super().resumed(state).model_copy(update={"final_level_min": self.final_floor})
+        store = super().resumed(state).model_copy(update={"final_level_min": self.final_floor})
+        store._back_from = state.back_from
+        return store
+
+    @property
+    def worst_level(self) -> float:
+        """Returns the level at which its way back began, which may be before this plan."""
+        return self.initial_level if self._back_from is None else self._back_from
+
+    def further_out(self, level: float) -> float:
+        """Returns whichever of this level and the initial one lies further outside its limits."""
+        if self.initial_level > self.capacity:
+            return max(level, self.initial_level)
+        if level > self.capacity and not self.starts_outside:
+            return level
+        return min(level, self.initial_level)
 
     @property
     def starts_outside(self) -> bool:
@@ -115,8 +131,8 @@ class Storing(Unit):
         steps = horizon.steps
         low, high = self.floor + np.zeros(steps), np.full(steps, self.capacity)
         early, hours = slice(back_after - 1), horizon.step_hours * np.arange(1.0, steps + 1)
-        low[early] = np.minimum(low, self.initial_level * self.kept_after(hours))[early]
-        high[early] = np.maximum(high[early], self.initial_level)
+        low[early] = np.minimum(low, self.worst_level * self.kept_after(hours))[early]
+        high[early] = np.maximum(high[early], self.worst_level)
         return low, high
 
 
@@ -181,7 +197,7 @@ class Levels:
         if back_after == 1 and store.recovery_time is None:
             limits = "its limits"
         excuse = self._excuse(store, limits, 0.1 / self.problem.steps)
-        relation = level <= high if store.initial_level > store.capacity else level >= low
+        relation = level <= high if store.worst_level > store.capacity else level >= low
         self.problem.require(f"{store.name}.way_back", relation, excuse)
 
     def _final_level(self, store: Storing, last: Linear) -> None:

@@ -42,9 +42,10 @@ def plan_way_back(
 def way_back_warnings(
     stores: Sequence[Storing], horizon: Horizon, unit: str, grace: Grace, due: Grace
 ) -> Iterator[str]:
-    """A reserve that rises with the first step, and is met, needs none."""
+    """A level that is back early needs none, nor a reserve that rises with the first step."""
     for store in stores:
-        if (steps := grace.get(store.name)) and not steps == due.get(store.name) == 1:
+        is_back = store.name in due and not (store.starts_outside or store.sinks_outside(horizon))
+        if (steps := grace.get(store.name)) and not (is_back or steps == due.get(store.name) == 1):
             why = "its recovery_time"
             if store.name in due:
                 is_late = steps > due[store.name]

@@ -24,6 +24,8 @@ class UnitState(Record):
     licence_so_far: float | None = None
     back_by: float | None = None
     """Of a level that is outside its limits, the instant by which it must be back. It is no key."""
+    back_from: float | None = None
+    """The level from which it set out on that way back. It is no key either."""
 
 
 class State(Record):
@@ -155,4 +157,6 @@ def _unit_after(
     if f"{name}_flow_m3h" in schedule:
         volume = hours * schedule[f"{name}_flow_m3h"][today].sum()
         after["volume_so_far"] = is_same_day * (before.volume_so_far or 0.0) + volume
-    return UnitState.model_validate(after | {"back_by": before.back_by})
+    return UnitState.model_validate(
+        after | {"back_by": before.back_by, "back_from": before.back_from}
+    )

@@ -90,6 +90,7 @@ def test_nothing_agreed_is_lost_and_no_difference_is_hidden(parties, seed, lengt
             parties.kill(role)
             shutil.rmtree(out / role)
             shutil.move(backup, out / role)
+            write_site(parties.case, **SITE)
             parties.restart(role)
             kept[role], is_restored = set(), True
 
@@ -107,7 +108,9 @@ def test_nothing_agreed_is_lost_and_no_difference_is_hidden(parties, seed, lengt
             rows = rows_in_record(out / party)
             assert rows >= kept[party]
             kept[party] = rows
-        is_settled = not wire.sprung.is_set() and bool(daily_plans(out / "coordinator", MOMENTS))
+        # These steps do not fit the fourth day, for which a command ends before it calls anyone.
+        has_run = not wire.sprung.is_set() and "does not divide" not in parties.log("coordinator")
+        is_settled = has_run and bool(daily_plans(out / "coordinator", MOMENTS))
         if is_settled:
             is_restored = False
             assert not disagreements(parties)

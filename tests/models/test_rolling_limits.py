@@ -88,7 +88,7 @@ STOPS = {8: 2, 22: 1}
 need, or see further, so it may leave a later day without a plan."""
 
 
-@pytest.mark.parametrize("seed", [0, *map(slow, range(1, 24))])
+@pytest.mark.parametrize("seed", [0, *map(slow, [*range(1, 24), 1003])])
 def test_a_rolling_run_breaks_no_limit_of_the_whole(tmp_path, seed):
     assert assert_rolls_or_names_a_look_ahead(tmp_path, seed) >= STOPS.get(seed, DAYS)
 
