@@ -17,8 +17,19 @@ from mwen_common.series.values import Values, read_values
 from mwen_common.text import quoted
 from mwen_common.vectors import Vector
 
-_PAST = re.compile(r"\b(preceding|since( the)? (last|previous)|(past|last) (hour|\d+ ?min))")
+_PAST = re.compile(
+    r"\b((preceding|past|last) (hour|\d+ ?min)|preceding (interval|period)"
+    r"|since( the)? (last|previous)($| (read|row|rec|sample|interval|log)))"
+)
+_METER = re.compile(
+    r"(?!.*\b(end|closing|final)).*(meter|regist|read|index|count|totali|z(ä|ae)hler)"
+)
+"""A register that was read at the row's time. A running sum rises alike, whatever times mark."""
 _MEAN = re.compile(r"\b(avg|average[ds]?|mean|mittel(wert)?|moyenne|tot|radiation|irradiance)\b")
+_OFTEN_ENDS = (
+    "the values seem to be means or totals, which loggers and weather services often stamp at "
+    "their end"
+)
 _PROCESSING = {"avg", "tot", "max", "min", "wvc"}
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 200, 50
 
@@ -34,19 +45,18 @@ def marks_shown(table: Table, times: WallTimes, values: Values, settings: Settin
     name, marks = _register_beside(table, times, values.values, settings)
     if marks == "start":
         return marks, ""
-    if marks:
-        reason = f"each value is what {quoted(name)} has counted since the row before"
+    counted = f"each value is what {quoted(name)} has counted since the row before"
+    if marks and _METER.match(" ".join(words_of(name))):
+        reason = counted
     elif _PAST.search(heading):
         reason = "the header says that the values are of the time before"
-    elif "record" in map(label, table.names) and _PROCESSING & {*below, suffix}:
+    elif "record" in map(label, table.names[1:]) and _PROCESSING & {*below, suffix}:
         reason = "a data logger stores each mean or total as its interval ends"
     elif _opens_with_nothing(times, values.values):
         reason = "each run of rows opens with a 0 and closes with a part of an interval"
-    elif _MEAN.search(heading) and not re.search("instant|price", heading):
-        return None, (
-            "the values seem to be means or totals, which loggers and weather services often stamp "
-            'at their end, but the times were read as starts; give stamps as "start" or "end"'
-        )
+    elif marks or (_MEAN.search(heading) and not re.search("instant|price", heading)):
+        doubt = counted if marks else _OFTEN_ENDS
+        return None, f'{doubt}, but the times were read as starts; give stamps as "start" or "end"'
     else:
         return None, ""
     return (

@@ -43,6 +43,7 @@ def differences(
         raise ValueError("; ".join(["cumulative = true needs at least two readings", *cause]))
     start, end = at[:-1], at[1:]
     counted, falls, remarks = _counts(at, readings, horizon.zone)
+    remarks |= _catching_up(at, counted)
 
     def spans_of(instants: list[int]) -> list[int]:
         """The start of the span that each unusable reading lies in."""
@@ -79,6 +80,19 @@ def _gaps(spans: Seconds, expected: Seconds, step: int) -> NDArray[np.bool_]:
     counts = np.diff(firsts, append=len(spans))
     kept_to = np.repeat(counts >= _EVEN_RUN, counts)
     return (spans > (1 + JITTER) * step) & (spans >= TOLERANCE * expected) & ~kept_to
+
+
+def _catching_up(at: Seconds, counted: Vector) -> dict[int, str]:
+    """A logger may repeat its last reading, and then get all that was counted meanwhile."""
+    moves = np.flatnonzero(counted > 0)
+    if len(moves) < 2:
+        return {}
+    rates, last, this = counted[moves] / np.diff(at)[moves], moves[:-1], moves[1:]
+    usual, spread = np.median(rates), counted[this] / (at[this + 1] - at[last + 1])
+    leaps = (counted[this - 1] == 0) & (rates[1:] > 2 * np.quantile(rates, 0.9))
+    fits = leaps & (spread > usual / 2) & (spread < 2 * usual)
+    text = "the register stands still and then catches up; if it was frozen, remove those readings"
+    return {int(t): text for a, b in np.c_[last, this][fits] for t in at[a + 1 : b + 1]}
 
 
 def _dropouts(register: Intervals, zone: tzinfo) -> NDArray[np.bool_]:
@@ -133,7 +147,7 @@ def _counts(
     is_daily &= readings[falls] < 2 * DAY * rates[rates > 0].mean()
     scale = next((scale for scale in _FULL_SCALES if scale > readings.max()), np.inf)
     rolls_over = (scale + counted[falls] <= 3 * large[falls]) & ~is_daily
-    for n, clock in zip(falls.tolist(), clocks, strict=True):
+    for n, clock, daily in zip(falls.tolist(), clocks, is_daily, strict=True):
         # A reset at another hour than midnight, as of a gas day, shows by coming again.
         is_on_time = clock <= 2 * _LATE or (
             recurs
@@ -147,6 +161,8 @@ def _counts(
             remarks[int(at[n])] = f"{fall}{after:.10g}, and was taken to roll over at {scale:.0f}"
         elif is_on_time and after <= _LEAP * large[n]:
             counted[n] = after
+            if not daily:  # it may be a month's counter, or a meter that was replaced
+                remarks[int(at[n])] = f"{fall}{after:.10g}, and was taken to start again at once"
         elif after == 0 and n and counted[n - 1] == 0:
             counted[n] = 0.0
             remarks[int(at[n])] = "the register was taken to stand still until its reset"

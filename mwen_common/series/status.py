@@ -82,6 +82,8 @@ def _spaced(text: str) -> str:
 
 
 def _is_bad(text: str, name: str, statuses: set[str]) -> bool:
+    if re.search(r"(link|signal) qual", name):  # a weak radio still delivers true values
+        return False
     if re.search(r"(invalid|questionable)$", name):
         return text.lower() in _YES
     if re.search(r"(valid|validity|good|gültig)$", name) and text.lower() in _NO:

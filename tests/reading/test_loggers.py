@@ -60,6 +60,50 @@ def test_a_register_beside_the_amounts_shows_what_their_times_mark(tmp_path, fac
     assert loaded.case.net.tolist() == STARTS and loaded.warnings == ()
 
 
+@pytest.mark.parametrize("name", ["Cumulative kWh", "Day total", "Closing reading", "Cost so far"])
+def test_a_running_sum_beside_the_amounts_only_raises_a_doubt(tmp_path, name):
+    loaded = load_file(tmp_path, table(f"time,{name},v", TIMES, np.cumsum(USE), USE), unit="kWh")
+    assert loaded.case.net.tolist() == STARTS
+    assert repr(name) in loaded.warnings[0] and "read as starts" in loaded.warnings[0]
+
+
+@pytest.mark.parametrize("column", ["v in the preceding year", "v since last audit", "v_avg"])
+def test_numbered_rows_and_other_pasts_do_not_make_times_ends(tmp_path, column):
+    content = table(f"record,time,{column}", range(48), TIMES, USE)
+    assert read(tmp_path, content, column=column) == STARTS
+
+
+@pytest.mark.parametrize("codes", [("Link quality", 192, 45), ("Signal quality", "Good", "Bad")])
+def test_a_weak_radio_makes_no_gap(tmp_path, codes):
+    name, *levels = codes
+    content = table(f"time,v,{name}", TIMES, USE, [levels[n % 5 == 0] for n in range(48)])
+    loaded = load_file(tmp_path, content)
+    assert loaded.case.net.tolist() == STARTS and name in loaded.warnings[0]
+
+
+def metered(folder, readings):
+    return load_file(folder, table("time,v", TIMES, readings), unit="kWh", cumulative=True)
+
+
+def test_an_old_register_that_starts_again_at_midnight_is_reported(tmp_path):
+    readings = [*(50_000 + np.cumsum(USE[:13])), *np.cumsum(USE[13:])]
+    (warning,) = metered(tmp_path, readings).warnings
+    assert "start again" in warning
+
+
+def test_a_register_that_was_frozen_is_told_from_one_that_was_idle(tmp_path):
+    frozen = 500 + np.cumsum(USE)
+    frozen[20:25] = frozen[19]
+    (warning,) = metered(tmp_path, frozen).warnings
+    assert "catches up" in warning
+    assert metered(tmp_path, 500 + np.cumsum(USE[:20] + [0] * 5 + USE[25:])).warnings == ()
+
+
+def test_a_register_may_have_a_german_name(tmp_path):
+    content = table("time,Zaehlerstand,v", TIMES, 500 + np.cumsum(USE), USE)
+    assert read(tmp_path, content, unit="kWh") == ENDS
+
+
 def flagged(name, good, bad, hours=range(5, 8)):
     """The value of 04:00 is repeated while the link is down."""
     values = [5 if n in hours else n + 1 for n in COUNT]
