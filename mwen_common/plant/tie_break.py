@@ -12,7 +12,7 @@ from mwen_common.plant.model import Model, StoreVariables, UnitVariables
 from mwen_common.plant.unit import NO_LIMIT
 from mwen_common.record.schedule import Schedule
 from mwen_common.solver.lexicographic import Lexicographic
-from mwen_common.solver.linear import Linear, total
+from mwen_common.solver.linear import TOLERANCE, Linear, total
 from mwen_common.solver.milp import BRISK, Effort, Search
 from mwen_common.vectors import Vector
 
@@ -106,8 +106,8 @@ class TieBreak:
             if name.endswith(SETPOINTS) and name in in_force:
                 steps = np.flatnonzero(~np.isnan(in_force[name]))
                 before = in_force[name][steps]
-                size = max(before.max(initial=0.0), column.at(self._x).max()) or 1.0
-                change = (column[steps] - before) / size
+                size = max(before.max(initial=0.0), column.at(self._x).max())
+                change = (column[steps] - before) / (size if size > TOLERANCE else 1.0)
                 changes += [self._excess(change), self._excess(-change)]
         return CHANGE * total(changes, 1)
 

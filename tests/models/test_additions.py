@@ -3,6 +3,10 @@
 import numpy as np
 import pytest
 
+from coordinator.job.config import load_horizon
+from energy_agent.model.site import Microgrid
+from energy_agent.search.dispatch import best_to_run, evaluate
+from mwen_common.solver.milp import Search
 from tests.models.support import case_at, central, near, negotiated, tariff
 from tests.network.parties import slow
 
@@ -209,3 +213,13 @@ def test_a_battery_is_not_cycled_for_nothing(solve):
     battery = BATTERY | {"power": 50, "initial_level": 300}
     plan = solve(tariff(0.1) | {"load": 20, "battery": [battery]})
     assert not plan.energy["battery_discharge_kw"].any()
+
+
+def test_a_solvers_noise_in_the_plan_in_force_does_not_upset_the_tie_break(tmp_path):
+    energy = tariff(0.1) | {"generator": [{"name": "idle", "max_power": 50, "marginal_cost": 9}]}
+    case = case_at(tmp_path, energy)
+    horizon = load_horizon(case / "coordinator/coordinator.toml")
+    model = Microgrid.read(case / "energy/energy.toml", horizon).model()
+    plan = evaluate(model, np.zeros(4), Search()).plan
+    schedule = best_to_run(model, plan, None, {"idle_power_kw": np.full(4, 2e-16)})
+    assert not schedule["idle_power_kw"].any()

@@ -13,7 +13,7 @@ from energy_agent.model.check import broken_limits as check_energy
 from mwen.one_owner import Nexus
 from mwen.results import RunResult
 from tests.in_process import command
-from tests.models.support import case_at, columns, negotiated, tariff
+from tests.models.support import case_at, columns, near, negotiated, tariff
 from tests.network.parties import slow
 from water_agent.model.check import broken_limits as check_water
 
@@ -130,3 +130,9 @@ def test_licences_are_kept_for_a_day_that_cannot_do_without_them(tmp_path, licen
     plants = [*bores, SEA | {"availability": only_on(6, value=0)}]
     case = case_at(tmp_path, tariff(1), {"demand": 5, "treatment": plants}, days=5)
     assert negotiated(case, roll=5).cost == pytest.approx(4 * 120 * 3 + 120 * 0.5)
+
+
+def test_a_daily_limit_does_not_let_a_licence_be_spent_early(tmp_path):
+    plants = [LICENSED | {"licence": 200, "daily_limit": 60}, SEA]
+    case = case_at(tmp_path, tariff(1), {"demand": 5, "treatment": plants}, days=5)
+    assert negotiated(case, roll=5).water["bore_licence_m3"][3::4] == near([40, 80, 120, 160, 200])

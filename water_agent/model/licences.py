@@ -117,7 +117,9 @@ class Outlook:
         """Returns the window's share of the demand that the unit could meet in its period."""
         hours, days = self.horizon.step_hours, _days_left(unit, self.horizon)
         demand = sum(zone[steps].sum() for zone in case.demands.values())
-        now = hours * float(min(demand, unit.available[steps].sum()))
+        own_days = [day for day in self.horizon.day_steps.values() if day.start >= steps.start]
+        available = hours * np.array([unit.availability[day].sum() for day in own_days])
+        now = float(min(hours * demand, _capacity(unit, available).sum()))
         later = np.minimum(sum(self.demands.values()), self.capacities[unit.name])[:days].sum()
         return now / float(now + later) if later else 1.0
 
