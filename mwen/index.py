@@ -110,7 +110,8 @@ def _body(run: RunResult, reports: Html) -> Iterator[Content]:
         ("The microgrid's gain", money(energy.gain, energy.currency), "once water has paid"),
     )
     yield scope(energy), energy_report.advice(energy), warnings
-    yield energy_report.dispatch_chart(plan), plan.power_chart(), plan.price_chart(energy.currency)
+    yield plan.loss() or energy_report.dispatch_chart(plan)
+    yield plan.power_chart(), plan.price_chart(energy.currency)
     yield central, reports
     if energy.is_day_by_day:
         yield energy_report.by_day(energy)

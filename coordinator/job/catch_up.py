@@ -85,7 +85,8 @@ def _settle(confirmer: Confirmer, terms: Agreement, assents: Assents) -> Standin
     except NotConfirmed as error:
         log.warning(
             "%s. The other agent has it in force, so their plans and bills differ from %s; "
-            "--from now --replan mends the steps that are still to come",
+            "--from now --replan mends the steps that are still to come. If water ran that plan, "
+            "its operator can accept it with --rewrite-past",
             error,
             shown(terms.first_instant, Entry.of(terms, "", None).zone),
         )

@@ -1,6 +1,7 @@
 """Daily operation: what a command with `--from` leaves as it is, and what it plans."""
 
 import logging
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -11,9 +12,12 @@ from coordinator.job.period import Period
 from coordinator.negotiation import Progress
 from coordinator.output.record import CoordinatorRecord
 from mwen_common.clock import local, shown
-from mwen_common.errors import InputError, LookAheadMissing, PeerError, StepsElapsed
+from mwen_common.errors import InputError, LookAheadMissing, StepsElapsed
 from mwen_common.horizon import Horizon
 from mwen_common.record.in_force import Part, is_outdated, overlapping
+
+TRIES = 3
+"""How often a plan's start is moved on, past steps that have elapsed."""
 
 log = logging.getLogger(__name__)
 
@@ -37,22 +41,28 @@ class Daily:
                 )
                 break
 
-    def _agree_each(self, windows: Sequence[Horizon]) -> Sequence[Horizon]:
+    def _agree_each(self, windows: Sequence[Horizon], tries: int = TRIES) -> Sequence[Horizon]:
         """Returns the windows that are now agreed, which leave out any steps that are final."""
         for window in windows:
+            began = time.time()
             try:
                 if not self._stands(window):
                     self._agree_day(window)
-            except StepsElapsed as error:
-                rest = self.period.from_now(windows)
-                if rest[0].first_instant <= window.first_instant:
-                    raise PeerError("an agent's clock is ahead of this one; set both") from error
+                    _warn_of_elapsed_steps(window, began)
+            except StepsElapsed:
+                # A search that has outlasted its first step is likely to take as long again.
+                now, next_step = time.time(), window.first_instant + window.step_seconds
+                rest = self.period.from_step_at(max(now + (now - began), next_step), windows)
+                if not tries or rest[0].start > max(
+                    windows[-1].start, local(now, window.zone).date()
+                ):
+                    raise
                 log.warning(
-                    "the steps that have elapsed as agreed are final, so the plan starts with the "
-                    "step under way, at %s",
+                    "the steps that have elapsed are final, so the plan starts with %s, at %s",
+                    "the step under way" if rest[0].first_instant <= now else "a later step",
                     shown(rest[0].first_instant, window.zone),
                 )
-                return self._agree_each(rest)
+                return self._agree_each(rest, tries - 1)
         return windows
 
     @property
@@ -120,6 +130,15 @@ class Daily:
             except LookAheadMissing as error:
                 log.warning("%s, which is shortened to %d day(s)", error, days - 1)
         return self.negotiator.agree(window.kept, look_ahead)
+
+
+def _warn_of_elapsed_steps(window: Horizon, now: float) -> None:
+    if window.first_instant + window.step_seconds <= now < window.kept.end_instant:
+        log.warning(
+            "the plan starts at %s, so it bills steps that had already elapsed; --from now leaves "
+            "those out",
+            shown(window.first_instant, window.zone),
+        )
 
 
 def _looking_ahead(window: Horizon, days: int) -> Horizon:

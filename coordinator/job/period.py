@@ -40,16 +40,20 @@ class Period:
             return [load_horizon(file)]
         first = load_first_day(file)
         with self._explained():
-            return self._rolling(first) if self.from_ is None else self._daily(first, self.from_)
+            return (
+                self._rolling(first)
+                if self.from_ is None
+                else self._daily(first, self.from_, time.time())
+            )
 
     def day_after(self, window: Horizon) -> Horizon:
         with self._explained():
             return replace(self._window(window, window.start + timedelta(1)), unasked=True)
 
-    def from_now(self, windows: Sequence[Horizon]) -> list[Horizon]:
-        """Returns what is left of these windows from the step under way, and at least today."""
+    def from_step_at(self, instant: float, windows: Sequence[Horizon]) -> list[Horizon]:
+        """Returns what is left of these windows from an instant's step, and at least that day."""
         with self._explained():
-            (today,) = replace(self, roll=None)._daily(windows[0], "now")
+            (today,) = replace(self, roll=None)._daily(windows[0], "now", instant)
         return [today, *(window for window in windows if window.start > today.start)]
 
     def advice_after(self, failed: Horizon, windows: Sequence[Horizon]) -> str | None:
@@ -91,8 +95,8 @@ class Period:
             for n in range(self.roll)
         ]
 
-    def _daily(self, terms: Horizon, when: str) -> list[Horizon]:
-        instant = parse_when(when, terms.zone, time.time())
+    def _daily(self, terms: Horizon, when: str, now: float) -> list[Horizon]:
+        instant = parse_when(when, terms.zone, now)
         day = local(instant, terms.zone).date()
         first_step, rest = divmod(instant - midnight(day, terms.zone), terms.step_seconds)
         if rest and when != "now":

@@ -102,7 +102,7 @@ class AgentClient:
             return LookAheadMissing(f"{self.role}'s files end within the look-ahead")
         if reason == pb.REFUSAL_ELAPSED:
             return StepsElapsed(
-                f"{self.role} does not plan steps again that have elapsed as agreed; "
+                f"{self.role} does not plan steps again that have elapsed; "
                 "use --from now --replan, or for a study another --out"
             )
         if reason == pb.REFUSAL_BAD_INPUT:

@@ -57,14 +57,15 @@ def _body(folder: Path, result: EnergyResult) -> Iterator[Content]:
         yield in_force(folder, result), warnings
         return
     plan = Plan.read(folder, result)
-    yield shedding(plan), in_force(folder, result)
+    yield plan.loss(), shedding(plan), in_force(folder, result)
     bill = ("Water's bill", money(result.bill, result.currency), "paid to the microgrid")
     yield figures(*cost_figures(result), _distance(result), bill), scope(result)
     yield advice(result), _curtailment(result), warnings
-    yield section("Dispatch", dispatch_chart(plan), _units(plan))
-    if charts := plan.level_charts(folder, result, "kWh"):
-        yield section("Storage", charts)
-    yield section("Prices and water's power", _price_chart(result, plan), plan.power_chart())
+    if not plan.is_lost:
+        yield section("Dispatch", dispatch_chart(plan), _units(plan))
+        if charts := plan.level_charts(folder, result, "kWh"):
+            yield section("Storage", charts)
+        yield section("Prices and water's power", _price_chart(result, plan), plan.power_chart())
     yield section("Cost", _costs(result))
     yield section("Settlement", _settlement(result))
     if result.is_day_by_day:
@@ -74,6 +75,8 @@ def _body(folder: Path, result: EnergyResult) -> Iterator[Content]:
 
 def headline(result: EnergyResult) -> str:
     days = result.day_count
+    if result.cost is None:
+        return f"The cost of the {count(days, 'day')} agreed is not known."
     cost = f"The {days} days agreed cost" if days > 1 else "The agreed plan costs"
     cost += f" {money(result.cost, result.currency)}"
     if result.saving is None:
@@ -88,7 +91,9 @@ def headline(result: EnergyResult) -> str:
 
 def cost_figures(result: EnergyResult) -> list[tuple[str, str, str]]:
     apart, saving = result.separate_cost, result.saving
-    if saving is None or apart is None:
+    if result.cost is None:
+        against = "some days' costs are lost"
+    elif saving is None or apart is None:
         against = "water's stand-alone plan could not be served"
     else:
         share = f"{number(100 * saving / abs(apart), 1)}% of " if apart else "against "
@@ -160,7 +165,8 @@ def by_day(result: EnergyResult) -> Html:
         day_chart("Saving over operating apart", result.currency or "Saving", days, savings),
         remark(
             "Operating apart carries its own levels from day to day, so one day can show a loss "
-            "that another repays. A dash marks a day on which it could not be served."
+            "that another repays. A dash marks a day on which it could not be served, or whose "
+            "costs are lost."
         ),
         table(
             ["Day", "Cost", "Cost apart", "Saving", "Shed, kWh", "Curtailed, kWh"],
@@ -171,6 +177,8 @@ def by_day(result: EnergyResult) -> Html:
 
 
 def _gain(result: EnergyResult) -> str:
+    if result.cost is None:
+        return "Some days were given back after the record had lost them, without their costs."
     if result.gain is None:
         return "The microgrid could not have served water's stand-alone plan."
     if not result.gain:

@@ -7,11 +7,13 @@ import numpy as np
 
 from energy_agent.model.check import costs
 from energy_agent.model.site import Microgrid
+from energy_agent.output.owed import owed_to_water
 from energy_agent.output.results import EnergyDay, EnergyResult
 from energy_agent.settlement.prices import Account, Powers
 from mwen_common.agent.output import AgentOutput, Proposal
 from mwen_common.agent.record import AgentRecord
-from mwen_common.protocol.terms import Capability, Terms
+from mwen_common.protocol.terms import Capability, Contract, Terms
+from mwen_common.record.past import Past
 from mwen_common.record.results import RunStatus
 from mwen_common.record.schedule import Schedule, head, sums
 from mwen_common.record.views import Views
@@ -130,17 +132,31 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
 
     def _prices(self, account: Account, plan: Agreed, powers: Powers, amounts: Schedule) -> Prices:
         if self.terms.contract:
-            saving, least_gain = None, -sum(day.contract_gain or 0.0 for day in self._billed_today)
-            if "separate_cost" in amounts:
-                saving = amounts["separate_cost"] - amounts["cost"] + amounts["stored_value"]
-            elif not self.terms.allow(Capability.BILL_CEILING):
-                least_gain = 0.0
-            return account.share_saving(self.terms.contract, powers, saving, least_gain)
+            return self._contract_prices(self.terms.contract, account, powers, amounts)
         grid = self.site.case.grid
         has_peaks = grid and any(charge.price for charge in grid.charges)
         if grid and has_peaks and self.terms.allow(Capability.SETTLEMENT):
             return account.refund_peaks(grid, plan.price, plan.peak_prices, powers)
         return Prices(plan.price)
+
+    def _contract_prices(
+        self, contract: Contract, account: Account, powers: Powers, amounts: Schedule
+    ) -> Prices:
+        """Gives water its share and what it is owed, and never lets its day end in a loss. Without
+        a baseline there is no saving to share, and what it is owed waits."""
+        least_gain = -sum(day.contract_gain or 0.0 for day in self._billed_today)
+        if "separate_cost" in amounts:
+            saving = amounts["separate_cost"] - amounts["cost"] + amounts["stored_value"]
+            gain = self._owed + contract.water_share * float(saving.sum())
+            return account.give(max(gain, least_gain), contract, powers)
+        if least_gain > 0 and self.terms.allow(Capability.BILL_CEILING):
+            return account.give(least_gain, contract, powers)
+        return Prices(np.array(contract.tariff), np.array(contract.tariff))
+
+    def _recall(self, past: Past) -> None:
+        super()._recall(past)
+        self._balances = past.balances()
+        self._owed = owed_to_water(past) if self.terms.contract else 0.0
 
     def _result(self, status: RunStatus, explanation: tuple[str, ...] = ()) -> EnergyResult:
         return EnergyResult(

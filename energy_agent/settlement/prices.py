@@ -57,33 +57,14 @@ class Account:
         self.balances["stored_value"] = stored
         return np.diff(stored, prepend=before)
 
-    def share_saving(
-        self, contract: Contract, powers: Powers, saving: Vector | None, least_gain: float
-    ) -> Prices:
+    def give(self, gain: float, contract: Contract, powers: Powers) -> Prices:
         """Returns the tariff, moved by the one amount per kWh that makes water's bill the
-        baseline's less its share, or less `least_gain` if that is more.
-
-        Later agreements make up the balance that is `owed`: water's share of a loss, and what
-        rounding or a replan has left. Without a `saving`, that balance waits.
-        """
-        tariff, owed = np.array(contract.tariff), self._opening.get("owed", 0.0)
-        if saving is None and least_gain <= 0:
-            self.balances["owed"] = np.full(self._kept, owed)
-            return Prices(tariff, tariff)
-        earned, gain = np.full(self._kept, owed), least_gain
-        if saving is not None:
-            earned += contract.water_share * np.cumsum(saving)
-            gain = max(earned[-1], least_gain)
+        baseline's less this gain."""
+        tariff = np.array(contract.tariff)
         plain = self._statement(Prices(tariff, tariff), powers).amounts
         bill = to_cents(plain["stand_alone_bill"].sum()) - to_cents(gain)
         change = bill - plain["metered_bill"].sum()
-        prices = self._changed_by(change, tariff, tariff, powers.agreed, np.ones(self._kept))
-        billed = self._statement(prices, powers).amounts
-        so_far = {
-            name: np.array([*map(to_cents, v.cumsum().tolist())]) for name, v in billed.items()
-        }
-        self.balances["owed"] = earned - (so_far["stand_alone_bill"] - so_far["metered_bill"])
-        return prices
+        return self._changed_by(change, tariff, tariff, powers.agreed, np.ones(self._kept))
 
     def refund_peaks(
         self, grid: Grid, price: Vector, peak_prices: Mapping[str, Vector], powers: Powers

@@ -1,5 +1,6 @@
 """`mwen water plan`."""
 
+import time
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
@@ -37,14 +38,24 @@ def plan(
     """Make water's own cheapest plan under the tariff, as advice. It calls no one."""
     from coordinator.job.config import Contracts
     from coordinator.job.period import Period
+    from mwen_common.record.agreement_record import open_record
     from mwen_common.record.commands import Command
+    from mwen_common.record.elapsed import final_steps
     from mwen_common.record.on_plan import OnPlan
     from water_agent.advice import NoAdvice, advise
 
     if look_ahead and from_ is None:
         raise InputError("--look-ahead needs --from")
     command, folder = Command.parse("--on-plan", on_plan, command_seconds), out / "water"
-    (window,), contracts = Period(None, look_ahead, from_).horizons(horizon), Contracts(horizon)
+    period, contracts = Period(None, look_ahead, from_), Contracts(horizon)
+    (window,) = period.horizons(horizon)
+    with open_record(folder) as record:
+        final = final_steps(record, window.first_instant, window.kept.end_instant)
+    if final and from_ is None:
+        raise InputError(f"{final}; use --from now")
+    if final:
+        (window,) = period.from_step_at(time.time(), [window])
+        output.warn([f"{final}, so the plan starts with the step under way"])
     while True:
         try:
             advice = advise(file, window, contracts.read(window), folder)

@@ -27,10 +27,12 @@ def documents_of(
     ]
     amounts = statement.amounts | statement.energy
     figures = {"start": horizon.start, "steps": len(times), "baseline_served": lost.baseline_served}
-    day = kind.DAY.model_validate(figures | dict(statement.bill) | sums(amounts))
+    day = kind.DAY.model_validate(
+        figures | dict(statement.bill) | sums(amounts) | {"given_back": True}
+    )
     warning = (
         "some agreements were given back after this record had lost them. They are billed, but "
-        "their schedules and costs are unknown"
+        "their schedules and costs are unknown, and no licence_so_far or peak_so_far counts them"
     )
     own = {"status": "agreed", "horizon": horizon, "run_id": "", "warnings": (warning,)}
     result = kind.model_validate(dict(latest or ()) | own).with_days([day])

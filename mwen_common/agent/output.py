@@ -8,12 +8,18 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from mwen_common.agent.record import AgentRecord
-from mwen_common.errors import ContractRefused, InputError, LookAheadMissing, StorageError
+from mwen_common.errors import (
+    ContractRefused,
+    InputError,
+    LookAheadMissing,
+    StepsElapsed,
+    StorageError,
+)
 from mwen_common.plant.site import Site
 from mwen_common.plant.terminal import Shortfall
 from mwen_common.protocol.agreement import Agreement, Assent
 from mwen_common.protocol.messages import BadRequest
-from mwen_common.protocol.terms import Terms
+from mwen_common.protocol.terms import Capability, Terms
 from mwen_common.record.agreement_record import open_record
 from mwen_common.record.in_force import Entry
 from mwen_common.record.migration import Document
@@ -24,6 +30,9 @@ from mwen_common.record.state import Carried
 from mwen_common.record.tables import to_csv
 from mwen_common.settlement.bill import Bill, BilledDay, Prices, Statement, add_up_bills
 from mwen_common.vectors import Vector
+
+GRACE_SECONDS = 60.0
+"""A run that began within a step may still supersede that so long after its end."""
 
 log = logging.getLogger(__name__)
 
@@ -88,7 +97,7 @@ class AgentOutput(ABC, Generic[R, S]):
                     raise
                 read_sites(case_file, Past(horizon.kept, opened))
                 raise LookAheadMissing(error) from None
-            self._balances, self._billed_today = past.balances(), past.earlier_today(BilledDay)
+            self._recall(past)
         pinned = self.site.case.contract
         if objection := pinned and pinned.objection(self.terms.contract, horizon):
             raise ContractRefused(f"{case_file}: {objection}")
@@ -106,6 +115,9 @@ class AgentOutput(ABC, Generic[R, S]):
     def sign(self, number: int) -> Assent:
         agreement = self._agreement(number)
         entry = Entry.of(agreement, self._run_id, self._horizon)
+        if final := self._record.final_steps(entry.start, entry.end, GRACE_SECONDS):
+            is_known = self.terms.allow(Capability.FINAL_STEPS)
+            raise StepsElapsed(final) if is_known else BadRequest(final)
         documents = self._documents()
         documents["terms"] = agreement.model_dump_json()
         return self._record.assent(entry, documents)
@@ -120,6 +132,10 @@ class AgentOutput(ABC, Generic[R, S]):
         if self._is_refused:
             explanation = ["the command of --approve refused the plan"]
         self._record.views.show_failure(self._result(status, tuple(explanation)))
+
+    def _recall(self, past: Past) -> None:
+        """Reads what the settlement needs of earlier agreements."""
+        self._billed_today = past.earlier_today(BilledDay)
 
     def _propose(self, proposal: Proposal) -> bool:
         """Says whether the operator approves."""

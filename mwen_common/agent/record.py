@@ -28,8 +28,6 @@ from mwen_common.settlement.bill import Bill, BilledDay
 
 LONGEST_JUMP = 10**6
 """From one agreement's number to the next, so that no coordinator can use the numbers up."""
-LONGEST_RUN = 3600.0
-"""In seconds. A run that began within a step may still supersede it so long after its end."""
 LONGEST_COMMIT = 5.0
 """In seconds. A confirmation that follows the assent so closely is never late."""
 
@@ -115,8 +113,6 @@ class AgentRecord(Generic[R]):
         if signer := self._operator.signer:
             signature = _document(signer.sign(entry.id), signer.certificate)
             documents = {**documents, self._ours: signature}
-        if objection := self.final_steps(entry.start, entry.end, LONGEST_RUN):
-            raise BadRequest(objection)
         with open_record(self.folder, to_write=True) as record:
             # Rising numbers make the two operators rank any two agreements alike.
             highest = _highest(record, beside=entry)

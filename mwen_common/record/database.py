@@ -2,11 +2,13 @@
 
 import os
 import sqlite3
-from contextlib import suppress
+import time
+from contextlib import closing, suppress
 from pathlib import Path
 
 PATIENCE_MS = 30_000
 """How long one writer waits for another."""
+COPYING_TRIES = 40
 
 
 def connect(path: Path, to_write: bool) -> sqlite3.Connection:
@@ -19,12 +21,19 @@ def connect(path: Path, to_write: bool) -> sqlite3.Connection:
     if not (path.exists() and path.stat().st_size):
         return _open(":memory:")
     # A reader must make the log's index beside the file. One that cannot, or whose index would shut
-    # the owner out, reads the file alone. That is complete while the log is empty.
-    uri, logs = path.resolve().as_uri(), [Path(f"{path}-{name}") for name in ("wal", "journal")]
+    # the owner out, reads a copy.
     if os.access(path, os.W_OK):
         with suppress(sqlite3.OperationalError):
-            return _open(uri)
-    return _open(uri if any(map(_has_content, logs)) else f"{uri}?immutable=1")
+            return _open(path.resolve().as_uri())
+    for _ in range(COPYING_TRIES):
+        before = _sizes_and_times(path)
+        with suppress(sqlite3.Error):
+            copy = _copy(path)
+            if _sizes_and_times(path) == before:
+                return copy
+            copy.close()
+        time.sleep(0.05)
+    return _copy(path)
 
 
 def empty_log(connection: sqlite3.Connection) -> None:
@@ -51,7 +60,20 @@ def _without_waiting(connection: sqlite3.Connection, pragma: str) -> None:
     connection.execute(f"PRAGMA busy_timeout = {PATIENCE_MS}")
 
 
-def _has_content(file: Path) -> bool:
-    with suppress(FileNotFoundError):
-        return file.stat().st_size > 0
-    return False
+def _copy(path: Path) -> sqlite3.Connection:
+    """Copies it into memory. While the log is empty the file alone is complete, and is read without
+    a lock, so the copy holds only if no writer has changed the file meanwhile."""
+    how = "mode=ro" if _sizes_and_times(path)[1:] else "immutable=1"
+    with closing(_open(f"{path.resolve().as_uri()}?{how}")) as source:
+        source.backup(copy := _open(":memory:"))
+    return copy
+
+
+def _sizes_and_times(path: Path) -> list[tuple[int, int]]:
+    """Returns the size and the time of the last change, of the file and of any log with content."""
+    found = []
+    for suffix in "", "-wal", "-journal":
+        with suppress(FileNotFoundError):
+            if (status := Path(f"{path}{suffix}").stat()).st_size:
+                found.append((status.st_size, status.st_mtime_ns))
+    return found

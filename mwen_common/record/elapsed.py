@@ -1,4 +1,5 @@
 """Which steps are final: those of daily operation that were agreed in time, and have elapsed.
+The same holds for water's advice, since the plant has run it.
 
 A step that was already over when it was agreed belongs to a study, and may be planned again.
 """
@@ -32,11 +33,11 @@ def _first_in_time(record: AgreementRecord, entry: Entry) -> float:
 
 def final_steps(record: AgreementRecord, start: int, end: int, ago: float = 0.0) -> str | None:
     """Names the steps between two instants that were final so many seconds ago, if any were."""
-    parts = overlapping(record.in_force(), start, end)
+    parts = overlapping(record.to_run(), start, end)
     elapsed = (elapsed_steps(record, part, time.time() - ago) for part in parts)
     if not (final := overlapping(filter(None, elapsed), start, end)):
         return None
     first, last = (
         shown(instant, final[0].entry.zone) for instant in (final[0].start, final[-1].end)
     )
-    return f"the steps from {first} to {last} have elapsed as agreed, and are final"
+    return f"the steps from {first} to {last} have elapsed as planned, and are final"

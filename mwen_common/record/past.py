@@ -9,6 +9,7 @@ import numpy as np
 from mwen_common.clock import local, midnight, shown
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
+from mwen_common.protocol.agreement import Agreement
 from mwen_common.record.agreement_record import AgreementRecord
 from mwen_common.record.in_force import Part, overlapping, overlay
 from mwen_common.record.schedule import Schedule
@@ -52,7 +53,10 @@ class Past:
     @property
     def warnings(self) -> list[str]:
         billed = [part.entry for part in overlapping(self._billed, self.now - 1, self.now)]
-        unmeasured = "so whatever is not measured (measured_level, measured_on) is taken to be"
+        unmeasured = (
+            "so whatever is not given (measured_level, measured_on, licence_so_far, peak_so_far) "
+            "is taken to be"
+        )
         if not self.last:
             return [f"the earlier schedules are lost, {unmeasured} as in the file"] * len(billed)
         start, end = (shown(at, self.horizon.zone) for at in (self.last.start, self.last.end))
@@ -94,6 +98,14 @@ class Past:
         start = midnight(self.horizon.start, self.horizon.zone)
         parts = (part.within(start, self.now) for part in self._billed)
         return [day_of(self._opened, part, kind) for part in parts if part]
+
+    def staying(self, kind: type[D]) -> list[tuple[Agreement, D]]:
+        """Lists the terms and the figures of all that stays in force beside this horizon's plan."""
+        spans = [(self.since, self.now)]
+        if self.horizon.calendar:
+            spans.append((self.horizon.kept.end_instant, 2**63))
+        parts = (part.within(*span) for span in spans for part in self._billed)
+        return [(self._opened.terms(p.entry), day_of(self._opened, p, kind)) for p in parts if p]
 
     def level_change(self, name: str, since: float) -> float:
         """From that instant to the horizon's start, forward or back, by the plans in force."""

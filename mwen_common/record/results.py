@@ -33,6 +33,8 @@ class Day(Record):
     """Of the first step, unless that is midnight."""
     step_minutes: int | None = None
     """Unless it is the horizon's."""
+    given_back: bool = False
+    """Whether this party had lost it, so that it knows only water's power and the bill."""
 
     def part(self, steps: slice, amounts: Mapping[str, float]) -> Self:
         """For some of the steps, given what they come to in the figures that are kept by step."""

@@ -18,6 +18,7 @@ from mwen_common.record.tables import from_csv, plain
 from mwen_common.report.axes import day_axis
 from mwen_common.report.charts import SHORT, Series, chart
 from mwen_common.report.markup import Html
+from mwen_common.report.page import notice
 from mwen_common.report.palette import AMBERS, GREY, OCHRE, PALE_BLUE, RED, TEALS
 from mwen_common.report.timeline import Timeline
 from mwen_common.vectors import Vector
@@ -62,12 +63,21 @@ class Plan:
     timeline: Timeline
     schedule: Columns
     statement: Columns
+    is_lost: bool = False
+    """Whether it was given back, so that the schedule has only water's power."""
 
     @staticmethod
     def read(folder: Path, result: PartyResult) -> "Plan":
         timeline = Timeline.of(result)
         files = (folder / SCHEDULE_FILE, folder / STATEMENT_FILE)
-        return Plan(timeline, *(Columns(file, timeline.steps, result.daily) for file in files))
+        schedule, statement = (Columns(file, timeline.steps, result.daily) for file in files)
+        return Plan(timeline, schedule, statement, result.days[-1].given_back)
+
+    def loss(self) -> Html | None:
+        line = (
+            "It was given back without its schedule. Plan any steps to come again, with --replan."
+        )
+        return notice("alarm", "The latest plan's schedule is lost", [line] * self.is_lost)
 
     def power_chart(self) -> Html:
         series = [

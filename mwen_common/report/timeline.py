@@ -29,7 +29,7 @@ class Timeline:
 
     @staticmethod
     def of(result: PartyResult) -> "Timeline":
-        """In daily operation, of the last few days, since any gap or change of step."""
+        """In daily operation, covers the last few days since any gap, loss or change of step."""
         horizon, last = result.horizon, result.days[-1]
         step = 60 * (last.step_minutes or horizon.step_minutes)
 
@@ -39,7 +39,7 @@ class Timeline:
         start = end = start_of(last) + last.steps * step
         for day in reversed(result.days):
             is_recent = not result.daily or (last.start - day.start).days < DAILY_CHART_DAYS
-            is_alike = day.step_minutes == last.step_minutes
+            is_alike = (day.step_minutes, day.given_back) == (last.step_minutes, last.given_back)
             if not (is_recent and is_alike and start_of(day) + day.steps * step == start):
                 break
             start = start_of(day)

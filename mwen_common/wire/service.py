@@ -5,7 +5,13 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 
-from mwen_common.errors import ContractRefused, InputError, LookAheadMissing, StorageError
+from mwen_common.errors import (
+    ContractRefused,
+    InputError,
+    LookAheadMissing,
+    StepsElapsed,
+    StorageError,
+)
 from mwen_common.protocol.agreement import MAX_NUMBER
 from mwen_common.protocol.messages import BadRequest, Keeper, NoAnswer, OpenSession, Reply
 from mwen_common.protocol.terms import OURS, Capability
@@ -84,6 +90,9 @@ class Service:
         except BadRequest as error:
             log.warning("refused %s from %s: %s", rpc, caller, error)
             return pb.Reply(refusal=pb.REFUSAL_BAD_REQUEST)
+        except StepsElapsed as error:
+            log.warning("refused %s from %s: %s", rpc, caller, error)
+            return pb.Reply(refusal=pb.REFUSAL_ELAPSED)
         except LookAheadMissing as error:
             log.warning("the look-ahead must be shorter: %s", str(error).partition("\n")[0])
             return pb.Reply(refusal=pb.REFUSAL_LOOK_AHEAD)

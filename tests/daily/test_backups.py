@@ -63,6 +63,9 @@ def test_what_an_agent_has_lost_is_given_back_without_planning_again(tmp_path, c
     assert "agreement 3, " in command("verify", hosts.out / role).stdout
     assert "lost its schedule" in command("status", hosts.out / role, "--at", "2025-03-07").stderr
 
+    page = (hosts.out / role / "report.html").read_text()
+    assert "schedule is lost" in page and "stays off" not in page
+
     result = hosts.plan("2025-03-08")
     assert "schedule is lost" in " ".join(getattr(result, role).warnings)
     assert hosts.statement(role) == hosts.statement(other(role))
@@ -97,6 +100,7 @@ def test_steps_stay_final_through_the_loss_of_every_folder_in_turn(tmp_path, clo
         for party in parties:
             shutil.rmtree(out / party)
         in_process.run(case, out, from_="today")
+        command("report", out)
     result = in_process.run(case, out, from_="today", replan=True)
     assert result.water.days[1].time == at("03-06T09:00")
 

@@ -8,12 +8,13 @@ import mwen
 from benchmarks.measure import SECOND_RELEASE
 from coordinator.job.confirmation import Confirmer
 from mwen_common.agent.record import AgentRecord, Operator
-from mwen_common.protocol.messages import BadRequest, TooLate
+from mwen_common.protocol.messages import TooLate
 from mwen_common.record.agreement_record import open_record
 from mwen_common.record.commands import Command
 from mwen_common.wire.endpoint import ROLES
 from tests import in_process
 from tests.daily.site import at, write_site
+from tests.daily.test_advice import advise
 from tests.in_process import command
 from tests.network.parties import write_case
 from tests.network.test_released import start
@@ -74,7 +75,7 @@ def test_a_run_without_from_is_refused_unless_both_operators_allow_it(case, cloc
     assert starts(result) == ["03-06T00"]
 
 
-def test_water_puts_no_elapsed_step_in_force_and_signs_none_away(case, clock, monkeypatch):
+def test_water_puts_no_elapsed_step_in_force(case, clock, monkeypatch):
     clock("03-06T01:00")
     monkeypatch.setattr(Confirmer, "confirm", lambda *_: None)
     in_process.run(case, case.parent / "out", from_="now", replan=True)
@@ -84,10 +85,36 @@ def test_water_puts_no_elapsed_step_in_force_and_signs_none_away(case, clock, mo
     clock("03-06T04:30")
     with pytest.raises(TooLate):
         water.confirm(waiting.id, b"")
-    with pytest.raises(BadRequest, match="final"):
-        water.assent(waiting, {})
     clock("03-06T02:59")
     assert water.confirm(waiting.id, b"").standing == "unsigned"
+
+
+def test_a_search_that_outlasts_its_first_step_is_made_again_from_a_later_one(case, clock):
+    clock("03-06T02:00")
+    taking_long = {"on_progress": lambda _: clock("03-06T04:10")}
+    result = in_process.run(case, case.parent / "out", from_="now", replan=True, **taking_long)
+    assert starts(result) == ["03-06T00", "03-06T06"]
+
+
+def test_a_longer_step_that_holds_a_final_one_is_left_out(case, clock):
+    clock("03-06T04:00")
+    result = in_process.run(
+        write_site(case, step=360), case.parent / "out", from_="now", replan=True
+    )
+    assert starts(result) == ["03-06T00", "03-06T06"]
+
+
+def test_hours_that_water_ran_by_its_own_plan_are_not_billed_afterwards(case, clock, caplog):
+    clock("03-06T23:00")
+    advise(case, "--from", "tomorrow")
+    clock("03-07T07:00")
+    assert "Advice from 2025-03-07 06:00" in advise(case, "--from", "today").stdout
+    clock("03-07T15:10")
+    assert starts(in_process.run(case, case.parent / "out", from_="today"))[1:] == ["03-07T15"]
+    assert "bills steps" not in caplog.text
+    clock("03-08T15:10")
+    in_process.run(case, case.parent / "out", from_="today")
+    assert "bills steps that had already elapsed" in caplog.text
 
 
 @pytest.mark.slow

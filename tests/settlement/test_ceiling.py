@@ -1,5 +1,7 @@
 """Water never pays more than it would have without mwen, and never gets its power for nothing."""
 
+import shutil
+
 import pytest
 
 from mwen.results import RunResult
@@ -33,6 +35,23 @@ def test_a_loss_is_carried_forward_and_set_against_later_gains(tmp_path):
     assert [day.gain for day in later.water.days[2:]] == [0, 12, 24]
     assert later.water.gain == pytest.approx(later.energy.saving / 2)
     assert_statements_agree(out)
+
+
+@pytest.mark.parametrize("upset", ["days out of order", "energy restored"])
+def test_a_loss_is_repaid_only_once(tmp_path, upset):
+    out = tmp_path / "out"
+
+    def plan(when, today=CHEAP_EVENING, **options):
+        case = small_case(tmp_path, grid(today + CHEAP_EVENING * 5), WELL, CONTRACT, days=6)
+        return in_process.run(case, out, from_=f"2025-06-{when}", **options)
+
+    plan("02")
+    plan("02T12:00", [0.3] * 3 + [0.6] * 3, replan=True)
+    backup = shutil.copytree(out / "energy", tmp_path / "backup")
+    plan("07"), plan("05")
+    if upset == "energy restored":
+        shutil.copytree(backup, out / "energy", dirs_exist_ok=True)
+    assert plan("03").water.gain == 3 * 24 - 36
 
 
 def test_an_earlier_days_gain_is_not_taken_back(tmp_path):

@@ -57,12 +57,13 @@ def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
         ),
         ("Peak power", quantity(peak, "kW"), f"against {quantity(alone, 'kW')} alone"),
     )
-    yield scope(result), warnings
-    units = plan.schedule.units("_on").items()
-    if switched := {name: on for name, on in units if name not in result.tanks_without_pump}:
-        yield section("What to switch on, and when", _switching(result, plan, switched))
-    charts = plan.level_charts(folder, result, "m³")
-    yield section("Flows and levels", _flow_charts(result, plan), charts)
+    yield plan.loss(), scope(result), warnings
+    if not plan.is_lost:
+        units = plan.schedule.units("_on").items()
+        if switched := {name: on for name, on in units if name not in result.tanks_without_pump}:
+            yield section("What to switch on, and when", _switching(result, plan, switched))
+        charts = plan.level_charts(folder, result, "m³")
+        yield section("Flows and levels", _flow_charts(result, plan), charts)
     yield section("Power and price", plan.power_chart(), plan.price_chart(None))
     yield section("The bill", _bill(result))
     if result.is_day_by_day:
