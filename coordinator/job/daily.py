@@ -53,9 +53,8 @@ class Daily:
                 # A search that has outlasted its first step is likely to take as long again.
                 now, next_step = time.time(), window.first_instant + window.step_seconds
                 rest = self.period.from_step_at(max(now + (now - began), next_step), windows)
-                if not tries or rest[0].start > max(
-                    windows[-1].start, local(now, window.zone).date()
-                ):
+                last_day = max(windows[-1].start, local(now, window.zone).date())
+                if not tries or rest[0].start > last_day:
                     raise
                 log.warning(
                     "the steps that have elapsed are final, so the plan starts with %s, at %s",
@@ -77,6 +76,8 @@ class Daily:
         start, end, zone = window.first_instant, window.kept.end_instant, window.zone
         if self.period.replan or not (parts := self._in_force(window)):
             return False
+        if start < time.time() < end:  # a gap that has elapsed is no reason to plan again
+            start = max(start, min(parts[0].start, int(time.time())))
         if sum(min(part.end, end) - max(part.start, start) for part in parts) < end - start:
             raise InputError(
                 f"only a part of the period is agreed, from {shown(parts[0].start, zone)} to "

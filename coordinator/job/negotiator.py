@@ -12,6 +12,7 @@ from coordinator.job.recovery import Run, run_with_recovery
 from coordinator.link.journal import Journal
 from coordinator.negotiation import Progress, Settings
 from coordinator.output.results import CoordinatorResult
+from mwen_common.errors import StepsElapsed
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Agreement
 from mwen_common.record.in_force import Entry
@@ -24,13 +25,14 @@ class NoPlan(Exception):
         self.horizon, self.is_refused = horizon, is_refused
 
 
-@dataclass(frozen=True)
+@dataclass
 class Negotiator:
     confirmer: Confirmer
     journal: Journal
     contracts: Contracts
     settings: Settings
     report: Callable[[Progress], None]
+    _least_number: int = 0
 
     def agree(self, horizon: Horizon, look_ahead: int = 0) -> None:
         """Also puts the plan in force."""
@@ -39,11 +41,18 @@ class Negotiator:
     def negotiate(self, horizon: Horizon, look_ahead: int) -> Entry:
         """Raises NoPlan. `look_ahead` is the days that were asked for, which the record keeps."""
         confirmer, record = self.confirmer, self.confirmer.record
-        capabilities, number = confirmer.capabilities, confirmer.next_number()
+        capabilities = confirmer.capabilities
+        number = max(confirmer.next_number(), self._least_number)
         compat.guard_final_steps(capabilities, record, horizon)
         contract = compat.contract_for(capabilities, self.contracts.read(horizon), horizon)
         run = Run(horizon, contract, self.settings, number, capabilities, confirmer.declaring)
-        ending = run_with_recovery(confirmer.connection, run, self.journal, self._dated(horizon))
+        try:
+            ending = run_with_recovery(
+                confirmer.connection, run, self.journal, self._dated(horizon)
+            )
+        except StepsElapsed:
+            self._least_number = number + 1  # the other agent may have signed
+            raise
         outcome = ending.outcome
         result = CoordinatorResult.of(horizon, outcome, ending.traffic, self.settings, look_ahead)
         if outcome.p_water_kw is None:

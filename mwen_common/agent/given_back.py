@@ -27,9 +27,8 @@ def documents_of(
     ]
     amounts = statement.amounts | statement.energy
     figures = {"start": horizon.start, "steps": len(times), "baseline_served": lost.baseline_served}
-    day = kind.DAY.model_validate(
-        figures | dict(statement.bill) | sums(amounts) | {"given_back": True}
-    )
+    figures |= {"given_back": True, **dict(statement.bill), **sums(amounts)}
+    day = kind.DAY.model_validate(figures)
     warning = (
         "some agreements were given back after this record had lost them. They are billed, but "
         "their schedules and costs are unknown, and no licence_so_far or peak_so_far counts them"

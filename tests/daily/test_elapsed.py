@@ -89,9 +89,11 @@ def test_water_puts_no_elapsed_step_in_force(case, clock, monkeypatch):
     assert water.confirm(waiting.id, b"").standing == "unsigned"
 
 
-def test_a_search_that_outlasts_its_first_step_is_made_again_from_a_later_one(case, clock):
+@pytest.mark.parametrize("signers", [[], ["energy"]])
+def test_a_search_that_outlasts_its_first_step_is_made_again_from_a_later_one(case, clock, signers):
     clock("03-06T02:00")
-    taking_long = {"on_progress": lambda _: clock("03-06T04:10")}
+    operators = dict.fromkeys(signers, Operator(rewrites_past=True))
+    taking_long = {"on_progress": lambda _: clock("03-06T04:10"), "operators": operators}
     result = in_process.run(case, case.parent / "out", from_="now", replan=True, **taking_long)
     assert starts(result) == ["03-06T00", "03-06T06"]
 
@@ -110,7 +112,8 @@ def test_hours_that_water_ran_by_its_own_plan_are_not_billed_afterwards(case, cl
     clock("03-07T07:00")
     assert "Advice from 2025-03-07 06:00" in advise(case, "--from", "today").stdout
     clock("03-07T15:10")
-    assert starts(in_process.run(case, case.parent / "out", from_="today"))[1:] == ["03-07T15"]
+    for _ in range(2):
+        assert starts(in_process.run(case, case.parent / "out", from_="today"))[1:] == ["03-07T15"]
     assert "bills steps" not in caplog.text
     clock("03-08T15:10")
     in_process.run(case, case.parent / "out", from_="today")
