@@ -7,8 +7,6 @@ from playwright.sync_api import sync_playwright
 
 from tests.reports.browser import PAGES, Report
 
-pytest.register_assert_rewrite("tests.reports.statements")
-
 
 @pytest.fixture(scope="session")
 def run(tmp_path_factory):
