@@ -47,10 +47,10 @@ def repeat_first_day(folder: Path, days: int) -> None:
                 k: text.replace(str(FIRST), str(start.date())) for k, text in texts.items()
             }
             instants = {key: getattr(first, key) + n * 86_400 for key in ("start", "end", "since")}
-            record.add(
-                replace(first, id=later.id, number=later.number, **instants),
-                documents | {"terms": later.model_dump_json()},
-            )
+            entry = replace(first, id=later.id, number=later.number, **instants)
+            record.add(entry, documents | {"terms": later.model_dump_json()})
+            for event in record.events(first):
+                record.note(entry, event)
 
 
 def main() -> None:
