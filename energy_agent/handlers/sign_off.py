@@ -5,7 +5,7 @@ import numpy as np
 from energy_agent.handlers.evaluation import EvaluationHandler
 from energy_agent.model.check import broken_limits
 from energy_agent.output.run_output import Agreed, EnergyOutput, Separate
-from energy_agent.search.dispatch import best_to_run
+from energy_agent.search.dispatch import best_to_run, with_idle_steps_priced
 from energy_agent.search.state import SearchState
 from energy_agent.settlement.prices import marginal_prices
 from mwen_common.agent.session import passes, ready
@@ -42,7 +42,9 @@ class SignOffHandler(Handler):
             return Withheld.FAILED_CHECK
         others = state.bound.best_known(), self._evaluation.admm_cost
         above = (None if cost is None else dispatch.cost - cost for cost in others)
-        agreed = Agreed(schedule, *marginal_prices(state.model, dispatch), *above)
+        is_by_tariff = self._output.terms.contract is not None  # no marginal price is then billed
+        priced = dispatch if is_by_tariff else with_idle_steps_priced(state.model, dispatch)
+        agreed = Agreed(schedule, *marginal_prices(state.model, priced), *above)
         separate = self._separate_operation(schedule)
         if not (prices := self._output.propose(agreed, separate)):
             return Withheld.REFUSED_BY_OPERATOR

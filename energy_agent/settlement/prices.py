@@ -12,7 +12,7 @@ import numpy as np
 
 from energy_agent.case.grid import MAIN_CHARGE, DemandCharge, Grid
 from energy_agent.model.formulation import EnergyModel
-from energy_agent.search.dispatch import Dispatch, with_idle_steps_priced
+from energy_agent.search.dispatch import Dispatch
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.terms import Contract
 from mwen_common.record.schedule import Schedule
@@ -150,7 +150,6 @@ def _so_far(amounts: Vector, periods: Vector) -> Vector:
 def marginal_prices(model: EnergyModel, plan: Dispatch) -> tuple[Vector, dict[str, Vector]]:
     """Returns the marginal cost of each step, and its part for each demand charge. A peak that
     rises counts with its whole charge, of which a window has weighed only a share."""
-    plan = with_idle_steps_priced(model, plan)
     price, parts = plan.price, dict[str, Vector]()
     for peak, weighed in zip(model.peaks, plan.peak_prices, strict=True):
         rate, whole = model.horizon.step_hours * weighed.sum(), weighed
