@@ -6,19 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from mwen_common.clock import shown
 from mwen_common.files import ADVICE_FILE, os_errors_explained, write_atomically
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.terms import Contract
 from mwen_common.record.agreement_record import AgreementRecord, open_record
-from mwen_common.record.in_force import Entry, overlapping
+from mwen_common.record.in_force import Entry, overlapping, period_of
 from mwen_common.record.migration import Document
 from mwen_common.record.past import Past
 from mwen_common.record.schedule import Schedule
 from mwen_common.record.tables import to_csv
 from mwen_common.solver.milp import Search
 from mwen_common.vectors import Vector
-from water_agent.handlers.terminal_target import Bisection
+from water_agent.handlers.terminal_target import target_at_tariff
 from water_agent.milp.planner import MilpPlanner
 from water_agent.model.site import Waterworks
 
@@ -55,10 +54,9 @@ def advise(file: Path, horizon: Horizon, contract: Contract | None, folder: Path
     with open_record(folder, to_write=True) as record:
         entry = _keep(record, site, schedule)
         if agreed := overlapping(record.in_force(), entry.start, entry.end):
-            start, end = (shown(at, entry.zone) for at in (agreed[0].start, agreed[-1].end))
             warnings.append(
-                f"an agreement is in force from {start} to {end}, and `mwen status` and --on-plan "
-                "keep to that"
+                f"an agreement is in force {period_of(agreed, entry.zone)}, and `mwen status` and "
+                "--on-plan keep to that"
             )
     kwh = horizon.step_hours * schedule["p_water_kw"][: kept.steps]
     bill = None if tariff is None else float(tariff[: kept.steps] @ kwh)
@@ -71,8 +69,8 @@ def _cheapest(site: Waterworks, tariff: Vector | None) -> tuple[Waterworks, Sche
     for attempt in [site.guards()(site), site] if site.horizon.is_window else [site]:
         planner = MilpPlanner(attempt, search)
         if tariff is not None and (stores := planner.stores()):
-            (bisection := Bisection(stores)).learn(tariff)
-            planner = MilpPlanner(attempt.with_terminal(target=bisection.target), search)
+            target = target_at_tariff(stores, tariff)
+            planner = MilpPlanner(attempt.with_terminal(target=target), search)
         for plan in planner.baseline(tariff).plans[:1]:
             schedule = planner.schedule(planner.break_tie(plan))
             if broken := planner.check(schedule):

@@ -19,7 +19,7 @@ from coordinator.output.record import Assents, CoordinatorRecord, signatures_in
 from mwen_common.clock import shown
 from mwen_common.protocol.agreement import Agreement, Assent, Standing
 from mwen_common.protocol.terms import Capabilities, Capability
-from mwen_common.record.in_force import Entry, Mode, Part
+from mwen_common.record.in_force import Entry, Mode, period_of
 from mwen_common.wire.endpoint import Role, other
 
 T = TypeVar("T")
@@ -151,11 +151,8 @@ def _warn_of_loss(record: CoordinatorRecord, role: Role, lost: Sequence[Entry]) 
 
 def _period_in_force(record: CoordinatorRecord, entries: Sequence[Entry]) -> str | None:
     ids = {entry.id for entry in entries}
-    parts: list[Part] = [part for part in record.in_force() if part.entry.id in ids] if ids else []
-    if not parts:
-        return None
-    zone = parts[0].entry.zone
-    return f"from {shown(parts[0].start, zone)} to {shown(parts[-1].end, zone)}"
+    parts = [part for part in record.in_force() if part.entry.id in ids] if ids else []
+    return period_of(parts, parts[0].entry.zone) if parts else None
 
 
 def _ids(assents: Sequence[Assent]) -> set[str]:

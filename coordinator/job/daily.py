@@ -14,7 +14,7 @@ from coordinator.output.record import CoordinatorRecord
 from mwen_common.clock import local, shown
 from mwen_common.errors import InputError, LookAheadMissing, StepsElapsed
 from mwen_common.horizon import Horizon
-from mwen_common.record.in_force import Part, is_outdated, overlapping
+from mwen_common.record.in_force import Part, is_outdated, overlapping, period_of
 
 TRIES = 3
 """How often a plan's start is moved on, past steps that have elapsed."""
@@ -80,8 +80,8 @@ class Daily:
             start = max(start, min(parts[0].start, int(time.time())))
         if sum(min(part.end, end) - max(part.start, start) for part in parts) < end - start:
             raise InputError(
-                f"only a part of the period is agreed, from {shown(parts[0].start, zone)} to "
-                f"{shown(parts[-1].end, zone)}; pass --replan to supersede that"
+                f"only a part of the period is agreed, {period_of(parts, zone)}; "
+                "pass --replan to supersede that"
             )
         try:
             for part in parts:

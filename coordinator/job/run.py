@@ -15,13 +15,12 @@ from coordinator.link.agent_client import Connection
 from coordinator.link.journal import Journal
 from coordinator.negotiation import Progress, Settings
 from coordinator.output.record import CoordinatorRecord
-from mwen_common.clock import shown
 from mwen_common.errors import StorageError
 from mwen_common.files import os_errors_explained
 from mwen_common.horizon import Horizon
 from mwen_common.record.agreement_record import open_record
 from mwen_common.record.health import Health
-from mwen_common.record.in_force import Mode, overlapping
+from mwen_common.record.in_force import Mode, overlapping, period_of
 
 JOURNAL_FILE = "journal"
 
@@ -77,6 +76,6 @@ def _warn_of_daily_plans(record: CoordinatorRecord, horizons: Sequence[Horizon])
     parts = overlapping(record.in_force(), first.first_instant, last.kept.end_instant)
     if daily := [part for part in parts if part.entry.mode == "daily"]:
         log.warning(
-            "without --from, this run may supersede what was agreed with it from %s to %s",
-            *(shown(instant, first.zone) for instant in (daily[0].start, daily[-1].end)),
+            "without --from, this run may supersede what was agreed with it %s",
+            period_of(daily, first.zone),
         )

@@ -64,7 +64,7 @@ class CoordinatorRecord:
         self._record.add_all(self._adopted(*each, mode, own) for each in agreements)
 
     def confirm(self, entry: Entry, standing: Standing) -> None:
-        self._record.add(replace(entry, standing=standing), {})
+        self._record.confirm(replace(entry, standing=standing), {})
 
     def mark_matched(self, entry: Entry) -> None:
         """Notes that it was made while both agents held all that is in force."""

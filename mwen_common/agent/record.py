@@ -115,7 +115,7 @@ class AgentRecord(Generic[R]):
             documents = {**documents, self._ours: signature}
         with open_record(self.folder, to_write=True) as record:
             # Rising numbers make the two operators rank any two agreements alike.
-            highest = _highest(record, beside=entry)
+            _refuse_a_jump(entry, highest := _highest(record))
             if entry.number <= highest[0] and (entry.number, entry.id) != highest:
                 raise BadRequest(f"the agreement's number is not above {highest[0]}")
             record.add(entry, documents)
@@ -192,7 +192,7 @@ class AgentRecord(Generic[R]):
         """An agent with a key takes only what bears its own signature."""
         entry = replace(Entry.of(lost.agreement, "", None), mode="daily")
         entry, documents = self._countersigned(entry, signature)
-        _highest(record, beside=entry)
+        _refuse_a_jump(entry, _highest(record))
         if not lost.agreement.price_per_kwh:
             raise BadRequest("an agreement without prices cannot be billed")
         if signer := self._operator.signer:
@@ -221,12 +221,14 @@ class AgentRecord(Generic[R]):
         )
 
 
-def _highest(record: AgreementRecord, beside: Entry) -> tuple[int, str]:
-    """Returns the record's highest number and its id. Raises BadRequest for an entry far above."""
-    highest = max(((entry.number, entry.id) for entry in record.entries()), default=(0, ""))
-    if beside.number > highest[0] + LONGEST_JUMP:
+def _highest(record: AgreementRecord) -> tuple[int, str]:
+    """Returns the record's highest number and its id."""
+    return max(((entry.number, entry.id) for entry in record.entries()), default=(0, ""))
+
+
+def _refuse_a_jump(entry: Entry, highest: tuple[int, str]) -> None:
+    if entry.number > highest[0] + LONGEST_JUMP:
         raise BadRequest(f"the agreement's number is far above {highest[0]}")
-    return highest
 
 
 def _signature(record: AgreementRecord, entry: Entry, name: Document) -> bytes:

@@ -7,9 +7,8 @@ A step that was already over when it was agreed belongs to a study, and may be p
 import math
 import time
 
-from mwen_common.clock import shown
 from mwen_common.record.agreement_record import AgreementRecord
-from mwen_common.record.in_force import Entry, Part, overlapping
+from mwen_common.record.in_force import Entry, Part, overlapping, period_of
 
 
 def elapsed_steps(record: AgreementRecord, part: Part, now: float) -> Part | None:
@@ -37,7 +36,5 @@ def final_steps(record: AgreementRecord, start: int, end: int, ago: float = 0.0)
     elapsed = (elapsed_steps(record, part, time.time() - ago) for part in parts)
     if not (final := overlapping(filter(None, elapsed), start, end)):
         return None
-    first, last = (
-        shown(instant, final[0].entry.zone) for instant in (final[0].start, final[-1].end)
-    )
-    return f"the steps from {first} to {last} have elapsed as planned, and are final"
+    period = period_of(final, final[0].entry.zone)
+    return f"the steps {period} have elapsed as planned, and are final"

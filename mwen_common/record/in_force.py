@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from typing import Literal, Self
 
-from mwen_common.clock import iana_zone, local, midnight
+from mwen_common.clock import iana_zone, local, midnight, shown
 from mwen_common.horizon import Horizon
 from mwen_common.protocol.agreement import Agreement, Standing
 
@@ -108,6 +108,11 @@ def overlay(entries: Iterable[Entry]) -> list[Part]:
 
 def overlapping(parts: Iterable[Part], start: float, end: float) -> list[Part]:
     return [part for part in parts if part.start < end and start < part.end]
+
+
+def period_of(parts: Sequence[Part], zone: tzinfo) -> str:
+    """Words the time from the first part's start to the last one's end."""
+    return f"from {shown(parts[0].start, zone)} to {shown(parts[-1].end, zone)}"
 
 
 def unbroken(parts: Sequence[Part], around: Part) -> list[Part]:

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 from mwen_common.clock import local, shown
 from mwen_common.record.agreement_record import AgreementRecord
-from mwen_common.record.in_force import Part, is_outdated, overlapping, overlay, unbroken
+from mwen_common.record.in_force import Part, is_outdated, overlapping, overlay, period_of, unbroken
 from mwen_common.record.results import Stored
 from mwen_common.record.tables import from_csv
 
@@ -68,7 +68,7 @@ def _not_handed_over(record: AgreementRecord, parts: list[Part], zone: tzinfo) -
     causes = dict.fromkeys(failed, "the command of --on-plan has not succeeded for the plan")
     causes |= dict.fromkeys(record.having("given back"), "this record has lost its schedule")
     return [
-        f"{causes[part.entry.id]} from {shown(part.start, zone)} to {shown(part.end, zone)}"
+        f"{causes[part.entry.id]} {period_of([part], zone)}"
         for part in parts
         if part.entry.id in causes
     ]

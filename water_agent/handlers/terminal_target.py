@@ -28,8 +28,7 @@ class TargetHandler(Handler):
         self._bisection: Bisection | None = None
         self._aside: tuple[float, Plan] | None = None
         if (contract := self._terms.contract) and (stores := proposals().planner.stores()):
-            (bisection := Bisection(stores)).learn(np.array(contract.tariff))
-            self._aim_at(bisection.target)  # the tariff is what one more m³ costs water
+            self._aim_at(target_at_tariff(stores, np.array(contract.tariff)))
 
     @answers(Water.begin_target)
     def begin_target(self) -> Target:
@@ -69,6 +68,12 @@ class TargetHandler(Handler):
     def _aim_at(self, target: float | None) -> None:
         self._attempts.output.revise(lambda site: site.with_terminal(target=target))
         self._attempts.start_over()
+
+
+def target_at_tariff(stores: Stores, tariff: Vector) -> float | None:
+    """Returns the value that water would leave, where the tariff is what one more m³ costs it."""
+    (bisection := Bisection(stores)).learn(tariff)
+    return bisection.target
 
 
 class Bisection:
