@@ -17,8 +17,8 @@ from mwen_common.casefile.schema import load
 from mwen_common.clock import local
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
+from mwen_common.plant.modelled_site import ModelledSite
 from mwen_common.plant.next_day import PREFIX, NextDay
-from mwen_common.plant.site import Site
 from mwen_common.plant.start import Peaks, Start, resumed
 from mwen_common.plant.storage import Storing
 from mwen_common.plant.terminal import PeakShare
@@ -32,7 +32,7 @@ from mwen_common.vectors import Vector
 
 
 @dataclass(frozen=True, eq=False)
-class Microgrid(Site[EnergyCase]):
+class Microgrid(ModelledSite[EnergyCase]):
     LEVEL_UNIT = "kWh"
 
     currency: str | None = None

@@ -120,6 +120,7 @@ def _of(kind: conversion.Kind, is_level: bool = False) -> PlainValidator:
 
 MeasuredEnergy = Annotated[Reading | None, _of(conversion.ENERGY, is_level=True)]
 MeasuredVolume = Annotated[Reading | None, _of(conversion.VOLUME, is_level=True)]
+MeasuredHead = Annotated[Reading | None, _of(conversion.HEAD)]
 MeasuredPower = Annotated[Reading | None, _of(conversion.POWER)]
 MeasuredOn = Annotated[
     Spell | None, PlainValidator(_Measured(Quantity(conversion.FRACTION), is_switch=True).spell)

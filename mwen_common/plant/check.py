@@ -1,5 +1,6 @@
 """The plain arithmetic that checks a schedule before it is published."""
 
+from collections.abc import Iterable
 from itertools import groupby
 
 import numpy as np
@@ -69,3 +70,17 @@ class Check:
                 least = min_up if state else min_down
                 what = f"the minimum time of {unit.name}"
                 self.within(what, np.array([hours]), least, np.inf, end)
+
+    def starts(self, unit: Switched, on: Vector, most: int, so_far: int) -> None:
+        starts = np.maximum(np.diff(on, prepend=float(unit.initially_on)), 0.0)
+        self.daily(f"max_starts_per_day of {unit.name}", starts, most, so_far)
+
+    def daily(self, what: str, amounts: Vector, most: float, used: float) -> None:
+        self.totals(what, amounts, most, used, self.horizon.day_steps.values())
+
+    def totals(
+        self, what: str, amounts: Vector, most: float, used: float, periods: Iterable[slice]
+    ) -> None:
+        for steps in periods:
+            before = 0.0 if steps.start else min(used, most)
+            self.within(what, before + np.cumsum(amounts[steps]), 0.0, most, steps.start)

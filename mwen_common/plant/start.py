@@ -47,7 +47,9 @@ class Start:
         self._apart: dict[str, UnitState] = {}
         for unit in units:
             for now, planned in self._states:
-                now[unit.name] = resumed(unit, planned).state
+                now[unit.name] = now.get(unit.name, UnitState()).model_copy(  # see `UnitState`
+                    update=resumed(unit, planned).state.model_dump(exclude_none=True)
+                )
                 if past.last_day and unit.name in planned.units:
                     now[unit.name] = unit.renewed(now[unit.name], past.last_day, past.horizon.start)
             if isinstance(unit, Storing):

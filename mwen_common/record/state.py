@@ -13,7 +13,10 @@ IMPORT = "grid_import_kw"
 
 
 class UnitState(Record):
-    """Under the names of the case file's keys that it replaces."""
+    """Under the names of the case file's keys that it replaces.
+
+    In an EPANET file a pump and a tank may have the same id, and then they share one of these.
+    """
 
     initial_level: float | None = None
     initially_on: bool | None = None
@@ -126,7 +129,8 @@ def billing_period(day: date, billing_day: int) -> int:
 
 
 def levels_of(name: str, schedule: Schedule) -> Vector | None:
-    return schedule.get(f"{name}_level_kwh", schedule.get(f"{name}_level_m3"))
+    columns = (f"{name}_level_{unit}" for unit in ("kwh", "m3", "m"))
+    return next((schedule[column] for column in columns if column in schedule), None)
 
 
 def reserves_of(name: str, schedule: Schedule) -> Vector | None:
@@ -150,10 +154,13 @@ def _unit_after(
         after |= {
             "initially_on": bool(on[-1]),
             "hours_in_initial_state": earlier + hours * (end - switched.max(initial=0)),
-            "initial_power": schedule[f"{name}_power_kw"][end - 1],
             "starts_so_far": is_same_day * (before.starts_so_far or 0)
             + int((changes[today] > 0).sum()),
         }
+        if f"{name}_power_kw" in schedule:
+            after["initial_power"] = schedule[f"{name}_power_kw"][end - 1]
+    if f"{name}_open" in schedule:
+        after["initially_on"] = bool(schedule[f"{name}_open"][end - 1])
     if f"{name}_flow_m3h" in schedule:
         volume = hours * schedule[f"{name}_flow_m3h"][today].sum()
         after["volume_so_far"] = is_same_day * (before.volume_so_far or 0.0) + volume

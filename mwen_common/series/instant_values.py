@@ -47,7 +47,7 @@ def read_latest(
         raise ValueError("a measurement needs a date and a time, and the rows have none")
     table = table.select(times.rows)
     values, hour = read_values(table, settings, is_switch), np.ones(1)
-    check_units(settings, units_shown(table, values, settings), kind, hour, values.values)
+    check_units(settings, units_shown(table, values, settings, kind), kind, hour, values.values)
     if values.shares and kind.whole and settings.unit is None and settings.scale == 1:
         raise ValueError('the cells show percentages; if they are of the capacity, set unit = "%"')
     for doubt in doubts_about(unit, values.values):

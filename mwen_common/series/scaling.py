@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain
 
 import numpy as np
@@ -35,7 +36,9 @@ _NOT_A_SUFFIX = re.compile(
 )
 
 
-def units_shown(table: Table, values: Values, settings: Settings) -> tuple[Unit, ...]:
+def units_shown(
+    table: Table, values: Values, settings: Settings, kind: Kind | None = None
+) -> tuple[Unit, ...]:
     """The units in the column's name and cells, below the name, beside it and in a legend."""
     texts = [text_of(row[table.target]).strip("()[]") for row in table.subheads]
     for column, name in enumerate(table.names):
@@ -45,8 +48,10 @@ def units_shown(table: Table, values: Values, settings: Settings) -> tuple[Unit,
         texts += re.findall(r"[(\[]([^()\[\]]+)[)\]]$", chosen)
     name = table.names[table.target]
     legends = re.findall(rf"(?mi)^(?:{re.escape(name)} ?:|(?:units?|einheit)\b:?)(.*)", table.notes)
-    texts += [next(filter(_telling, _candidates(text)), "") for text in (name, *legends)]
-    units = filter(None, map(recognise, [*filter(_telling, texts), *sorted(values.units)]))
+    is_telling = partial(_telling, kind=kind)
+    texts += [next(filter(is_telling, _candidates(text)), "") for text in (name, *legends)]
+    texts = [*filter(is_telling, texts), *sorted(values.units)]
+    units = filter(None, (recognise(text, kind) for text in texts))
     return tuple(unit for unit in units if not (values.shares and unit.words == ("percent",)))
 
 
@@ -56,9 +61,9 @@ def _is_unit_column(name: str, target: str) -> bool:
     return name != target and not others and not words.isdisjoint(_UNIT_WORDS)
 
 
-def _telling(text: str) -> bool:
+def _telling(text: str, kind: Kind | None) -> bool:
     """Whether it is clearly a unit. (min), for one, may as well mean a minimum."""
-    unit = recognise(text)
+    unit = recognise(text, kind)
     if unit is None or not -6 <= unit.power_of_ten <= 12:  # PL and NL are countries
         return False
     return unit.words[0] not in _TIME_WORDS and text.lower() not in _LETTERS

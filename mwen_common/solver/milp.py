@@ -122,6 +122,10 @@ class Search:
     def resume(self) -> None:
         self._interrupted = False
 
+    @property
+    def is_interrupted(self) -> bool:
+        return self._interrupted
+
     def minimise(
         self,
         problem: Problem,

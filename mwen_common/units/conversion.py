@@ -60,6 +60,13 @@ _CONTRACTIONS = {
     **{"ls": "l/s", "lps": "l/s", "lpm": "l/min", "lph": "l/h", "mld": "ml/d"},
     **{"gpm": "gal/min", "gph": "gal/h", "gpd": "gal/d", "mgd": "mgal/d"},
 }
+_METRES = {
+    **{"m": 1.0, "metre": 1.0, "meter": 1.0, "cm": 0.01, "mm": 0.001, "inch": 0.0254},
+    **{"ft": 0.3048, "foot": 0.3048, "feet": 0.3048, "mh2o": 1.0},
+    **{"kpa": 1 / 9.80665, "bar": 100 / 9.80665, "psi": 6.894757293168 / 9.80665},
+}
+"""A head of water, as a height or a pressure. Only a field of that kind knows these words, since
+the "m" in another column's name is seldom a unit."""
 _TERM = re.compile(r"([1-9]\d{0,8})?(.+)")
 _MILLI = re.compile(r"\bm(?=(W|Wh|L|J)\b)")
 _PREFIXES = {
@@ -111,6 +118,7 @@ POWER = Kind("a power", "kW", "MW", amount=ENERGY)
 VOLUME = Kind("a volume", "m3", "gal")
 FLOW = Kind("a flow", "m3/h", "L/s", amount=VOLUME)
 INTENSITY = Kind("an energy per volume", "kWh/m3", "kWh/kgal")
+HEAD = Kind("a height or a pressure", "m", "ft")
 DURATION = Kind("a duration", "h", "min")
 RAMP = Kind("a power per time", "kW/h", "kW/min")
 SUM = Kind("a sum of money", "currency", "USD")
@@ -125,8 +133,10 @@ LOSS_RATE = Kind("a fraction per time", "fraction/h", "%/day")
 
 
 @lru_cache(maxsize=1024)
-def recognise(text: str) -> Unit | None:
+def recognise(text: str, kind: Kind | None = None) -> Unit | None:
     """The unit that a text spells, if any."""
+    if kind is HEAD and (word := _singular(text.strip().lower())) in _METRES:
+        return Unit(text.strip(), (word,))
     plain = _MILLI.sub("milli", unicodedata.normalize("NFKC", text))
     plain = re.sub(r"[\s.,·*^_-]", "", re.sub(r"(?i)(?<![a-z])per(?![a-z])", "/", plain))
     first, *divisors = _CONTRACTIONS.get(plain.lower(), plain).split("/")
@@ -164,7 +174,7 @@ def _singular(word: str) -> str:
 
 def parse_unit(text: str, kind: Kind, milli: bool = False) -> Unit:
     """Only a meter counts in mL or mWh, so they are refused unless `milli` allows them."""
-    unit = recognise(text)
+    unit = recognise(text, kind)
     if unit is None:
         raise ValueError(f"{quoted(text)} is not a known unit; {_expected(kind)}")
     if unit.milli and not milli:
@@ -175,6 +185,8 @@ def parse_unit(text: str, kind: Kind, milli: bool = False) -> Unit:
 @lru_cache(maxsize=1024)
 def factor_to(unit: Unit, kind: Kind) -> float | None:
     """What turns a number in `unit` into the kind's base unit. None if it is of another kind."""
+    if kind is HEAD:
+        return _METRES.get(unit.words[0])
     base = parse_unit(kind.base, kind)
     if unit == base:
         return 1.0

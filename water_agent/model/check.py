@@ -1,7 +1,5 @@
 """Checks a water schedule against the case, by plain arithmetic."""
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from mwen_common.plant.check import Check
@@ -52,9 +50,7 @@ def _pumped_flow(
     check.within(f"the flow of {name}", flow, unit.least * on, unit.available * on)
     check.switching(unit, on, unit.usable(unit.available))
     if unit.max_starts_per_day is not None:
-        starts = np.maximum(np.diff(on, prepend=float(unit.initially_on)), 0.0)
-        what = f"max_starts_per_day of {name}"
-        _daily(check, what, starts, unit.max_starts_per_day, unit.starts_so_far)
+        check.starts(unit, on, unit.max_starts_per_day, unit.starts_so_far)
     most = FlowLimits(site.case, site.horizon).flow(unit).max()  # the range of a parabola's fit
     pump = site.case.curve(unit, float(most)).power(flow)
     power = unit.intensity * flow + on * pump
@@ -63,21 +59,7 @@ def _pumped_flow(
 
 def _volumes(check: Check, unit: Metered, volumes: Vector) -> None:
     if unit.daily_limit is not None:
-        _daily(check, f"daily_limit of {unit.name}", volumes, unit.daily_limit, unit.volume_so_far)
+        check.daily(f"daily_limit of {unit.name}", volumes, unit.daily_limit, unit.volume_so_far)
     if unit.licence is not None:
         periods = check.horizon.steps_by(unit.licence_end).values()
-        _totals(
-            check, f"licence of {unit.name}", volumes, unit.licence, unit.licence_so_far, periods
-        )
-
-
-def _daily(check: Check, what: str, amounts: Vector, most: float, used: float) -> None:
-    _totals(check, what, amounts, most, used, check.horizon.day_steps.values())
-
-
-def _totals(
-    check: Check, what: str, amounts: Vector, most: float, used: float, periods: Iterable[slice]
-) -> None:
-    for steps in periods:
-        before = 0.0 if steps.start else min(used, most)
-        check.within(what, before + np.cumsum(amounts[steps]), 0.0, most, steps.start)
+        check.totals(f"licence of {unit.name}", volumes, unit.licence, unit.licence_so_far, periods)

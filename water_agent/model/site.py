@@ -9,8 +9,8 @@ from mwen_common.casefile.schema import load
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
 from mwen_common.plant.model import Model
+from mwen_common.plant.modelled_site import ModelledSite
 from mwen_common.plant.next_day import PREFIX, NextDay
-from mwen_common.plant.site import Site
 from mwen_common.plant.start import Start, resumed
 from mwen_common.plant.storage import Storing
 from mwen_common.plant.unit import NO_LIMIT
@@ -26,7 +26,7 @@ from water_agent.model.licences import Outlook
 
 
 @dataclass(frozen=True, eq=False)
-class Waterworks(Site[WaterCase]):
+class Waterworks(ModelledSite[WaterCase]):
     LEVEL_UNIT = "m³"
 
     is_sorted: bool = False
