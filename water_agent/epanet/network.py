@@ -1,0 +1,136 @@
+"""A utility's EPANET file, once EPANET has accepted it."""
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from mwen_common.text import MEGABYTE, quoted, read_bytes
+from mwen_common.vectors import Vector
+from water_agent.epanet import toolkit
+from water_agent.epanet.controls import CLOSED, OPEN, actions, keyword_at, setting_in
+from water_agent.epanet.inp import Inp, Line
+from water_agent.epanet.jobs import Facts, Refused
+from water_agent.epanet.workers import in_workers
+
+MAX_BYTES = 20 * MEGABYTE
+MAX_ERRORS_SHOWN = 5
+
+_ERROR = re.compile(r"(?m)^ *(?:Input )?Error (\d+): (.*?)(?::\n *(.*))?$")
+_SUMMARIES = "200", "233"
+"""These errors say only that there are others."""
+
+
+class Demand(NamedTuple):
+    line: Line
+    position: int
+    """Where the line has its pattern, or would have."""
+    base: float
+    pattern: str
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    inp: Inp
+    facts: Facts
+
+    @staticmethod
+    def read(path: Path) -> "Network":
+        """Raises ValueError, with the lines that EPANET refuses."""
+        return _network_in(read_bytes(path, MAX_BYTES))
+
+    @cached_property
+    def pumps(self) -> list[str]:
+        return [link for link, kind in self.facts.links.items() if kind == "pump"]
+
+    @cached_property
+    def patterns(self) -> dict[str, Vector]:
+        factors: dict[str, list[str]] = {}
+        for line in self.inp.section("PATTERNS"):
+            factors.setdefault(line.words[0], []).extend(line.words[1:])
+        return {name: np.array(words or ["1"], float) for name, words in factors.items()}
+
+    @cached_property
+    def demands(self) -> list[Demand]:
+        """Lists those that draw water. A junction's lines in [DEMANDS] replace its own."""
+        inp = self.inp
+        options = [line.words[1] for line in inp.section("OPTIONS") if _names_pattern(line)]
+        listed = [line for line in inp.section("DEMANDS") if line.words[0] in self.facts.nodes]
+        replaced = {line.words[0] for line in listed}
+        own = [line for line in inp.section("JUNCTIONS") if line.words[0] not in replaced]
+        return [
+            Demand(line, at, float(line.words[at - 1]), (*line.words, *options[-1:], "1")[at])
+            for lines, at in ((own, 3), (listed, 2))
+            for line in lines
+            if len(line.words) >= at and float(line.words[at - 1]) > 0
+            if self.facts.nodes[line.words[0]] == "junction"
+        ]
+
+    def setting_when_on(self, link: str) -> float:
+        """Returns the speed or set point at which the file runs a link, or else OPEN."""
+        kind = self.facts.links[link]
+        settings = (s for s in self._settings_of(link) if s != CLOSED and (s or kind == "valve"))
+        return OPEN if kind == "pipe" else next(settings, OPEN)
+
+    def switched_with(self, links: Collection[str]) -> dict[str, str]:
+        """Finds the pipes and valves that the file sets together with one of these pumps."""
+        every, kinds = actions(self.inp), self.facts.links
+        pumps = {a.trigger: a.link for a in every if a.link in links and kinds[a.link] == "pump"}
+        others = (a for a in every if a.link not in links and kinds[a.link] != "pump")
+        return {action.link: pumps[action.trigger] for action in others if action.trigger in pumps}
+
+    def _settings_of(self, link: str) -> Iterator[float]:
+        """Yields them from the most telling source to the least."""
+
+        def own(section: str) -> list[Line]:
+            return [line for line in self.inp.section(section) if line.words[0] == link]
+
+        for line in own("PUMPS"):
+            if at := keyword_at(line, "PATT"):
+                yield float(self.patterns[line.words[at + 1]].max())
+        yield from (action.setting for action in actions(self.inp) if action.link == link)
+        yield from (setting_in(line.words[-1]) for line in reversed(own("STATUS")))
+        for line in own("PUMPS"):
+            if at := keyword_at(line, "SPEE"):
+                yield float(line.words[at + 1])
+        for line in own("VALVES"):
+            if len(line.words) > 5 and not line.says(4, "GPV"):
+                yield float(line.words[5])
+
+
+@lru_cache(maxsize=2)
+def _network_in(data: bytes) -> Network:
+    inp = Inp.of(data)
+    # With these lines EPANET would read or write other files, or take old results for new ones.
+    inp = inp.without(line for line in inp.section("OPTIONS") if _names_hydraulics_file(line))
+    inp = inp.without(line for line in inp.section("REPORT") if line.says(0, "FILE"))
+    try:
+        return Network(inp, in_workers(toolkit.describe, [[inp.text]])[0])
+    except Refused as refusal:
+        raise ValueError(_explained(str(refusal), inp)) from None
+
+
+def _names_pattern(option: Line) -> bool:
+    return option.says(0, "PATT") and len(option.words) > 1
+
+
+def _names_hydraulics_file(option: Line) -> bool:
+    return option.says(0, "HYDR")
+
+
+def _explained(report: str, inp: Inp) -> str:
+    numbers = {line.strip(): n for n, line in reversed([*enumerate(inp.lines, 1)])}
+    errors = [found for found in _ERROR.findall(report) if found[0] not in _SUMMARIES]
+    causes = []
+    for code, cause, line in errors or _ERROR.findall(report):
+        cause = " ".join(cause.replace("following line of ", "").split())
+        shown = quoted(" ".join(line.split()))
+        where = f"line {numbers[line.strip()]}, {shown}: " if line.strip() in numbers else ""
+        causes.append(f"{where * bool(line)}{cause} (EPANET's error {code})")
+    if (more := len(causes) - MAX_ERRORS_SHOWN) > 0:
+        causes[MAX_ERRORS_SHOWN:] = [f"and {more} more errors"]
+    return "; ".join(causes) or report

@@ -1,0 +1,266 @@
+"""EPANET's toolkit, in metres, kW and seconds. Only the processes of `workers.py` call it."""
+
+import os
+import tempfile
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from functools import cached_property, lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+from weakref import finalize
+
+import numpy as np
+
+from mwen_common.vectors import Vector
+from water_agent.epanet.controls import CLOSED, OPEN
+from water_agent.epanet.jobs import Facts, Outcome, Refused, TankLevels, Times, Watch, stacked
+
+MAX_SOLVES_PER_HOUR = 200
+"""A network that needs more is switching a link on and off every few seconds."""
+CHATTERS = -1
+"""The fault of such a step. Other faults are EPANET's own codes."""
+UNBALANCED = 1
+
+# The toolkit's codes, from epanet2_enums.h.
+_ELEVATION, _TANKLEVEL, _HEAD, _MINLEVEL, _MAXLEVEL = 0, 8, 10, 20, 21
+_INITSTATUS, _STATUS, _SETTING, _ENERGY, _RAW_STATUS = 4, 11, 12, 13, 16
+_DURATION, _HYDSTEP, _PATTERNSTEP, _PATTERNSTART, _RULESTEP, _STARTTIME = 0, 1, 3, 4, 7, 10
+_HTIME, _NODECOUNT, _LINKCOUNT, _DEMANDMULT, _PRESSURE_UNITS = 11, 0, 2, 4, 25
+_RAW_CLOSED, _FIRST_ERROR, _FRESH_FLOWS = 2, 100, 10
+_NODES = "junction", "reservoir", "tank"
+_LINKS = "check valve", "pipe", "pump"
+_FOOT, _GALLON = 0.3048, 3.785411784e-3
+_M3_PER_HOUR = (
+    *(3600 * _FOOT**3, 60 * _GALLON, 1e6 * _GALLON / 24, 4546.09 / 24, 43_560 * _FOOT**3 / 24),
+    *(3.6, 0.06, 1000 / 24, 1.0, 1 / 24, 3600.0),
+)
+"""Each flow unit, by its code. The first five go with lengths in feet."""
+_METRES_OF_HEAD = _FOOT / 0.4333, _FOOT / 0.4333 / 6.895, 1.0, _FOOT / 0.4333 / 0.068948, _FOOT
+"""Each unit of pressure, by its code: psi, kPa, m, bar and ft."""
+
+
+def describe(text: str) -> Facts:
+    with closing(_Project(text)) as project:
+        return project.facts()
+
+
+def run(text: str, watch: Watch) -> Outcome:
+    """Simulates the file from start to end, without a break. A fault ends it early."""
+    with closing(_Project(text)) as project:
+        return stacked(list(_Watcher(project, watch).whole_run()))
+
+
+def advance(
+    text: str, watch: Watch, steps: Sequence[int], levels: Vector, settings: Vector, is_probe: bool
+) -> Outcome:
+    """Simulates single steps, each from its own levels and its own settings of the watched links.
+
+    In a probe no tank fills or runs empty, so its level shows what flows and may pass its limits.
+    """
+    watcher = _kept_open(text, watch)
+    starts = zip(steps, levels.tolist(), settings.tolist(), strict=True)
+    return stacked([watcher.one_step(*start, is_probe) for start in starts])
+
+
+@lru_cache(maxsize=4)
+def _kept_open(text: str, watch: Watch) -> "_Watcher":
+    return _Watcher(_Project(text), watch)
+
+
+class _Project:
+    """An open file. Raises Refused."""
+
+    def __init__(self, text: str) -> None:
+        import epanet
+
+        self.api, self.handle = epanet, epanet.EN_createproject()[1]
+        self.close = finalize(self, epanet.EN_deleteproject, self.handle)
+        with tempfile.TemporaryDirectory(dir=".") as folder:
+            file, report = Path(folder, "in"), Path(folder, "out")
+            file.write_text(text + "\n", "utf-8")
+            for log in os.devnull, str(report):  # only a failure needs EPANET's report
+                code = epanet.EN_open(self.handle, str(file), log, "")[0]
+                if not (code := code or epanet.EN_openH(self.handle)[0]):
+                    break
+                epanet.EN_close(self.handle)
+            else:
+                self.close()
+                words = report.read_text("utf-8", "replace")
+                raise Refused(words if "Error" in words else epanet.EN_geterror(code)[1])
+        self.call("setstatusreport", 0)
+        self.call("setreport", "MESSAGES NO")
+        self.flow_units = self.call("getflowunits")
+        self.metres = _FOOT if self.flow_units < 5 else 1.0
+        """The file's unit of length."""
+
+    def call(self, function: str, *arguments: object) -> Any:
+        code, *values = getattr(self.api, f"EN_{function}")(self.handle, *arguments)
+        if code >= _FIRST_ERROR:
+            raise Refused(self.api.EN_geterror(code)[1])
+        return values[0] if len(values) == 1 else values
+
+    def facts(self) -> Facts:
+        call = self.call
+        nodes, links = (range(1, call("getcount", of) + 1) for of in (_NODECOUNT, _LINKCOUNT))
+        kinds = {call("getnodeid", n): _NODES[call("getnodetype", n)] for n in nodes}
+        limits = _MINLEVEL, _MAXLEVEL, _TANKLEVEL
+        times = _DURATION, _HYDSTEP, _PATTERNSTEP, _PATTERNSTART, _RULESTEP, _STARTTIME
+        is_pressure_driven, _, required, _ = call("getdemandmodel")
+        head = _METRES_OF_HEAD[int(call("getoption", _PRESSURE_UNITS))]
+        return Facts(
+            nodes=kinds,
+            links={call("getlinkid", n): self.link_kind(n) for n in links},
+            tanks={
+                name: TankLevels(*(self.metres * call("getnodevalue", n, key) for key in limits))
+                for n, (name, kind) in enumerate(kinds.items(), 1)
+                if kind == "tank"
+            },
+            closed={
+                call("getlinkid", n) for n in links if not call("getlinkvalue", n, _INITSTATUS)
+            },
+            times=Times(*(call("gettimeparam", key) for key in times)),
+            metres=self.metres,
+            m3_per_hour=_M3_PER_HOUR[self.flow_units] * call("getoption", _DEMANDMULT),
+            required_pressure=head * required if is_pressure_driven else 0.0,
+        )
+
+    def link_kind(self, link: int) -> str:
+        kind = self.call("getlinktype", link)
+        return _LINKS[kind] if kind < len(_LINKS) else "valve"
+
+
+class _Tank(NamedTuple):
+    """In the file's unit of length."""
+
+    node: int
+    least: float
+    most: float
+
+
+class _Watcher:
+    """Runs a project, and sums up what happens in each step."""
+
+    def __init__(self, project: _Project, watch: Watch) -> None:
+        self._project, self._watch = project, watch
+        self._api, self._handle, self._metres = project.api, project.handle, project.metres
+        self._is_on = [False] * len(watch.pumps)
+        self._duration, self._hydraulic_step = (
+            project.call("gettimeparam", key) for key in (_DURATION, _HYDSTEP)
+        )
+        self._kinds = [project.link_kind(link) for link in watch.links]
+        self._floors = elevations = np.array(project.call("getnodevalues", _ELEVATION))
+        self._junctions = np.array(watch.junctions, int) - 1
+        self._ground, self._needed = elevations[self._junctions], np.array(watch.min_pressures)
+
+    def whole_run(self) -> Iterator[Outcome]:
+        self._project.call("initH", _FRESH_FLOWS)
+        for step in range(self._duration // self._watch.step_seconds):
+            yield (outcome := self._simulate(step, None))
+            if outcome.fault:
+                return
+
+    def one_step(
+        self, step: int, levels: list[float], settings: list[float], is_probe: bool
+    ) -> Outcome:
+        api, handle, start = self._api, self._handle, []
+        for tank, metres in zip(self._tanks, levels, strict=True):
+            level = metres / self._metres
+            # EPANET closes a tank only at its very limit, which a rounding error would miss.
+            level = tank.most if level > tank.most - 1e-9 else level
+            start.append(tank.least if level < tank.least + 1e-9 else level)
+            api.EN_setnodevalue(handle, tank.node, _TANKLEVEL, start[-1])
+        api.EN_initH(handle, _FRESH_FLOWS)  # or the answer would depend on the step before
+        api.EN_settimeparam(handle, _HTIME, step * self._watch.step_seconds)
+        for link, setting in zip(self._watch.links, settings, strict=True):
+            if setting >= 0:
+                api.EN_setlinkvalue(handle, link, _SETTING, setting)
+            elif setting in (OPEN, CLOSED):  # NaN leaves the link as the file starts it
+                api.EN_setlinkvalue(handle, link, _STATUS, float(setting == OPEN))
+        return self._simulate(step, start if is_probe else None)
+
+    def _simulate(self, step: int, probed_at: list[float] | None) -> Outcome:
+        api, handle, watch = self._api, self._handle, self._watch
+        now, end = step * watch.step_seconds, (step + 1) * watch.step_seconds
+        energy, starts = [0.0] * len(watch.pumps), [0] * len(watch.pumps)
+        levels, moved = [], [0.0] * len(watch.tanks)
+        pressures, solves = np.full(len(self._junctions), np.inf), 1
+        while not (fault := self._solve(solves)):
+            heads = np.array(api.EN_getnodevalues(handle, _HEAD)[1])
+            np.minimum(pressures, heads[self._junctions] - self._ground, out=pressures)
+            if now >= end:
+                break
+            powers = [self._power(n, starts) for n in range(len(energy))]
+            api.EN_settimeparam(handle, _HYDSTEP, min(self._hydraulic_step, end - now))
+            seconds = api.EN_nextH(handle)[1]
+            energy = [sum_ + seconds * power for sum_, power in zip(energy, powers, strict=True)]
+            levels.append(self._levels(probed_at, moved))
+            if end <= (now := now + seconds) < self._duration:
+                break  # the run's last instant, though, belongs to its last step
+            solves += 1
+        course, pressures = self._metres * np.array(levels or [moved]), self._metres * pressures
+        margins = pressures - self._needed
+        return Outcome(
+            power=np.array(energy) / watch.step_seconds,
+            starts=starts,
+            level=course[-1],
+            lowest=course.min(axis=0),
+            highest=course.max(axis=0),
+            setting=[*map(self._setting, watch.links, self._kinds)],
+            pressure=pressures.min(),
+            pressure_at=pressures.argmin(),
+            margin=margins.min(),
+            margin_at=margins.argmin(),
+            fault=fault,
+            reached=now,
+            solves=solves,
+        )
+
+    def _solve(self, solves: int) -> int:
+        """Balances the network at the present instant, and returns the fault, if there is one."""
+        if solves > 10 + MAX_SOLVES_PER_HOUR * self._watch.step_seconds / 3600:
+            return CHATTERS
+        code: int = self._api.EN_runH(self._handle)[0]
+        return code if code == UNBALANCED or code >= _FIRST_ERROR else 0
+
+    def _power(self, n: int, starts: list[int]) -> float:
+        """Returns what a pump draws now, and counts it in `starts` if it has been switched on."""
+        pump, value = self._watch.pumps[n], self._api.EN_getlinkvalue
+        was_on, self._is_on[n] = self._is_on[n], value(self._handle, pump, _SETTING)[1] > 0
+        starts[n] += self._is_on[n] and not was_on
+        return float(value(self._handle, pump, _ENERGY)[1])
+
+    def _levels(self, probed_at: list[float] | None, moved: list[float]) -> list[float]:
+        """A probe puts a tank that reaches a limit back, and `moved` adds up how far it came."""
+        api, handle, levels = self._api, self._handle, []
+        for n, node in enumerate(self._watch.tanks):
+            level = api.EN_getnodevalue(handle, node, _HEAD)[1] - self._floors[node - 1]
+            levels.append(level + moved[n])
+            if probed_at and not self._tanks[n].least + 1e-3 < level < self._tanks[n].most - 1e-3:
+                api.EN_setnodevalue(handle, node, _TANKLEVEL, probed_at[n])
+                moved[n] += level - probed_at[n]
+        return levels
+
+    def _setting(self, link: int, kind: str) -> float:
+        """Returns what controls have set, though a full tank may keep the link shut for now."""
+        api, handle = self._api, self._handle
+        if kind != "pipe" and (setting := api.EN_getlinkvalue(handle, link, _SETTING)[1]):
+            return float(setting)
+        is_closed = api.EN_getlinkvalue(handle, link, _RAW_STATUS)[1] == _RAW_CLOSED
+        return CLOSED if is_closed or kind == "pump" else OPEN
+
+    @cached_property
+    def _tanks(self) -> list[_Tank]:
+        return [
+            _Tank(node, self._limit(node, _MINLEVEL, -1), self._limit(node, _MAXLEVEL, 1))
+            for node in self._watch.tanks
+        ]
+
+    def _limit(self, node: int, which: int, outward: int) -> float:
+        """Finds, to the last digit, the furthest level to which EPANET lets a tank be set."""
+        level: float = self._project.call("getnodevalue", node, which)
+        inside, outside = level - 1e-9 * outward, level + 1e-9 * outward
+        for _ in range(40):
+            middle = (inside + outside) / 2
+            is_refused = self._api.EN_setnodevalue(self._handle, node, _TANKLEVEL, middle)[0]
+            inside, outside = (inside, middle) if is_refused else (middle, outside)
+        return inside
