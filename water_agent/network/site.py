@@ -1,0 +1,178 @@
+"""An EPANET network as it stands at the start of a horizon."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from mwen_common.casefile.schema import load
+from mwen_common.errors import InputError
+from mwen_common.plant.site import Site
+from mwen_common.plant.start import Start, resumed
+from mwen_common.plant.unit import Unit
+from mwen_common.record.past import Past
+from mwen_common.record.state import State
+from mwen_common.solver.problem import Mask
+from water_agent.case.network import Link, NetworkCase, Tank
+from water_agent.epanet.controls import actions, released
+from water_agent.epanet.inp import Inp
+from water_agent.epanet.jobs import Outcome, Watch
+from water_agent.network.costs import Costs
+from water_agent.network.limits import LevelLimits, SwitchLimits
+from water_agent.network.scenario import Scenario
+from water_agent.network.search import FULL, QUICK, Effort, NetworkPlan, Scheduler
+from water_agent.network.simulator import Simulator
+from water_agent.network.survey import choices_of
+
+
+@dataclass(frozen=True, eq=False)
+class NetworkSite(Site[NetworkCase]):
+    LEVEL_UNIT = "m"
+
+    scheduled: tuple[Link, ...] = ()
+    controlled: tuple[Link, ...] = ()
+    """The other pumps, and the links that the file's controls and rules still set."""
+    tanks: tuple[Tank, ...] = ()
+    known: tuple[Mask, ...] = ()
+    """Schedules that have been found for it while it was read."""
+
+    @staticmethod
+    def read_both(path: Path, past: Past) -> tuple["NetworkSite", "NetworkSite"]:
+        """Reads it as it stands, and as it would had the parties never coordinated."""
+        loaded, horizon = load(NetworkCase, path, past.horizon), past.horizon
+        keys = loaded.case.network
+        scenario = Scenario(keys.model, horizon, loaded.case.demand)
+        scheduled = tuple(keys.link(name, horizon.steps) for name in keys.scheduled)
+        others = [*keys.model.pumps, *(action.link for action in actions(keys.model.inp))]
+        controlled = tuple(
+            _controlled(keys.pump.get(name), name, scenario.starts_open(name))
+            for name in dict.fromkeys(others)
+            if name not in keys.scheduled
+        )
+        tanks = tuple(keys.tanks())
+        start = Start(past, [*scheduled, *controlled, *tanks])
+        doubts = [*start.warnings, *scenario.doubts(keys.scheduled), *_partly_available(scheduled)]
+        doubts += (
+            f"{keys.file} switches {link} together with the pump {pump}, whose controls are "
+            f'dropped; to schedule it too, add "{link}" to network.switched'
+            for link, pump in keys.model.switched_with(keys.scheduled).items()
+        )
+        notes = (*loaded.warnings, *(f"{path.name}: {line}" for line in doubts))
+        site = NetworkSite(
+            *(path, loaded.case, horizon, notes, start.carried(), past.in_force()),
+            scheduled=scheduled,
+            controlled=controlled,
+            tanks=tanks,
+        )
+        try:
+            choices_of(site.simulator)
+        except ValueError as error:
+            raise InputError(f"{path}: network: {keys.file}: {error}") from None
+        return site._real_and_counterfactual()
+
+    @property
+    def stores(self) -> Sequence[Tank]:
+        return self.tanks
+
+    @property
+    def values_stores(self) -> bool:
+        return False
+
+    def guards(self) -> Callable[["NetworkSite"], "NetworkSite"]:
+        """A network has no guards for later days, beyond its end levels and its look-ahead."""
+        return lambda site: site
+
+    def with_units(self, units: Sequence[Unit]) -> "NetworkSite":
+        """A pump and a tank may have the same id."""
+        links = {unit.name: unit for unit in units if isinstance(unit, Link)}
+        tanks = {unit.name: unit for unit in units if isinstance(unit, Tank)}
+        return replace(
+            self,
+            scheduled=tuple(links.get(link.name, link) for link in self.scheduled),
+            controlled=tuple(links.get(link.name, link) for link in self.controlled),
+            tanks=tuple(tanks.get(tank.name, tank) for tank in self.tanks),
+        )
+
+    @cached_property
+    def own_file(self) -> Inp:
+        """Returns the horizon's file, still with all its own controls."""
+        scenario = Scenario(self.case.network.model, self.horizon, self.case.demand)
+        levels = {tank.name: tank.initial_level for tank in self.tanks}
+        return scenario.file(levels, {link.name: link.initially_on for link in self.controlled})
+
+    @cached_property
+    def own_run(self) -> Outcome:
+        """Returns what the file's own controls do."""
+        return self.simulator.runs([self.own_file])[0]
+
+    @cached_property
+    def simulator(self) -> Simulator:
+        keys, model = self.case.network, self.case.network.model
+        node, link = (
+            {name: n for n, name in enumerate(kinds, 1)}
+            for kinds in (model.facts.nodes, model.facts.links)
+        )
+        names = [each.name for each in self.scheduled]
+        watch = Watch(
+            self.horizon.step_seconds,
+            tuple(link[pump] for pump in model.pumps),
+            tuple(node[tank.name] for tank in self.tanks),
+            tuple(link[each.name] for each in (*self.scheduled, *self.controlled)),
+            tuple(node[junction] for junction in keys.min_pressures),
+            tuple(keys.min_pressures.values()),
+        )
+        settings = tuple(map(model.setting_when_on, names))
+        tanks, inp = tuple(model.facts.tanks.values()), released(self.own_file, names)
+        return Simulator(inp, watch, self.horizon.steps, tuple(names), settings, tanks, len(link))
+
+    @cached_property
+    def scheduler(self) -> Scheduler:
+        levels = LevelLimits.of(self.tanks, self.horizon, self.terminal.grace)
+        return Scheduler(self.simulator, levels, SwitchLimits.of(self.scheduled, self.horizon))
+
+    def _resumed(self, state: State) -> "NetworkSite":
+        site = self.with_units(
+            [resumed(u, state) for u in (*self.scheduled, *self.controlled, *self.tanks)]
+        )
+        tanks, notes, in_file = [], [*self.notes], self.case.network.model.facts.tanks
+        for tank in site.tanks:
+            level = min(max(tank.initial_level, in_file[tank.name].least), in_file[tank.name].most)
+            if abs(level - tank.initial_level) > 1e-3:
+                notes.append(
+                    f"{tank.name} starts at {tank.initial_level:g} m, which is outside its range "
+                    f"in {self.case.network.file}, so it is simulated from {level:g} m"
+                )
+            tanks.append(tank.model_copy(update={"initial_level": level}))
+        return replace(site.with_units(tanks), notes=tuple(notes))
+
+    def _has_plan(self) -> bool:
+        return not self._nearest(QUICK).missed
+
+    def _within_reach(self) -> "NetworkSite":
+        plan = self._nearest(QUICK)
+        if (plan := plan if plan.holds else self._nearest(FULL)).missed:
+            return self
+        reached = (
+            tank.model_copy(update={"final_level_min": float(level)})
+            for tank, level, short in zip(self.tanks, plan.run.level[-1], plan.short, strict=True)
+            if short
+        )
+        return replace(self.with_units([*reached]), known=(plan.on,))
+
+    def _nearest(self, effort: Effort) -> NetworkPlan:
+        """Returns a plan of little energy, or else the nearest miss."""
+        return self.scheduler.search(Costs.at_price(np.ones(self.horizon.steps)), effort)[0]
+
+
+def _controlled(keys: Link | None, name: str, starts_open: bool) -> Link:
+    link = keys or Link.model_construct(name=name, scheduled=False)
+    is_stated = "initially_on" in link.model_fields_set
+    return link if is_stated else link.model_copy(update={"initially_on": starts_open})
+
+
+def _partly_available(links: Sequence[Link]) -> Iterator[str]:
+    for link in links:
+        if ((link.availability > 0) & (link.availability < 1)).any():
+            yield f"availability of {link.name}: a pump has one speed, so below 1 it stays off"

@@ -1,0 +1,189 @@
+"""A table of what each choice of running pumps does in each step, at reference tank levels."""
+
+import math
+import threading
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+from itertools import combinations, product
+
+import numpy as np
+
+from mwen_common.solver.problem import Mask
+from mwen_common.vectors import Vector
+from water_agent.epanet.jobs import Outcome
+from water_agent.network.limits import lack_of_pressure
+from water_agent.network.simulator import Integers, Simulator
+
+MAX_CHOICES = 4096
+SURVEY_WORK = 30.0
+"""The first table's. Where every step would take more, some stand for their neighbours."""
+ALIKE = 0.01
+"""Pumps are interchangeable if their effects differ by no more than this share."""
+HEADROOM = 1.5
+"""No plan draws more than so many times the greatest power in the table."""
+
+_surveying = threading.Lock()
+
+
+class TooLarge(ValueError):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Choices:
+    """A *choice* says how many run of each group of interchangeable links."""
+
+    group: Integers
+    """Each scheduled link's."""
+
+    @cached_property
+    def members(self) -> Integers:
+        """Has a row for each link, with a 1 in the column of its group."""
+        return (self.group[:, None] == np.unique(self.group)).astype(np.int64)
+
+    @property
+    def count(self) -> int:
+        return math.prod((self.members.sum(axis=0) + 1).tolist())
+
+    @cached_property
+    def running(self) -> Integers:
+        """Has a row for each choice, and a column for each group."""
+        return np.array([*product(*map(range, self.members.sum(axis=0) + 1))], np.int64)
+
+    def on(self, choices: Integers, precedence: Integers | None = None) -> Mask:
+        """Returns the links that run: of each group, those with the lowest `precedence`."""
+        links = np.arange(len(self.group))
+        order = links if precedence is None else precedence * len(links) + links
+        is_ahead = (order[..., None, :] < order[..., :, None]) & (self.group == self.group[:, None])
+        on: Mask = is_ahead.sum(axis=-1) < self.running[choices] @ self.members.T
+        return on
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Arrays go by step, then by choice, then by tank."""
+
+    simulator: Simulator
+    choices: Choices
+    step_work: float
+    """What it takes to simulate one step: about its seconds, but counted and not timed."""
+    reference: Vector
+    rise: Vector
+    power: Vector
+    lack: Vector
+    """The metres of pressure that are missing."""
+    rise_slope: Vector
+    """How each tank's rise grows with each tank's level above the reference."""
+    power_slope: Vector
+
+    @staticmethod
+    def of(simulator: Simulator) -> "Survey":
+        """Surveys the network with its tanks half full. Raises TooLarge."""
+        with _surveying:
+            return _first_survey(simulator)
+
+    @property
+    def most_power(self) -> float:
+        return HEADROOM * float(self.power.max())
+
+    def about(self, levels: Vector, shares: Vector, shortlist: Integers) -> "Survey":
+        """Moves the reference to these levels. It probes the shortlisted choices of each step, and
+        moves the others by as much. Slopes are those of the two choices with the largest shares."""
+        least, most = _tank_ranges(self.simulator)
+        levels = np.clip(levels, least + 0.1 * (most - least), most - 0.1 * (most - least))
+        steps = np.arange(len(levels))[:, None]
+        tables = {}
+        probed = _probed(self.simulator, steps, levels[:, None], self.choices.on(shortlist))
+        for name, new in zip(("rise", "power", "lack"), probed, strict=True):
+            old = getattr(self, name)
+            shift = np.median(new - old[steps, shortlist], axis=1, keepdims=True)
+            tables[name] = old + shift * (name == "rise")
+            tables[name][steps, shortlist] = new
+        return replace(self, reference=levels, **tables)._with_slopes(shares)
+
+    def _with_slopes(self, shares: Vector) -> "Survey":
+        least, most = _tank_ranges(self.simulator)
+        steps, nudge = np.arange(len(shares))[:, None], 0.05 * (most - least)
+        main = np.argsort(-shares, axis=1, kind="stable")[:, :2]
+        weights = shares[steps, main] / shares[steps, main].sum(axis=1, keepdims=True)
+        nudges = np.vstack([0 * nudge, np.diag(nudge)])
+        rise, power, _ = _probed(
+            self.simulator,
+            steps[..., None],
+            self.reference[:, None, None] + nudges,
+            self.choices.on(main)[:, :, None],
+        )
+        rise_slope = np.einsum("tc,tcjk->tkj", weights, rise[:, :, 1:] - rise[:, :, :1]) / nudge
+        power_slope = np.einsum("tc,tcj->tj", weights, power[:, :, 1:] - power[:, :, :1]) / nudge
+        # Tanks that level out within a step would otherwise swing ever wider, from step to step.
+        speed = np.abs(np.linalg.eigvals(rise_slope)).max(axis=1, initial=1.0)
+        return replace(self, rise_slope=rise_slope / speed[:, None, None], power_slope=power_slope)
+
+
+def choices_of(simulator: Simulator) -> Choices:
+    """Groups the links that can be swapped, with all others off and with all others on.
+
+    Raises TooLarge.
+    """
+    links, middle = len(simulator.scheduled), np.mean(_tank_ranges(simulator), axis=0)
+    alone = np.vstack([np.eye(links, dtype=bool), np.zeros(links, bool)])
+    rise, power, _ = _probed(simulator, np.array(0), middle, np.stack([alone, ~alone]))
+    effects = np.concatenate([rise, power[..., None]], axis=-1)
+    effects = effects[:, :-1] - effects[:, -1:]
+    group = np.arange(links)
+    for one, other in combinations(range(links), 2):
+        size = np.abs(effects[:, one]).max(axis=0)
+        room = ALIKE * np.maximum(
+            size, size[:-1].max(initial=0) * (np.arange(len(size)) < len(middle))
+        )
+        if size[-1] and (np.abs(effects[:, one] - effects[:, other]) <= room).all():
+            group[other] = min(group[other], group[one])
+    if (choices := Choices(group)).count > MAX_CHOICES:
+        raise TooLarge(
+            f"its {links} scheduled links can run in {choices.count:,} different ways; the limit "
+            f"is {MAX_CHOICES:,}. Leave some pumps to the file's controls, with scheduled = false"
+        )
+    return choices
+
+
+def work_of(simulator: Simulator, outcome: Outcome) -> float:
+    """Returns the mean work of these simulated steps."""
+    return 3e-5 + float(outcome.solves.mean()) * (2e-5 + 1e-6 * simulator.links)
+
+
+@lru_cache(maxsize=4)
+def _first_survey(simulator: Simulator) -> Survey:
+    choices, steps = choices_of(simulator), np.arange(simulator.steps)
+    middle, on = np.mean(_tank_ranges(simulator), axis=0), choices.on(np.arange(choices.count))
+    sample = np.arange(64)
+    tried = simulator.probe(
+        sample % len(steps), np.tile(middle, (64, 1)), on[sample * 7919 % len(on)]
+    )
+    step_work = work_of(simulator, tried)
+    stride = min(math.ceil(step_work * len(on) * len(steps) / SURVEY_WORK), len(steps))
+    probed = np.minimum(steps[::stride] + stride // 2, steps[-1])
+    rise, power, lack = (
+        table[steps // stride] for table in _probed(simulator, probed[:, None], middle, on)
+    )
+    reference = np.tile(middle, (len(steps), 1))
+    no_slopes = np.zeros((len(steps), len(middle), len(middle))), 0 * reference
+    return Survey(simulator, choices, step_work, reference, rise, power, lack, *no_slopes)
+
+
+def _probed(
+    simulator: Simulator, steps: Integers, levels: Vector, on: Mask
+) -> tuple[Vector, Vector, Vector]:
+    """Returns the rise, power and lack of pressure. The arguments are broadcast to one another."""
+    shape = np.broadcast_shapes(steps.shape, levels.shape[:-1], on.shape[:-1])
+    levels, on = (
+        np.broadcast_to(each, (*shape, each.shape[-1])).reshape(math.prod(shape), each.shape[-1])
+        for each in (levels, on)
+    )
+    outcome = simulator.probe(np.broadcast_to(steps, shape).ravel(), levels, on)
+    rise = np.where(outcome.fault[:, None], 0.0, outcome.level - levels)
+    power = outcome.power.sum(axis=1).reshape(shape)
+    return rise.reshape(*shape, levels.shape[-1]), power, lack_of_pressure(outcome).reshape(shape)
+
+
+def _tank_ranges(simulator: Simulator) -> tuple[Vector, Vector]:
+    return np.array([t.least for t in simulator.tanks]), np.array([t.most for t in simulator.tanks])
