@@ -15,8 +15,10 @@ from mwen_common.vectors import Vector
 from water_agent.epanet.controls import CLOSED, OPEN
 from water_agent.epanet.jobs import Facts, Outcome, Refused, TankLevels, Times, Watch, stacked
 
-MAX_SOLVES_PER_HOUR = 200
+MAX_SOLVES_PER_HOUR = 1000
 """A network that needs more is switching a link on and off every few seconds."""
+MAX_TRIAL_SOLVES_PER_HOUR = 150
+"""A single step is given up sooner, so that a search keeps well away from that."""
 CHATTERS = -1
 """The fault of such a step. Other faults are EPANET's own codes."""
 UNBALANCED = 1
@@ -155,7 +157,7 @@ class _Watcher:
     def whole_run(self) -> Iterator[Outcome]:
         self._project.call("initH", _FRESH_FLOWS)
         for step in range(self._duration // self._watch.step_seconds):
-            yield (outcome := self._simulate(step, None))
+            yield (outcome := self._simulate(step, MAX_SOLVES_PER_HOUR, None))
             if outcome.fault:
                 return
 
@@ -176,15 +178,16 @@ class _Watcher:
                 api.EN_setlinkvalue(handle, link, _SETTING, setting)
             elif setting in (OPEN, CLOSED):  # NaN leaves the link as the file starts it
                 api.EN_setlinkvalue(handle, link, _STATUS, float(setting == OPEN))
-        return self._simulate(step, start if is_probe else None)
+        return self._simulate(step, MAX_TRIAL_SOLVES_PER_HOUR, start if is_probe else None)
 
-    def _simulate(self, step: int, probed_at: list[float] | None) -> Outcome:
+    def _simulate(self, step: int, solves_per_hour: int, probed_at: list[float] | None) -> Outcome:
         api, handle, watch = self._api, self._handle, self._watch
         now, end = step * watch.step_seconds, (step + 1) * watch.step_seconds
         energy, starts = [0.0] * len(watch.pumps), [0] * len(watch.pumps)
         levels, moved = [], [0.0] * len(watch.tanks)
         pressures, solves = np.full(len(self._junctions), np.inf), 1
-        while not (fault := self._solve(solves)):
+        most_solves = 10 + solves_per_hour * watch.step_seconds / 3600
+        while not (fault := CHATTERS if solves > most_solves else self._solve()):
             heads = np.array(api.EN_getnodevalues(handle, _HEAD)[1])
             np.minimum(pressures, heads[self._junctions] - self._ground, out=pressures)
             if now >= end:
@@ -215,10 +218,8 @@ class _Watcher:
             solves=solves,
         )
 
-    def _solve(self, solves: int) -> int:
+    def _solve(self) -> int:
         """Balances the network at the present instant, and returns the fault, if there is one."""
-        if solves > 10 + MAX_SOLVES_PER_HOUR * self._watch.step_seconds / 3600:
-            return CHATTERS
         code: int = self._api.EN_runH(self._handle)[0]
         return code if code == UNBALANCED or code >= _FIRST_ERROR else 0
 

@@ -1,6 +1,6 @@
 """A beam search: it goes forward step by step with the most promising states, by EPANET's steps."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -10,13 +10,15 @@ from mwen_common.solver.problem import Mask
 from mwen_common.vectors import Vector
 from water_agent.epanet.controls import CLOSED
 from water_agent.epanet.jobs import rows_of
-from water_agent.network.costs import Costs
 from water_agent.network.guide import BARRED, Guide
 from water_agent.network.limits import UNLIMITED, LevelLimits, SwitchLimits
 from water_agent.network.simulator import Integers
+from water_agent.network.whole_steps import WholeSteps
 
-CELLS = 40
-"""States whose tanks are within so small a part of their ranges count as much the same."""
+FAN = 4
+"""A state is tried with so many choices, on average."""
+CELLS = 40, 200
+"""States count as much the same if their tanks are within so small a part of their ranges."""
 START_WEIGHTS = 0.0, 0.02, 0.1, 0.5
 """The guide knows no limit on starts. So states are ranked by each of these costs of a start."""
 TIE = 1e-4
@@ -45,34 +47,46 @@ class States(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class Beam:
     guide: Guide
-    levels: LevelLimits
+    whole_steps: WholeSteps | None
+    limits: LevelLimits
     switches: SwitchLimits
-    costs: Costs
     most_power: float
     tries: int
     """How many steps it simulates from each step's states."""
     lessons: float
     """How many times it solves the guide in a step, on average."""
 
-    def steps(self) -> Iterator[States]:
-        """Yields the states after each step, the most promising first."""
-        switches, simulator = self.switches, self.guide.survey.simulator
+    @property
+    def start(self) -> States:
+        guide, switches = self.guide, self.switches
         first = States(
-            self.levels.initial,
-            simulator.as_in_file,
-            self.costs.opening / self.guide.scale,
+            self.limits.initial,
+            guide.survey.simulator.as_in_file,
+            guide.costs.opening / guide.scale,
             switches.initially_on,
             switches.initially_held,
             switches.starts_so_far * (switches.max_starts < UNLIMITED),
             np.array(0.0),
             np.zeros_like(switches.usable[:0]),
         )
-        states = rows_of(first, np.newaxis)
-        for step in range(simulator.steps):
-            if switches.is_new_day[step]:
-                states = states._replace(starts=0 * states.starts)
-            states = self._advanced(step, *self._moves(step, states))
-            yield (states := self._kept(step + 1, states))
+        return rows_of(first, np.newaxis)
+
+    def after(self, step: int, states: States) -> States:
+        """Returns the states after this step, the most promising first."""
+        if self.switches.is_new_day[step]:
+            states = states._replace(starts=0 * states.starts)
+        return self._kept(step + 1, self._advanced(step, *self._moves(step, states)))
+
+    def corrected(self, step: int, states: States) -> States:
+        """Puts each state where an unbroken run of its steps so far ends."""
+        simulator, limits = self.guide.survey.simulator, self.limits
+        runs = simulator.runs([simulator.file_of(on, step) for on in states.schedule])
+        missed = np.array([limits.missed_in(run) for run in runs])
+        return states._replace(
+            levels=np.array([run.level[-1] for run in runs]),
+            controlled=np.array([run.setting[-1, len(simulator.scheduled) :] for run in runs]),
+            penalty=states.penalty + MISS * (missed + (missed > 0)),
+        )
 
     def _moves(self, step: int, states: States) -> tuple[States, Mask]:
         """Picks the states and choices to simulate, by what the survey expects of them."""
@@ -88,7 +102,9 @@ class Beam:
             new = np.maximum(choices.running[choice] - running, 0)
             starts = states.starts.sum(axis=1)[state] + new @ is_limited
             expected = self._expected(step, states)[state, choice] + TIE * new.sum(axis=1)
-            picked = _best_by_each(expected, starts)[: self.tries]
+            ranked = _ranked(expected, starts)
+            best_of_states = ranked[np.unique(state[ranked], return_index=True)[1]]
+            picked = _in_turn([best_of_states, ranked])[: self.tries]
             state, choice = state[picked], choice[picked]
         # Running pumps go on. The one to stop, or to start, is the one with most starts left.
         left = switches.max_starts - states.starts
@@ -97,30 +113,37 @@ class Beam:
         return rows_of(states, state), choices.on(choice, precedence[state])
 
     def _expected(self, step: int, states: States) -> Vector:
-        """Returns a row for each state, and a column for each choice."""
-        guide, survey, limits = self.guide, self.guide.survey, self.levels
-        drifted = (
-            states.levels + (states.levels - survey.reference[step]) @ survey.rise_slope[step].T
-        )
-        low, high, rows = limits.low[step + 1], limits.high[step + 1], []
-        for part in np.array_split(
-            np.arange(len(drifted)), 1 + drifted.shape[0] * len(survey.power[0]) // 20_000
-        ):
-            levels = drifted[part, None] + survey.rise[step]
+        """Returns a cost for each state and choice."""
+        guide, survey, limits = self.guide, self.guide.survey, self.limits
+        drift = (states.levels - survey.reference[step]) @ survey.rise_slope[step].T
+        low, high, costs = limits.low[step + 1], limits.high[step + 1], []
+        parts = 1 + len(drift) * survey.choices.count // 20_000
+        for part in np.array_split(np.arange(len(drift)), parts):
+            levels = (states.levels + drift)[part, None] + survey.rise[step]
+            refused = (levels - high).clip(0) * limits.may_fill
+            levels += refused @ survey.overflow_rise.T
             outside = np.maximum(low - levels, (levels - high) * ~limits.may_fill).clip(0)
-            bills = states.bills[part, None] + guide.bills[step]
-            estimate = guide.estimate(step + 1, levels.clip(low, high), bills, planes=24)
-            rows.append(estimate + outside @ guide.level_penalty)
-        expected: Vector = np.vstack(rows) + guide.penalties[step] + states.penalty[:, None]
+            wasted = guide.price[step] * refused @ survey.overflow_power
+            bills = states.bills[part, None] + guide.bills[step] + wasted[..., None]
+            estimate = self._estimate(step + 1, levels.clip(low, high), bills, planes=24)
+            costs.append(estimate + outside @ guide.level_penalty)
+        expected: Vector = np.vstack(costs) + guide.penalties[step] + states.penalty[:, None]
         return expected
+
+    def _estimate(self, step: int, levels: Vector, bills: Vector, planes: int = 200) -> Vector:
+        if step == len(self.switches.usable):
+            ended: Vector = self.limits.short_at_end(levels) @ self.guide.level_penalty
+            return bills.max(axis=-1) + ended
+        linear = self.guide.estimate(step, levels, bills, planes)
+        return linear + self.whole_steps.surcharge(step, levels) if self.whole_steps else linear
 
     def _advanced(self, step: int, states: States, on: Mask) -> States:
         simulator, switches = self.guide.survey.simulator, self.switches
         outcome = simulator.advance(np.full(len(on), step), states.levels, on, states.controlled)
         power = outcome.power.sum(axis=1)
-        bills = self.costs.bills(step, power) / self.guide.scale
+        bills = self.guide.costs.bills(step, power) / self.guide.scale
         is_barred = np.isinf(bills).any(axis=1) | (power > self.most_power)
-        missed, started = self.levels.missed(step, outcome) + BARRED * is_barred, on & ~states.on
+        missed, started = self.limits.missed(step, outcome) + BARRED * is_barred, on & ~states.on
         held = np.where(
             on == states.on, states.held, np.where(on, switches.min_run, switches.min_off)
         )
@@ -136,42 +159,42 @@ class Beam:
         )
 
     def _kept(self, step: int, states: States) -> States:
-        """Keeps the best state of each cell, and while there is room, of each finer cell."""
-        guide = self.guide
+        """Keeps the best state of each cell, for as many as there is room."""
         if step == len(self.switches.usable):
-            short = self.levels.short_at_end(states.levels).sum(axis=1)
+            short = self.limits.short_at_end(states.levels).sum(axis=1)
             cost = states.bills.max(axis=1) + states.penalty + MISS / 2 * (short + (short > 0))
             return rows_of(states, np.argsort(cost, kind="stable"))
+        states = rows_of(states, states.penalty < states.penalty.min() + MISS / 2)
         is_learnt = np.zeros(len(states.on), bool)
-        for _ in range(int(self.lessons * step) - int(self.lessons * (step - 1))):
-            cost = guide.estimate(step, states.levels, states.bills) + states.penalty
-            if is_learnt.all():
-                break
-            is_learnt[best := np.where(is_learnt, np.inf, cost).argmin()] = True
-            guide.learn(step, states.levels[best], states.bills[best])
-        cost = guide.estimate(step, states.levels, states.bills) + states.penalty
-        ranked = _best_by_each(cost, states.starts.sum(axis=1))
-        ranked = ranked[cost[ranked] < cost.min() + MISS / 2]
-        firsts = [ranked[_firsts(self._cells(states, CELLS * n)[ranked])] for n in (1, 4, 16)]
-        kept = np.concatenate(firsts)
-        width = self.tries // min(len(guide.survey.power[0]), 4)
-        return rows_of(states, kept[_firsts(kept[:, None])][:width])
+        cost = self._estimate(step, states.levels, states.bills) + states.penalty
+        for _ in range(int(self.lessons * (step - 1)), int(self.lessons * step)):
+            if not is_learnt[best := np.where(is_learnt, np.inf, cost).argmin()]:
+                self.guide.learn(step, states.levels[best], states.bills[best])
+                cost = self._estimate(step, states.levels, states.bills) + states.penalty
+                is_learnt[best] = True
+        ranked = _ranked(cost, states.starts.sum(axis=1))
+        best_of_cells = (ranked[_firsts(self._cells(states, n)[ranked])] for n in CELLS)
+        width = self.tries // min(self.guide.survey.choices.count, FAN)
+        return rows_of(states, _in_turn(best_of_cells)[:width])
 
     def _cells(self, states: States, cells: int) -> Integers:
-        limits, switches = self.levels, self.switches
+        limits, switches = self.limits, self.switches
         size = (limits.high[0] - limits.low[0] + 1e-9) / cells
         has_memory = (switches.max_starts < UNLIMITED) | (switches.min_run + switches.min_off > 1)
         features = states.on & has_memory, states.held, states.starts, states.controlled == CLOSED
         return np.hstack([states.levels // size, *features]).astype(np.int64)
 
 
-def _best_by_each(cost: Vector, starts: Integers) -> Integers:
-    """Ranks the entries by the best place that any of the weights of a start gives them."""
-    place = np.full(len(cost), len(cost))
-    for weight in START_WEIGHTS if starts.any() else START_WEIGHTS[:1]:
-        order = np.argsort(cost + weight * starts, kind="stable")
-        place[order] = np.minimum(place[order], np.arange(len(cost)))
-    return np.argsort(place, kind="stable")
+def _ranked(cost: Vector, starts: Integers) -> Integers:
+    weights = START_WEIGHTS if starts.any() else [0.0]
+    return _in_turn(np.argsort(cost + weight * starts, kind="stable") for weight in weights)
+
+
+def _in_turn(rankings: Iterable[Integers]) -> Integers:
+    """Takes the first of each ranking, then the second of each, and so on, without repeats."""
+    entries, places = np.hstack([(each, np.arange(len(each))) for each in rankings])
+    merged: Integers = entries[np.argsort(places, kind="stable")]
+    return merged[_firsts(merged)]
 
 
 def _firsts(rows: Integers) -> Integers:

@@ -32,6 +32,10 @@ class Course(NamedTuple):
     levels: Vector
     regret: Vector
     """How much dearer each choice is than the step's best, counting the water that it moves."""
+    water: Vector
+    """How the cost grows with a metre more in each tank, at the step's end."""
+    worth: Vector
+    """The same, at the step's start."""
 
 
 class Plane(NamedTuple):
@@ -52,7 +56,7 @@ class Guide:
         shortlist: Integers | None = None,
     ) -> None:
         """`usable` marks the links in each step. The program has only the shortlisted choices."""
-        self.survey, self._limits, self._costs = survey, limits, costs
+        self.survey, self.limits, self.costs = survey, limits, costs
         steps, choices, tanks = survey.rise.shape
         self._listed = np.tile(np.arange(choices), (steps, 1)) if shortlist is None else shortlist
         bills = np.array([costs.bills(step, power) for step, power in enumerate(survey.power)])
@@ -62,30 +66,28 @@ class Guide:
         bills = np.where(is_barred[..., None], least, bills)
         self.scale = float((bills - least).max(axis=1).mean()) or 1.0
         """The bills here are the real ones divided by this."""
-        self.bills = bills / self.scale
+        self.bills, self.price = bills / self.scale, costs.price / self.scale
         available = usable @ survey.choices.members
         is_barred |= (survey.choices.running > available[:, None]).any(axis=2)
         self.penalties = np.maximum(
             BARRED * is_barred, PRESSURE_PENALTY * survey.lack.clip(0, BARRED)
         )
-        reach = np.ptp(survey.rise, axis=1).mean(axis=0)
-        self.level_penalty = LEVEL_PENALTY / np.maximum(
-            reach, 1e-3 * (limits.high[0] - limits.low[0]) + 1e-6
-        )
+        self.level_penalty = LEVEL_PENALTY / survey.reach
         self._planes: list[list[Plane]] = [[] for _ in range(steps)]
         self._build(steps, tanks)
 
     def _build(self, steps: int, tanks: int) -> None:
         """Steps before the one that it is solved from are switched off: all is 0 in them."""
-        survey, limits, problem = self.survey, self._limits, Problem(steps)
+        survey, limits, problem = self.survey, self.limits, Problem(steps)
         listed = np.arange(steps)[:, None], self._listed
         self._is_ahead = is_ahead = problem.variable()
         self._shares = shares = problem.variable(size=self._listed.size)
         self._start, self._arrival, end = (
             problem.variable(-np.inf, size=steps * tanks) for _ in "sae"
         )
-        lack, spill = (problem.variable(size=steps * tanks) for _ in "ls")
-        self._so_far = problem.variable(size=len(self._costs.opening))
+        lack, excess = (problem.variable(size=steps * tanks) for _ in "le")
+        refused = problem.variable(upper=np.tile(np.where(limits.may_fill, np.inf, 0), steps), size=steps * tanks)
+        self._so_far = problem.variable(size=len(self.costs.opening))
         self._dearest = problem.variable(-np.inf, size=1)
 
         def ahead(values: Vector) -> Linear:
@@ -98,18 +100,22 @@ class Guide:
         rise = _by_step(shares, survey.rise[listed].transpose(0, 2, 1)) + off_reference(
             survey.rise_slope
         )
+        inflow = _by_step(shares, survey.rise[listed].clip(0).transpose(0, 2, 1))
+        problem.require("refused", refused <= inflow)
+        backflow = _by_step(refused, np.tile(survey.overflow_rise, (steps, 1, 1)))
         problem.require(
             "one", _by_step(shares, np.ones_like(survey.power[listed])[:, None]).equals(is_ahead)
         )
         problem.require("start", self._start.equals(end.previous(lag=tanks) + self._arrival))
-        problem.require("end", end.equals(self._start + rise + lack - spill))
+        problem.require("end", end.equals(self._start + rise + backflow + lack - excess))
         low = np.vstack([limits.low[1:-1], np.maximum(limits.low[-1], limits.final)])
         problem.require("low", end >= ahead(low))
         problem.require("high", end <= ahead(np.maximum(limits.high[1:], low)))
 
         drift = off_reference(survey.power_slope[:, None])
+        drift += _by_step(refused, np.tile(survey.overflow_power, (steps, 1, 1)))
         self._power = _by_step(shares, survey.power[listed][:, None]) + drift
-        drift *= self._costs.price / self.scale
+        drift *= self.price
         self._step_bills = (
             _by_step(shares, self.bills[listed].transpose(0, 2, 1))
             + drift[np.arange(steps).repeat(len(self._so_far))]
@@ -121,13 +127,14 @@ class Guide:
         self._penalty = (
             _by_step(shares, self.penalties[listed][:, None])
             + _by_step(lack, per_metre)
-            + _by_step(spill, per_metre * np.where(limits.may_fill, 1e-6, 1.0))
+            + _by_step(excess, per_metre)
+            + _by_step(refused, 1e-6 * per_metre)
         )
         self._program = Relaxation(problem)
 
     def course(self) -> Course:
         """Solves it from the horizon's start."""
-        x, worth, weights = self.learn(0, self._limits.initial, self._costs.opening / self.scale)
+        x, worth, weights = self.learn(0, self.limits.initial, self.costs.opening / self.scale)
         steps = np.arange(len(self._listed))[:, None]
         shares = np.zeros_like(self.penalties)
         shares[steps, self._listed] = self._shares.at(x).reshape(self._listed.shape)
@@ -135,11 +142,12 @@ class Guide:
         regret = (
             self.bills @ weights + self.penalties + np.einsum("tck,tk->tc", self.survey.rise, water)
         )
-        return Course(shares, self._start.at(x).reshape(worth.shape), regret - shares)
+        regret -= regret.min(axis=1, keepdims=True) + 1e-6 * shares
+        return Course(shares, self._start.at(x).reshape(worth.shape), regret, water, worth)
 
     def power_at(self, price: Vector) -> Vector:
         """Returns the power of the shares that are cheapest at another price."""
-        self._start_from(0, self._limits.initial, 0 * self._costs.opening)
+        self._start_from(0, self.limits.initial, 0 * self.costs.opening)
         scale = float(np.abs(price) @ np.ptp(self.survey.power, axis=1)) / len(price) or 1.0
         return self._power.at(self._solved(price / scale * self._power + self._penalty))
 
@@ -157,11 +165,8 @@ class Guide:
             self._planes[later].append(Plane(to_go[later], worth[later], weights))
         return x, worth, weights
 
-    def estimate(self, step: int, levels: Vector, bills: Vector, planes: int = 200) -> Vector:
+    def estimate(self, step: int, levels: Vector, bills: Vector, planes: int) -> Vector:
         """Estimates the cost of the best whole plan through each state, by the latest planes."""
-        if step == len(self._planes):
-            ended: Vector = self._limits.short_at_end(levels) @ self.level_penalty
-            return bills.max(axis=-1) + ended
         constant, per_level, per_bill = map(
             np.array, zip(*self._planes[step][-planes:], strict=True)
         )

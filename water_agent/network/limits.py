@@ -42,6 +42,13 @@ class LevelLimits(NamedTuple):
             initial,
         )
 
+    def narrowed(self, metres: Vector) -> "LevelLimits":
+        """Moves each limit inward by so much, or less where there is little room."""
+        metres = np.minimum(metres, (self.high[-1] - self.low[-1]) / 8)
+        high = self.high - metres * ~self.may_fill
+        final = np.minimum(self.final + metres, np.maximum(self.final, (self.final + high[-1]) / 2))
+        return self._replace(low=self.low + metres, high=high, final=final)
+
     def below(self, step: int | Integers, outcome: Outcome) -> Vector:
         """Returns by how much each tank is too low, within the step or at its end."""
         return _missed(self.low[step] - outcome.lowest, self.low[step + 1] - outcome.level)
@@ -54,6 +61,9 @@ class LevelLimits(NamedTuple):
         """Adds up the metres by which each row misses its levels and its pressures."""
         levels: Vector = (self.below(step, outcome) + self.above(step, outcome)).sum(axis=1)
         return levels + lack_of_pressure(outcome)
+
+    def missed_in(self, run: Outcome) -> float:
+        return float(self.missed(np.arange(len(run.power)), run).sum())
 
     def short_at_end(self, levels: Vector) -> Vector:
         return _missed(self.final - levels)

@@ -75,6 +75,10 @@ class Survey:
     rise_slope: Vector
     """How each tank's rise grows with each tank's level above the reference."""
     power_slope: Vector
+    overflow_rise: Vector
+    """Column k has what each tank gains for each metre that tank k refuses when it is full."""
+    overflow_power: Vector
+    """A pump may then stop, or else go on at a flow at which it wastes most of its power."""
 
     @staticmethod
     def of(simulator: Simulator) -> "Survey":
@@ -85,6 +89,13 @@ class Survey:
     @property
     def most_power(self) -> float:
         return HEADROOM * float(self.power.max())
+
+    @property
+    def reach(self) -> Vector:
+        """Returns the metres that a step's choice can make in each tank."""
+        least, most = _tank_ranges(self.simulator)
+        reach: Vector = np.ptp(self.rise, axis=1).mean(axis=0) + 1e-3 * (most - least) + 1e-6
+        return reach
 
     def about(self, levels: Vector, shares: Vector, shortlist: Integers) -> "Survey":
         """Moves the reference to these levels. It probes the shortlisted choices of each step, and
@@ -99,25 +110,41 @@ class Survey:
             shift = np.median(new - old[steps, shortlist], axis=1, keepdims=True)
             tables[name] = old + shift * (name == "rise")
             tables[name][steps, shortlist] = new
-        return replace(self, reference=levels, **tables)._with_slopes(shares)
+        return replace(self, reference=levels, **tables)._with_slopes(shares)._with_overflow(shares)
 
     def _with_slopes(self, shares: Vector) -> "Survey":
         least, most = _tank_ranges(self.simulator)
         steps, nudge = np.arange(len(shares))[:, None], 0.05 * (most - least)
         main = np.argsort(-shares, axis=1, kind="stable")[:, :2]
         weights = shares[steps, main] / shares[steps, main].sum(axis=1, keepdims=True)
-        nudges = np.vstack([0 * nudge, np.diag(nudge)])
-        rise, power, _ = _probed(
-            self.simulator,
-            steps[..., None],
-            self.reference[:, None, None] + nudges,
-            self.choices.on(main)[:, :, None],
-        )
+        levels = self.reference[:, None, None] + np.vstack([0 * nudge, np.diag(nudge)])
+        on = self.choices.on(main)[:, :, None]
+        rise, power, _ = _probed(self.simulator, steps[..., None], levels, on)
         rise_slope = np.einsum("tc,tcjk->tkj", weights, rise[:, :, 1:] - rise[:, :, :1]) / nudge
         power_slope = np.einsum("tc,tcj->tj", weights, power[:, :, 1:] - power[:, :, :1]) / nudge
         # Tanks that level out within a step would otherwise swing ever wider, from step to step.
         speed = np.abs(np.linalg.eigvals(rise_slope)).max(axis=1, initial=1.0)
-        return replace(self, rise_slope=rise_slope / speed[:, None, None], power_slope=power_slope)
+        rise_slope /= speed[:, None, None]
+        return replace(self, rise_slope=rise_slope, power_slope=power_slope)
+
+    def _with_overflow(self, shares: Vector) -> "Survey":
+        """Probes each tank when it is full, under the likeliest choice that would fill it."""
+        least, most = _tank_ranges(self.simulator)
+        each, steps = np.eye(len(most), dtype=bool), np.arange(len(shares))[:, None]
+        likeliest = ((shares[..., None] + 1e-6) * self.rise).argmax(axis=1)
+        reference, on = self.reference[:, None], self.choices.on(likeliest)
+        (rise, power, _), (rise_if_full, power_if_full, _) = (
+            _probed(self.simulator, steps, levels, on)
+            for levels in (reference, np.where(each, most, reference))
+        )
+        is_filling = rise[:, each] > 0
+        gain = np.einsum("tk,tkj->jk", is_filling, rise_if_full - rise)
+        refused = np.maximum(-gain.diagonal(), 0.05 * (most - least))
+        return replace(
+            self,
+            overflow_rise=np.where(each, -1.0, gain / refused),
+            overflow_power=(is_filling * (power_if_full - power)).sum(axis=0) / refused,
+        )
 
 
 def choices_of(simulator: Simulator) -> Choices:
@@ -166,7 +193,7 @@ def _first_survey(simulator: Simulator) -> Survey:
         table[steps // stride] for table in _probed(simulator, probed[:, None], middle, on)
     )
     reference = np.tile(middle, (len(steps), 1))
-    no_slopes = np.zeros((len(steps), len(middle), len(middle))), 0 * reference
+    no_slopes = np.zeros((len(steps), len(middle), len(middle))), 0 * reference, -np.eye(len(middle)), 0 * middle
     return Survey(simulator, choices, step_work, reference, rise, power, lack, *no_slopes)
 
 
