@@ -7,7 +7,8 @@ ENV PATH=/opt/mwen/bin:$PATH PYTHONUNBUFFERED=1 OPENBLAS_NUM_THREADS=1 \
 COPY pyproject.toml /src/
 RUN python -m venv /opt/mwen \
     && python -c "import sys, tomllib; \
-print(*tomllib.load(sys.stdin.buffer)['project']['dependencies'], sep='\n')" \
+project = tomllib.load(sys.stdin.buffer)['project']; \
+print(*project['dependencies'], *project['optional-dependencies']['epanet'], sep='\n')" \
         < /src/pyproject.toml > /src/needs \
     && pip install --quiet --requirement /src/needs
 

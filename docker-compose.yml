@@ -59,6 +59,7 @@ services:
       water serve /case/water.toml --out /results --certs /certs
       --listen 0.0.0.0:50052 --health 127.0.0.1:50050 --audit /results/water/audit.jsonl
     networks: [water]
+    tmpfs: [/tmp]  # EPANET reads only from files
     volumes:
       - ${MWEN_CASE:-./cases/suburb}/water:/case:ro
       - ${MWEN_OUT:-./results}/water:/results/water

@@ -19,7 +19,7 @@ from mwen_common.protocol.calls import Energy, Water
 from mwen_common.protocol.messages import Reply, Request
 from mwen_common.protocol.terms import OURS, Capabilities, Terms
 from mwen_common.record.results import read_stored
-from water_agent.milp.planner import MilpPlanner
+from water_agent.kinds import planner_of
 from water_agent.output.results import WaterResult
 from water_agent.planner import PlannerFor
 from water_agent.session import service as water_service
@@ -54,7 +54,7 @@ def open_agents(
     case: Path,
     out: Path,
     horizon: Horizon | None = None,
-    planner_for: PlannerFor = MilpPlanner,
+    planner_for: PlannerFor = planner_of,
     capabilities: Capabilities = OURS,
 ) -> Agents:
     file = case / "coordinator" / "coordinator.toml"

@@ -29,6 +29,8 @@ class Contents:
     sources: list[str]
     """How each series file was read."""
     warnings: list[str]
+    network: list[str]
+    """What mwen makes of an EPANET file, if there is one."""
 
     @property
     def series(self) -> dict[str, Vector]:
@@ -79,20 +81,23 @@ class Subject:
     def read(self) -> Contents:
         """An error tells of both files at once."""
         from energy_agent.case.schema import EnergyCase
-        from water_agent.case.schema import WaterCase
+        from water_agent.case.network_listing import listing
+        from water_agent.kinds import schema_at
 
-        contents, errors = Contents({}, [], []), list[str]()
-        schemas = {"energy": EnergyCase, "water": WaterCase, "coordinator": CoordinatorFile}
+        contents, errors = Contents({}, [], [], []), list[str]()
+        schemas = {"energy": EnergyCase, "coordinator": CoordinatorFile}
         loaded: dict[str, Loaded[Any]] = {}
         for party, file in (*self.files.items(), ("coordinator", self.terms)):
             try:
-                loaded[party] = load(schemas[party], file, self.horizon)
+                loaded[party] = load(schemas.get(party) or schema_at(file), file, self.horizon)
             except InputError as error:
                 errors.append(str(error))
             else:
                 contents.values.update(values_of(loaded[party].case))
                 contents.sources.extend(loaded[party].sources)
                 contents.warnings.extend(loaded[party].warnings)
+                if network := getattr(loaded[party].case, "network", None):
+                    contents.network.extend(listing(network))
         if errors := errors or [*self._disagreements(loaded)]:
             raise InputError("\n".join(errors))
         return contents
@@ -112,18 +117,22 @@ class Subject:
     def obstacles(self) -> tuple[list[str], tuple[str, ...]]:
         """The limits that no plan can meet, and the warnings, now with those that take a solver."""
         from energy_agent.model.site import Microgrid
-        from mwen.one_owner import Nexus
+        from mwen.one_owner import nexus_of
+        from mwen_common.record.past import Past
         from mwen_common.solver.explain import explain
         from mwen_common.solver.milp import Search
-        from water_agent.model.site import Waterworks
+        from water_agent.kinds import planner_of, read_both
 
         if self.case:
-            nexus = Nexus(self.case, self.horizon)
+            nexus = nexus_of(self.case, self.horizon)
             return nexus.explain(), nexus.warnings
         ((operator, file),) = self.files.items()
-        site = (Microgrid if operator == "energy" else Waterworks).read(file, self.horizon)
+        if operator == "water":
+            water, _ = read_both(file, Past(self.horizon))
+            return planner_of(water, Search()).explain(), water.warnings()
+        site = Microgrid.read(file, self.horizon)
         obstacles, warnings = explain(site.model().problem, self.horizon, Search()), site.warnings()
-        if isinstance(site, Microgrid) and not obstacles:
+        if not obstacles:
             alone = explain(site.model(most_water=0.0).problem, self.horizon, Search())
             warnings += tuple(f"unless the water system draws power, {line}" for line in alone)
         return obstacles, warnings
@@ -136,7 +145,7 @@ def _operator_of(file: Path) -> Operator:
     except ValueError as error:
         raise InputError(f"{file}: {error}") from None
     is_energy = bool(keys & {"load", "grid", "generator", "battery", "renewable"})
-    is_water = bool(keys & {"demand", "wastewater", "treatment", "tank", "pump"})
+    is_water = bool(keys & {"demand", "wastewater", "treatment", "tank", "pump", "network"})
     if is_energy != is_water:
         return "energy" if is_energy else "water"
     if file.stem in ("energy", "water"):

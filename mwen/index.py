@@ -115,7 +115,7 @@ def _body(run: RunResult, reports: Html) -> Iterator[Content]:
     yield central, reports
     if energy.is_day_by_day:
         yield energy_report.by_day(energy)
-    yield look_ahead(run.out / "water", water)
+    yield look_ahead(run.out / "water", water, water.tanks_without_pump)
 
 
 def _comparison(run: RunResult, central: CentralResult) -> Html:

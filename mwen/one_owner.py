@@ -1,6 +1,7 @@
 """Eq. 34: the schedule that one owner of both systems would choose."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from energy_agent.model.check import total_cost
 from energy_agent.model.formulation import EnergyModel
 from energy_agent.model.site import Microgrid
 from mwen.folders import CENTRAL_FILES, CENTRAL_SCHEDULES
+from mwen.one_owner_network import TIED, NetworkNexus
 from mwen.results import CentralResult
 from mwen_common.errors import MwenError
 from mwen_common.files import RESULT_FILE, write_atomically
@@ -25,6 +27,8 @@ from mwen_common.solver.lexicographic import Lexicographic
 from mwen_common.solver.milp import Effort, Search, Solution
 from mwen_common.solver.problem import Problem
 from mwen_common.vectors import Vector
+from water_agent.case.network import NetworkCase
+from water_agent.kinds import schema_at
 from water_agent.model.check import broken_limits as check_water
 from water_agent.model.formulation import WaterModel
 from water_agent.model.site import Waterworks
@@ -91,41 +95,59 @@ class Nexus:
         return explain(self.problem.insisting_on(self.water.problem), self.horizon, search)
 
 
+def nexus_of(case: Path, horizon: Horizon | None = None) -> Nexus | NetworkNexus:
+    horizon = horizon or load_horizon(case / "coordinator" / "coordinator.toml")
+    is_network = schema_at(case / "water" / "water.toml") is NetworkCase
+    return NetworkNexus(case, horizon) if is_network else Nexus(case, horizon)
+
+
 def solve_central(case: Path, out: Path | None) -> CentralResult:
     if out:
         for name in CENTRAL_FILES:
             (out / name).unlink(missing_ok=True)
-    nexus = Nexus(case)
-    found = nexus.solve()
-    common = {"horizon": nexus.horizon, "currency": nexus.microgrid.currency}
-    if found.x is None:
-        status = "infeasible" if found.proven else "no_agreement"
-        reasons = tuple(nexus.explain())
-        result = CentralResult(
-            status=status, explanation=reasons, warnings=nexus.warnings, **common
-        )
-        schedules = {}
-    else:
-        energy, water = nexus.schedules(found.x)
-        broken = check_energy(nexus.microgrid, energy) + check_water(nexus.waterworks, water)
-        if broken:
-            raise MwenError(f"the solver's schedule fails its check: {broken[0]}")
-        cost = total_cost(nexus.microgrid, energy)
-        gap = max(nexus.cost.at(found.x).item() - found.bound, 0.0)
-        result = CentralResult(
-            status="agreed",
-            cost=cost,
-            lower_bound=cost - gap if np.isfinite(gap) else None,
-            p_water_kw=tuple(water["p_water_kw"].tolist()),
-            warnings=(*nexus.warnings, *_losses(nexus.microgrid, energy)),
-            **common,
-        )
-        schedules = dict(zip(CENTRAL_SCHEDULES, (energy, water), strict=True))
+    nexus = nexus_of(case)
+    schedules, figures = _optimum(nexus) if isinstance(nexus, Nexus) else _best_found(nexus)
+    warnings = nexus.warnings
+    if schedules:
+        energy, water = schedules
+        warnings += tuple(_losses(nexus.microgrid, energy))
+        figures |= {
+            "status": "agreed",
+            "cost": total_cost(nexus.microgrid, energy),
+            "p_water_kw": water["p_water_kw"].tolist(),
+        }
+    result = CentralResult(
+        horizon=nexus.horizon, currency=nexus.microgrid.currency, warnings=warnings, **figures
+    )
     if out:
-        for name, schedule in schedules.items():
+        for name, schedule in zip(CENTRAL_SCHEDULES, schedules or (), strict=False):
             write_atomically(out / name, to_csv(schedule, nexus.horizon.times))
         write_atomically(out / RESULT_FILE, to_json(result))
     return result
+
+
+Solved = tuple[tuple[Schedule, Schedule] | None, dict[str, Any]]
+"""Energy's schedule and water's, if there is a plan, and further fields of the result."""
+
+
+def _optimum(nexus: Nexus) -> Solved:
+    found = nexus.solve()
+    if found.x is None:
+        status = "infeasible" if found.proven else "no_agreement"
+        return None, {"status": status, "explanation": nexus.explain()}
+    energy, water = nexus.schedules(found.x)
+    if broken := check_energy(nexus.microgrid, energy) + check_water(nexus.waterworks, water):
+        raise MwenError(f"the solver's schedule fails its check: {broken[0]}")
+    gap = max(nexus.cost.at(found.x).item() - found.bound, 0.0)
+    bound = total_cost(nexus.microgrid, energy) - gap if np.isfinite(gap) else None
+    return (energy, water), {"lower_bound": bound}
+
+
+def _best_found(nexus: NetworkNexus) -> Solved:
+    if nexus.is_separable and (schedules := nexus.solve()):
+        return schedules, {}
+    reasons = nexus.explain() if nexus.is_separable else [TIED]
+    return None, {"status": "no_agreement", "explanation": reasons}
 
 
 def _losses(site: Microgrid, schedule: Schedule) -> list[str]:

@@ -13,6 +13,7 @@ REPORT_FILE = "report.html"
 SCHEDULE_FILE = "schedule.csv"
 STATEMENT_FILE = "statement.csv"
 LOOK_AHEAD_FILE = "look-ahead.csv"
+NETWORK_PLAN_FILE = "plan.inp"
 ADVICE_FILE = "advice.csv"
 AGREEMENT_FILE = "agreement.json"
 RECORD_FILE = "record.sqlite"
@@ -35,13 +36,14 @@ def os_errors_explained(place: Path | None = None) -> Iterator[None]:
         raise StorageError(f"{error.filename or place}: {error.strerror}{remedy}") from None
 
 
-def write_atomically(path: Path, text: str | Iterable[str]) -> None:
+def write_atomically(path: Path, content: bytes | str | Iterable[str]) -> None:
     """A crash leaves the old content or the new, never a part."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.draft")
     try:
-        with draft.open("w", encoding="utf-8", newline="") as file:
-            file.writelines([text] if isinstance(text, str) else text)
+        with draft.open("wb") as file:
+            parts = [content] if isinstance(content, bytes | str) else content
+            file.writelines(part.encode() if isinstance(part, str) else part for part in parts)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)

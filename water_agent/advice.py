@@ -3,11 +3,13 @@
 import secrets
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mwen_common.files import ADVICE_FILE, os_errors_explained, write_atomically
 from mwen_common.horizon import Horizon
+from mwen_common.plant.site import Site
 from mwen_common.protocol.terms import Contract
 from mwen_common.record.agreement_record import AgreementRecord, open_record
 from mwen_common.record.in_force import Entry, overlapping, period_of
@@ -18,8 +20,7 @@ from mwen_common.record.tables import to_csv
 from mwen_common.solver.milp import Search
 from mwen_common.vectors import Vector
 from water_agent.handlers.terminal_target import target_at_tariff
-from water_agent.milp.planner import MilpPlanner
-from water_agent.model.site import Waterworks
+from water_agent.kinds import planner_of, read_both
 
 
 @dataclass(frozen=True)
@@ -41,11 +42,11 @@ def advise(file: Path, horizon: Horizon, contract: Contract | None, folder: Path
     Raises InputError or NoAdvice.
     """
     with open_record(folder) as record:
-        site, _ = Waterworks.read_both(file, Past(horizon, record), by_name=True)
+        stated, _ = read_both(file, Past(horizon, record), by_name=True)
     tariff = np.array(contract.tariff) if contract else None
-    if (pinned := site.case.contract) and pinned.tariff is not None:
+    if (pinned := stated.case.contract) and pinned.tariff is not None:
         tariff = pinned.tariff
-    site, schedule = _cheapest(site, tariff)
+    site, schedule = _cheapest(stated, tariff)
     warnings, kept = [*site.warnings()], horizon.kept
     if tariff is None:
         warnings.append(
@@ -63,14 +64,14 @@ def advise(file: Path, horizon: Horizon, contract: Contract | None, folder: Path
     return Advice(entry, float(kwh.sum()), bill, tuple(warnings))
 
 
-def _cheapest(site: Waterworks, tariff: Vector | None) -> tuple[Waterworks, Schedule]:
+def _cheapest(site: Any, tariff: Vector | None) -> tuple[Site[Any], Schedule]:
     """Returns a checked schedule, and the site with the terminal conditions that it meets."""
     search = Search()
     for attempt in [site.guards()(site), site] if site.horizon.is_window else [site]:
-        planner = MilpPlanner(attempt, search)
+        planner = planner_of(attempt, search)
         if tariff is not None and (stores := planner.stores()):
             target = target_at_tariff(stores, tariff)
-            planner = MilpPlanner(attempt.with_terminal(target=target), search)
+            planner = planner_of(attempt.with_terminal(target=target), search)
         for plan in planner.baseline(tariff).plans[:1]:
             schedule = planner.schedule(planner.break_tie(plan))
             if broken := planner.check(schedule):
@@ -79,7 +80,7 @@ def _cheapest(site: Waterworks, tariff: Vector | None) -> tuple[Waterworks, Sche
     raise NoAdvice(*planner.explain())
 
 
-def _keep(record: AgreementRecord, site: Waterworks, schedule: Schedule) -> Entry:
+def _keep(record: AgreementRecord, site: Site[Any], schedule: Schedule) -> Entry:
     """Adds the advice to the record unless it repeats the last, and writes its file."""
     kept = site.horizon.kept
     start, end = kept.first_instant, kept.end_instant

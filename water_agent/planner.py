@@ -10,12 +10,12 @@ from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
 import numpy as np
 
+from mwen_common.plant.site import Site
 from mwen_common.protocol.cuts import Blocks, Cuts
 from mwen_common.record.schedule import Schedule
 from mwen_common.solver.milp import Search
 from mwen_common.solver.proximal import Step
 from mwen_common.vectors import Vector
-from water_agent.model.site import Waterworks
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class WaterPlanner(ABC, Generic[P]):
     HAS_RELAXATION: ClassVar[bool] = False
     """Whether `relaxed_response` is close enough to real plans to guide energy."""
 
-    def __init__(self, site: Waterworks, search: Search) -> None:
+    def __init__(self, site: Site[Any], search: Search) -> None:
         self.site, self.search = site, search
 
     @abstractmethod
@@ -119,6 +119,10 @@ class WaterPlanner(ABC, Generic[P]):
         corner: Vector = np.where(price < 0, envelope.upper[-1], envelope.lower[0])
         return corner
 
+    def estimate(self, price: Vector) -> Vector | None:
+        """Returns about the power of the best response, if it can do so much faster."""
+        return None
+
     def pattern(self, plan: P) -> Pattern[P]:
         return Pattern(plan)
 
@@ -140,4 +144,4 @@ class WaterPlanner(ABC, Generic[P]):
 
 
 AnyPlanner = WaterPlanner[Any]
-PlannerFor = Callable[[Waterworks, Search], AnyPlanner]
+PlannerFor = Callable[[Any, Search], AnyPlanner]

@@ -19,14 +19,14 @@ from water_agent.handlers.columns import ColumnsHandler
 from water_agent.handlers.proposals import Proposals
 from water_agent.handlers.sign_off import SignOffHandler
 from water_agent.handlers.terminal_target import TargetHandler
-from water_agent.milp.planner import MilpPlanner
+from water_agent.kinds import planner_of
 from water_agent.output.results import WaterResult
 from water_agent.output.run_output import WaterOutput, views_in
 from water_agent.planner import PlannerFor
 
 
 def service(
-    case_file: Path, out: Path, operator: Operator, planner_for: PlannerFor = MilpPlanner
+    case_file: Path, out: Path, operator: Operator, planner_for: PlannerFor = planner_of
 ) -> tuple[OpenSession, AgentRecord[WaterResult]]:
     record = AgentRecord("water", views_in(out), operator)
     return partial(_open_session, case_file, record, planner_for), record

@@ -10,6 +10,7 @@ from coordinator.negotiation.state import Negotiation
 from mwen_common.errors import PeerError
 from mwen_common.protocol.calls.values import Mix, NewIncumbent, Proved, Rejected
 from mwen_common.protocol.messages import MAX_VECTORS, NotFound
+from mwen_common.protocol.terms import Capability
 from mwen_common.vectors import Vector
 
 MAX_ROUNDS = 60
@@ -30,6 +31,8 @@ def introduce(negotiation: Negotiation) -> bool:
     ones = np.ones(negotiation.horizon.steps)
     columns = negotiation.water.columns((ones, -ones))
     negotiation.has_proved_columns = not columns.are_unproved
+    if columns.are_unproved and Capability.STATED_TARGET in negotiation.energy.capabilities:
+        negotiation.energy.withhold_bound()  # it could only be that of water drawing nothing
     prices = (0 * ones if columns.are_unproved else ones, -ones)
     return negotiation.energy.introduce(_counted(columns.powers, prices), prices) is not None
 

@@ -1,7 +1,6 @@
 """The commands for one person who holds a whole case."""
 
 import logging
-import shutil
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -28,19 +27,24 @@ def register(app: typer.Typer) -> None:
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
     example: Annotated[
-        Literal["suburb", "coast", "island", "town"], typer.Option(help="Which example to copy.")
-    ] = "suburb",
+        Literal["suburb", "coast", "island", "town", "network"] | None,
+        typer.Option(help="Which example to copy.", show_default="suburb"),
+    ] = None,
+    network: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Your EPANET file, to write a case around.")
+    ] = None,
 ) -> None:
     """Write an example case, to run and to make your own."""
-    if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} already exists, and is not an empty folder")
-    package = Path(api.__file__).parent
-    cases = package / "cases" if (package / "cases").is_dir() else package.parent / "cases"
-    try:
-        shutil.copytree(cases / example, folder, copy_function=shutil.copyfile, dirs_exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror or error}") from None
-    typer.echo(f"Wrote the {example} example. Next: mwen run {folder}")
+    from mwen import new_case
+
+    if network and example not in (None, "network"):
+        raise InputError(f"--network cannot go with --example {example}")
+    if network:
+        new_case.write_around(network, folder)
+        typer.echo(f"Wrote a case around {network.name}. Next: mwen check {folder}")
+    else:
+        new_case.write_example(example or "suburb", folder)
+        typer.echo(f"Wrote the {example or 'suburb'} example. Next: mwen run {folder}")
 
 
 def check(
@@ -77,12 +81,15 @@ def check(
         return
     output.show_series(subject.horizon, contents.series)
     output.show_sources(contents.sources)
+    for line in contents.network:
+        typer.echo(line)
     obstacles, all_warnings = subject.obstacles()
     output.warn(dict.fromkeys([*contents.warnings, *all_warnings]))
     if from_:
         typer.echo("This starts from the files and their measurements, and not from a record.")
     if obstacles:
-        output.show_no_plan("No plan can meet these limits:", obstacles)
+        verdict = "was found that meets" if contents.network else "can meet"
+        output.show_no_plan(f"No plan {verdict} these limits:", obstacles)
         raise typer.Exit(NO_PLAN_EXIT_CODE)
     typer.echo(f"{path}: nothing stands in the way of a plan.")
 

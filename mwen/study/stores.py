@@ -14,6 +14,7 @@ from mwen_common.record.state import Carried, State
 from mwen_common.vectors import Vector
 from mwen_common.wire.endpoint import ROLES, Role
 from water_agent.case.schema import WaterCase
+from water_agent.kinds import schema_at
 
 Operation = Literal["coordinated", "separate"]
 
@@ -26,7 +27,9 @@ class Stores:
     @staticmethod
     def of(case: Path, horizon: Horizon) -> "Stores":
         batteries = load(EnergyCase, case / "energy" / "energy.toml", horizon).case.battery
-        vessels = load(WaterCase, case / "water" / "water.toml", horizon).case.vessels
+        water = case / "water" / "water.toml"
+        has_values = schema_at(water) is WaterCase
+        vessels = load(WaterCase, water, horizon).case.vessels if has_values else ()
         return Stores(
             {
                 "energy": {each.name: each.final_value for each in batteries},

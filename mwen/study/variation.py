@@ -14,6 +14,7 @@ from mwen_common.casefile.validation_errors import types_in
 from mwen_common.errors import InputError
 from mwen_common.series.settings import Settings
 from water_agent.case.schema import WaterCase
+from water_agent.kinds import schema_of
 
 Table = dict[str, Any]
 
@@ -59,11 +60,12 @@ class Variation:
         """To a case's three files, by party. Raises InputError."""
         party, path = self.place
         try:
-            keys = [key for each in SCHEMAS.values() for key in each.model_fields]
+            schemas = SCHEMAS | {"water": schema_of(tables["water"])}
+            keys = [key for each in schemas.values() for key in each.model_fields]
             _require_known(path[0], keys)
-            owners = [name for name, each in SCHEMAS.items() if path[0] in each.model_fields]
+            owners = [name for name, each in schemas.items() if path[0] in each.model_fields]
             for owner in [party] if party else owners:
-                _assign(tables[owner], SCHEMAS[owner], path, value)
+                _assign(tables[owner], schemas[owner], path, value)
         except ValueError as error:
             raise InputError(f"--vary {self.key}: {error}") from None
 

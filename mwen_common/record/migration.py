@@ -34,6 +34,7 @@ Document = Literal[
     "amounts",
     "separate_schedule",
     "account",
+    "network_plan",
     "start",
     "end",
 ]

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import zlib
+from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import datetime
 
@@ -56,6 +58,15 @@ def joined(
         else:
             rows = (defaults(row) | row for row in csv.DictReader(io.StringIO(text)))
             yield _text([row.get(name, "") for name in names] for row in rows)
+
+
+def packed(file: bytes) -> str:
+    """Returns a large file, in any encoding, as a text that is short enough to keep every day."""
+    return b64encode(zlib.compress(file)).decode()
+
+
+def unpacked(text: str) -> bytes:
+    return zlib.decompress(b64decode(text))
 
 
 def _text(rows: Iterable[Iterable[str]]) -> str:

@@ -13,6 +13,7 @@ from mwen_common.errors import InputError, NewerFormat
 from mwen_common.files import (
     AGREEMENT_FILE,
     LOOK_AHEAD_FILE,
+    NETWORK_PLAN_FILE,
     RECORD_FILE,
     REPORT_FILE,
     RESULT_FILE,
@@ -26,7 +27,7 @@ from mwen_common.record.in_force import Entry, Part, overlay, unbroken
 from mwen_common.record.migration import Document
 from mwen_common.record.results import AgentResult, Day, PartyResult, read_stored, to_json
 from mwen_common.record.schedule import sums
-from mwen_common.record.tables import from_csv, joined, rows_of
+from mwen_common.record.tables import from_csv, joined, rows_of, unpacked
 
 TABLES: dict[str, Document] = {SCHEDULE_FILE: "schedule", STATEMENT_FILE: "statement"}
 ROLL_DAYS_PER_WRITING = 20
@@ -88,6 +89,10 @@ class Views(Generic[R]):
                 write_atomically(self.folder / LOOK_AHEAD_FILE, advice)
             else:
                 (self.folder / LOOK_AHEAD_FILE).unlink(missing_ok=True)
+            if network := record.find(latest, "network_plan"):
+                write_atomically(self.folder / NETWORK_PLAN_FILE, unpacked(network))
+            else:
+                (self.folder / NETWORK_PLAN_FILE).unlink(missing_ok=True)
             write_atomically(self.folder / AGREEMENT_FILE, to_json(record.signed(latest)))
             self._write(self._in_force(record, result, confirmed, parts))
 
@@ -104,9 +109,10 @@ class Views(Generic[R]):
         if not (self.folder / RECORD_FILE).exists():
             return
         with open_record(self.folder) as record:
-            confirmed = record.confirmed()
-        if not confirmed:
-            return
+            if not (confirmed := record.confirmed()):
+                return
+            has_network = bool(record.find(confirmed[-1], "network_plan"))
+        files = [*self._tables, *[NETWORK_PLAN_FILE] * has_network]
         try:
             shown = read_stored(PartyResult, self.folder / RESULT_FILE).agreement
         except NewerFormat:
@@ -114,7 +120,7 @@ class Views(Generic[R]):
         except InputError as error:
             log.warning("%s; writing it again from the record", error)
             shown = None
-        if shown != confirmed[-1].id or not all((self.folder / f).exists() for f in self._tables):
+        if shown != confirmed[-1].id or not all((self.folder / f).exists() for f in files):
             self.show(may_wait=False)
 
     def _write(self, result: R) -> None:

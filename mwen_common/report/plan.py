@@ -93,7 +93,7 @@ class Plan:
 
     def level_charts(self, folder: Path, result: AgentResult, unit: str) -> list[Html]:
         """Draws each store's level, from the one at which the plan starts."""
-        levels = self.schedule.units("_level_kwh") | self.schedule.units("_level_m3")
+        levels = self.schedule.units(f"_level_{unit.lower().replace('³', '3')}")
         starts = _levels_at(folder, self.timeline.edges[0].timestamp()) if levels else {}
         return [
             self._level_chart(name, unit, starts.get(name), level, result.level_limits.get(name))

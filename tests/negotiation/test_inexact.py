@@ -32,7 +32,8 @@ each_coordinator = pytest.mark.parametrize(
 
 
 def assert_no_false_claim(energy, optimum, search_ended):
-    assert energy.lower_bound <= optimum + 1e-7 * abs(optimum) <= energy.cost + 2e-5 * abs(optimum)
+    bound = -np.inf if energy.lower_bound is None else energy.lower_bound
+    assert bound <= optimum + 1e-7 * abs(optimum) <= energy.cost + 2e-5 * abs(optimum)
     assert energy.separate_cost is None or energy.cost <= energy.separate_cost + 1e-9
     if search_ended in ("proved", "within_gap"):
         assert energy.cost == pytest.approx(optimum, rel=1e-4)
@@ -48,6 +49,7 @@ def test_an_inexact_planner_gets_a_plan_agreed_and_no_false_bound(tmp_path, name
     outcome, energy, _ = agree(case, tmp_path, agents)
     assert outcome.status == "agreed"
     assert_no_false_claim(energy, mwen.central(case).cost, outcome.search_ended)
+    assert (energy.lower_bound is None) == (capabilities == OURS)
 
 
 def test_the_same_answers_would_give_a_false_bound_if_they_were_taken_as_proved(tmp_path):

@@ -68,6 +68,7 @@ class Outcome(NamedTuple):
     power: Any
     """Each pump's mean."""
     starts: Any
+    is_on_at_first: Any
     level: Any
     """Each tank's, at the step's end."""
     lowest: Any

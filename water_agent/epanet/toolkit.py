@@ -184,7 +184,7 @@ class _Watcher:
         api, handle, watch = self._api, self._handle, self._watch
         now, end = step * watch.step_seconds, (step + 1) * watch.step_seconds
         energy, starts = [0.0] * len(watch.pumps), [0] * len(watch.pumps)
-        levels, moved = [], [0.0] * len(watch.tanks)
+        levels, moved, is_on_at_first = list[list[float]](), [0.0] * len(watch.tanks), self._is_on
         pressures, solves = np.full(len(self._junctions), np.inf), 1
         most_solves = 10 + solves_per_hour * watch.step_seconds / 3600
         while not (fault := CHATTERS if solves > most_solves else self._solve()):
@@ -193,6 +193,7 @@ class _Watcher:
             if now >= end:
                 break
             powers = [self._power(n, starts) for n in range(len(energy))]
+            is_on_at_first = is_on_at_first if levels else [*self._is_on]
             api.EN_settimeparam(handle, _HYDSTEP, min(self._hydraulic_step, end - now))
             seconds = api.EN_nextH(handle)[1]
             energy = [sum_ + seconds * power for sum_, power in zip(energy, powers, strict=True)]
@@ -205,6 +206,7 @@ class _Watcher:
         return Outcome(
             power=np.array(energy) / watch.step_seconds,
             starts=starts,
+            is_on_at_first=is_on_at_first,
             level=course[-1],
             lowest=course.min(axis=0),
             highest=course.max(axis=0),

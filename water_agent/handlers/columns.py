@@ -20,8 +20,8 @@ class ColumnsHandler(Handler):
 
     @answers(Water.columns)
     def columns(self, prices: tuple[Vector, ...]) -> Columns:
-        """Gives real plans if the planner has no relaxation, and the coordinator knows that they
-        prove nothing. Otherwise every column is a bound, however weak."""
+        """Gives estimates or real plans if the planner has no relaxation, and the coordinator knows
+        that they prove nothing. Otherwise every column is a bound, however weak."""
         if self._planner.HAS_RELAXATION or not self._may_be_unproved:
             return Columns(tuple(map(self._planner.relaxed_response, prices)))
         return Columns(tuple(map(self._unproved_column, prices)), are_unproved=True)
@@ -53,6 +53,8 @@ class ColumnsHandler(Handler):
     def _unproved_column(self, price: Vector) -> Vector:
         if np.all(price == -1):  # energy caps water's power by this answer
             return self._planner.relaxed_response(price)
+        if (estimate := self._planner.estimate(price)) is not None:
+            return estimate
         found = self._planner.best_response(price, None)
         if found.bound == np.inf:
             raise Infeasible

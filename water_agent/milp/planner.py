@@ -31,6 +31,8 @@ STORES_EFFORT = Effort(gap=1e-5, nodes=20)
 class MilpPlanner(WaterPlanner[MilpPlan]):
     HAS_RELAXATION = True
 
+    site: Waterworks
+
     def __init__(self, site: Waterworks, search: Search) -> None:
         super().__init__(site, search)
         self._iterate: MilpPlan | None = None

@@ -133,7 +133,8 @@ class Beam:
     def _estimate(self, step: int, levels: Vector, bills: Vector, planes: int = 200) -> Vector:
         if step == len(self.switches.usable):
             ended: Vector = self.limits.short_at_end(levels) @ self.guide.level_penalty
-            return bills.max(axis=-1) + ended
+            ended += bills.max(axis=-1)
+            return ended
         linear = self.guide.estimate(step, levels, bills, planes)
         return linear + self.whole_steps.surcharge(step, levels) if self.whole_steps else linear
 

@@ -53,6 +53,26 @@ class Costs:
 
         return Costs(bills, -np.array([base for _, base in cuts.listed]), cuts.price)
 
+    @staticmethod
+    def of_table(powers: Vector, table: Vector) -> "Costs":
+        """The table has a row for each step, with the cost of each of the ascending powers."""
+
+        def bills(step: int, power: Vector) -> Vector:
+            bill: Vector = np.interp(power, powers, table[step])
+            return np.where(np.isnan(bill), np.inf, bill)[:, None]
+
+        slopes = np.ma.diff(np.ma.masked_invalid(table)) / np.diff(powers)
+        return Costs(bills, np.zeros(1), np.ma.median(slopes, axis=1).filled(0.0))
+
+    def shape(self, most_power: float) -> frozenset[bytes]:
+        """Returns the same for costs that differ only in their unit, or by constants."""
+        powers = np.linspace(0, most_power, 33)
+        bills = np.array([self.bills(step, powers) for step in range(len(self.price))])
+        least = bills.min(axis=1, keepdims=True)
+        bills -= np.where(np.isinf(least), 0.0, least)
+        bills /= bills[np.isfinite(bills)].max(initial=0.0) or 1.0
+        return frozenset(bill.astype(np.float16).tobytes() for bill in bills.T)
+
     def of(self, power: Vector) -> float:
         steps = (self.bills(step, power[step : step + 1])[0] for step in range(len(power)))
         return float(sum(steps, self.opening).max())

@@ -13,39 +13,30 @@ from mwen_common.vectors import Vector, as_power
 from water_agent.epanet.jobs import Outcome
 from water_agent.network.beam import MISS, Beam
 from water_agent.network.costs import Costs
-from water_agent.network.guide import Guide
+from water_agent.network.guide import Guide, fitted
 from water_agent.network.limits import LevelLimits, SwitchLimits
-from water_agent.network.simulator import Integers, Simulator
+from water_agent.network.simulator import Simulator
 from water_agent.network.survey import Survey
 from water_agent.network.whole_steps import WholeSteps
 from water_agent.planner import Plan
 
-SHORTLIST = 48
-"""Of each step's choices, so many are probed again and kept in the linear program."""
-SURVEYS = 2
+LENIENCY = 0.2
+"""The first pass scales the guide's penalties so, since a limit in the guide is only roughly
+where it is in EPANET, and the cheapest plans run close to it."""
+MOST_PASSES = 4
+"""While no plan holds, each pass keeps its guide further from the limits than the last did."""
+CUSHION = 0.1
+"""By so much of a step's pumping, and by twice what a tank has fallen short."""
 LEAST_TRIES = 16
+BATCH, BATCHES = 4, 6
+"""A pass's best schedules are run so many at a time, until one holds."""
 CORRECTIONS = 2
 RANKING_WORK, LESSON_WORK = 2e-6, 2e-4
-"""That of a choice for a state, and that of a step of the linear program."""
-BATCH, BATCHES = 4, 6
-"""The best schedules are run so many at a time, until one holds."""
-
-
-class Outlook(NamedTuple):
-    """How one pass of the beam judges what is still to come."""
-
-    minds_whole_steps: bool
-    """That suits tanks with pumps of their own, and misleads where tanks share their water."""
-    cushion: float
-    """The guide keeps from each limit by this share of a step's pumping, against its errors."""
-
-
-OUTLOOKS = Outlook(False, 0.0), Outlook(True, 0.0), Outlook(True, 0.15), Outlook(False, 0.5)
+"""That of ranking one choice, and that of one step of the linear program."""
 
 
 class Effort(NamedTuple):
     passes: int
-    """With the first so many outlooks. The others are tried while no plan holds."""
     tries: int
     """The most steps that a pass simulates."""
     work: float
@@ -53,8 +44,11 @@ class Effort(NamedTuple):
     lessons: int
     """How often a pass solves the linear program."""
 
+    def times(self, factor: int) -> "Effort":
+        return self._replace(tries=factor * self.tries, work=factor * self.work)
 
-FULL = Effort(passes=2, tries=24_000, work=24.0, lessons=150)
+
+FULL = Effort(passes=2, tries=24_000, work=24.0, lessons=120)
 QUICK = Effort(passes=1, tries=5_000, work=5.0, lessons=50)
 
 
@@ -94,39 +88,36 @@ class Scheduler:
     def survey(self) -> Survey:
         return Survey.of(self.simulator)
 
-    def surveyed_for(self, costs: Costs) -> tuple[Survey, Integers]:
-        """Surveys again at the levels that the costs lead to, and shortlists the choices."""
-        survey = self.survey
-        for _ in range(SURVEYS):
-            course = Guide(survey, self.levels, self.switches.usable, costs).course()
-            shortlist = np.argsort(course.regret, axis=1, kind="stable")[:, :SHORTLIST]
-            survey = survey.about(course.levels, course.shares, shortlist)
-        return survey, shortlist
-
     def search(self, costs: Costs, effort: Effort, search: Search) -> Searched:
-        """Raises Interrupted."""
-        (survey, shortlist), steps = self.surveyed_for(costs), self.simulator.steps
+        """Raises Interrupted.
+
+        Every second pass looks closely at overflow and whole steps. That suits tanks with pumps of
+        their own, and misleads where tanks share their water.
+        """
+        usable, steps = self.switches.usable, self.simulator.steps
+        survey, shortlist = fitted(self.survey, self.levels, usable, costs)
         tries = max(int(min(effort.tries, effort.work / survey.step_work) / steps), LEAST_TRIES)
-        tried: list[NetworkPlan] = []
-        for passes, outlook in enumerate(OUTLOOKS, 1):
-            limits = self.levels.narrowed(outlook.cushion * survey.reach)
-            guide = Guide(survey, limits, self.switches.usable, costs, shortlist)
+        cushion, tried = 0 * survey.reach, list[NetworkPlan]()
+        for passes in range(1, MOST_PASSES + 1):
+            is_close = passes % 2 == 0
+            known = survey if is_close else survey.without_overflow()
+            aims, firmness = self.levels.narrowed(cushion), LENIENCY if passes == 1 else 1.0
+            guide = Guide(known, aims, usable, costs, shortlist, firmness)
             course = guide.course()
-            beam = Beam(
-                guide,
-                WholeSteps(guide, course) if outlook.minds_whole_steps else None,
-                self.levels,
-                self.switches,
-                self.survey.most_power,
-                tries,
-                effort.lessons / steps,
-            )
+            whole_steps = WholeSteps(guide, course) if is_close else None
+            limits = self.levels, self.switches, self.survey.most_power
+            beam = Beam(guide, whole_steps, *limits, tries, effort.lessons / steps)
             tried += self._pass(beam, search)
-            if passes >= effort.passes and any(plan.holds for plan in tried):
+            tried.sort(key=lambda plan: (plan.missed, plan.short.sum(), costs.of(plan.power)))
+            if not tried[0].holds:
+                cushion += CUSHION * survey.reach + 2 * tried[0].short * (not tried[0].missed)
+            elif passes >= effort.passes:
                 break
-        tried.sort(key=lambda plan: (plan.missed, plan.short.sum(), costs.of(plan.power)))
+            if not (best := tried[0]).missed:
+                levels = np.vstack([self.levels.initial, best.run.level[:-1]])
+                survey = survey.about(levels, survey.choices.shares_of(best.on), shortlist)
         per_try = survey.step_work + RANKING_WORK * survey.choices.count
-        work = passes * (steps * tries * per_try + effort.lessons * LESSON_WORK * steps)
+        work = passes * steps * (tries * per_try + effort.lessons * LESSON_WORK)
         return Searched([plan for plan in tried if plan.holds], tried[0], work)
 
     def _pass(self, beam: Beam, search: Search) -> Iterator[NetworkPlan]:

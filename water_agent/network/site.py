@@ -13,10 +13,13 @@ from mwen_common.plant.site import Site
 from mwen_common.plant.start import Start, resumed
 from mwen_common.plant.unit import Unit
 from mwen_common.record.past import Past
+from mwen_common.record.schedule import Schedule
 from mwen_common.record.state import State
+from mwen_common.solver.milp import Search
 from mwen_common.solver.problem import Mask
+from mwen_common.vectors import Vector, as_power
 from water_agent.case.network import Link, NetworkCase, Tank
-from water_agent.epanet.controls import actions, released
+from water_agent.epanet.controls import CLOSED, actions, released
 from water_agent.epanet.inp import Inp
 from water_agent.epanet.jobs import Outcome, Watch
 from water_agent.network.costs import Costs
@@ -132,6 +135,25 @@ class NetworkSite(Site[NetworkCase]):
         levels = LevelLimits.of(self.tanks, self.horizon, self.terminal.grace)
         return Scheduler(self.simulator, levels, SwitchLimits.of(self.scheduled, self.horizon))
 
+    def schedule(self, on: Mask, run: Outcome) -> Schedule:
+        """A pump that is left to the file's controls is on in each step in which it draws power."""
+        power = dict(zip(self.case.network.model.pumps, run.power.T, strict=True))
+        states = {pump: kw > 0 for pump, kw in power.items()}
+        states |= {link.name: on[:, n] for n, link in enumerate(self.scheduled)}
+        is_open = run.setting[:, len(self.scheduled) :] != CLOSED
+        return {
+            "p_water_kw": as_power(run.power.sum(axis=1)),
+            **{f"{name}_on": 1.0 * is_on for name, is_on in states.items()},
+            **{f"{pump}_power_kw": kw for pump, kw in power.items()},
+            **{f"{tank.name}_level_m": run.level[:, n] for n, tank in enumerate(self.tanks)},
+            **{f"{link.name}_open": 1.0 * is_open[:, n] for n, link in enumerate(self.controlled)},
+        }
+
+    def states_in(self, schedule: Schedule) -> Vector:
+        """Returns a row for each step, and a column for each scheduled link."""
+        columns = [schedule[f"{link.name}_on"] for link in self.scheduled]
+        return np.reshape(columns, (len(columns), self.horizon.steps)).T
+
     def _resumed(self, state: State) -> "NetworkSite":
         site = self.with_units(
             [resumed(u, state) for u in (*self.scheduled, *self.controlled, *self.tanks)]
@@ -163,7 +185,8 @@ class NetworkSite(Site[NetworkCase]):
 
     def _nearest(self, effort: Effort) -> NetworkPlan:
         """Returns a plan of little energy, or else the nearest miss."""
-        return self.scheduler.search(Costs.at_price(np.ones(self.horizon.steps)), effort)[0]
+        costs = Costs.at_price(np.ones(self.horizon.steps))
+        return self.scheduler.search(costs, effort, Search()).nearest
 
 
 def _controlled(keys: Link | None, name: str, starts_open: bool) -> Link:

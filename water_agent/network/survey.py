@@ -5,8 +5,10 @@ import threading
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from itertools import combinations, product
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from mwen_common.solver.problem import Mask
 from mwen_common.vectors import Vector
@@ -39,7 +41,7 @@ class Choices:
     @cached_property
     def members(self) -> Integers:
         """Has a row for each link, with a 1 in the column of its group."""
-        return (self.group[:, None] == np.unique(self.group)).astype(np.int64)
+        return np.equal.outer(self.group, np.unique(self.group)).astype(np.int64)
 
     @property
     def count(self) -> int:
@@ -49,6 +51,11 @@ class Choices:
     def running(self) -> Integers:
         """Has a row for each choice, and a column for each group."""
         return np.array([*product(*map(range, self.members.sum(axis=0) + 1))], np.int64)
+
+    def shares_of(self, on: Mask) -> Vector:
+        """Returns a row for each step of a schedule, with a 1 for the choice that it makes."""
+        shares: Vector = 1.0 * ((on @ self.members)[:, None] == self.running).all(axis=2)
+        return shares
 
     def on(self, choices: Integers, precedence: Integers | None = None) -> Mask:
         """Returns the links that run: of each group, those with the lowest `precedence`."""
@@ -111,6 +118,11 @@ class Survey:
             tables[name] = old + shift * (name == "rise")
             tables[name][steps, shortlist] = new
         return replace(self, reference=levels, **tables)._with_slopes(shares)._with_overflow(shares)
+
+    def without_overflow(self) -> "Survey":
+        """Takes what a full tank refuses to be spilt."""
+        spilt = -np.eye(len(self.overflow_power))
+        return replace(self, overflow_rise=spilt, overflow_power=0 * self.overflow_power)
 
     def _with_slopes(self, shares: Vector) -> "Survey":
         least, most = _tank_ranges(self.simulator)
@@ -193,8 +205,9 @@ def _first_survey(simulator: Simulator) -> Survey:
         table[steps // stride] for table in _probed(simulator, probed[:, None], middle, on)
     )
     reference = np.tile(middle, (len(steps), 1))
-    no_slopes = np.zeros((len(steps), len(middle), len(middle))), 0 * reference, -np.eye(len(middle)), 0 * middle
-    return Survey(simulator, choices, step_work, reference, rise, power, lack, *no_slopes)
+    slopes = np.zeros((*reference.shape, len(middle))), 0 * reference
+    spilt = -np.eye(len(middle)), 0 * middle
+    return Survey(simulator, choices, step_work, reference, rise, power, lack, *slopes, *spilt)
 
 
 def _probed(
@@ -202,10 +215,12 @@ def _probed(
 ) -> tuple[Vector, Vector, Vector]:
     """Returns the rise, power and lack of pressure. The arguments are broadcast to one another."""
     shape = np.broadcast_shapes(steps.shape, levels.shape[:-1], on.shape[:-1])
-    levels, on = (
-        np.broadcast_to(each, (*shape, each.shape[-1])).reshape(math.prod(shape), each.shape[-1])
-        for each in (levels, on)
-    )
+
+    def rows(table: NDArray[Any]) -> NDArray[Any]:
+        width = table.shape[-1]
+        return np.broadcast_to(table, (*shape, width)).reshape(math.prod(shape), width)
+
+    levels, on = rows(levels), rows(on)
     outcome = simulator.probe(np.broadcast_to(steps, shape).ravel(), levels, on)
     rise = np.where(outcome.fault[:, None], 0.0, outcome.level - levels)
     power = outcome.power.sum(axis=1).reshape(shape)

@@ -31,7 +31,8 @@ class WholeSteps:
             costs = (
                 course.regret[step, choices, None, None]
                 - water * rise
-                + off * (water @ slope - water * slope.diagonal() + price * survey.power_slope[step])
+                + off
+                * (water @ slope - water * slope.diagonal() + price * survey.power_slope[step])
                 + (low - levels).clip(0) * guide.level_penalty
                 + (levels - high).clip(0) * np.where(limits.may_fill, overflow, guide.level_penalty)
                 + self._interpolated(to_go, levels.clip(low, high))

@@ -21,10 +21,12 @@ from mwen_common.report.page import (
     table,
     write_page,
 )
-from mwen_common.report.plan import Plan
+from mwen_common.report.plan import Columns, Plan
 from mwen_common.report.runs import runs, spells
+from mwen_common.report.timeline import Timeline
 from mwen_common.report.words import count, money, quantity, short_date
 from mwen_common.vectors import Vector
+from water_agent.output.network_report import network_sections, switching_times
 from water_agent.output.results import WaterFigures, WaterResult
 
 AUDIENCE = "This page holds the water utility's private data, and of the microgrid's only prices."
@@ -62,8 +64,12 @@ def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
         units = plan.schedule.units("_on").items()
         if switched := {name: on for name, on in units if name not in result.tanks_without_pump}:
             yield section("What to switch on, and when", _switching(result, plan, switched))
-        charts = plan.level_charts(folder, result, "m³")
-        yield section("Flows and levels", _flow_charts(result, plan), charts)
+        if not _is_network(plan):
+            charts = plan.level_charts(folder, result, "m³")
+            yield section("Flows and levels", _flow_charts(result, plan), charts)
+        elif charts := plan.level_charts(folder, result, "m"):
+            yield section("Tank levels", charts)
+        yield result.network and network_sections(folder, result, result.network)
     yield section("Power and price", plan.power_chart(), plan.price_chart(None))
     yield section("The bill", _bill(result))
     if result.is_day_by_day:
@@ -86,18 +92,23 @@ def _answer(result: WaterResult) -> Html:
     )
 
 
+def _is_network(plan: Plan) -> bool:
+    return "demand_m3h" not in plan.schedule
+
+
 def _switching(result: WaterResult, plan: Plan, switched: Mapping[str, Vector]) -> Iterator[Html]:
     shown = plan.timeline.last_days(RECENT_DAYS) if result.horizon.roll else plan.timeline
-    schedule, recent = plan.schedule, slice(-shown.steps, None)
-    running = {name: on[recent] for name, on in switched.items()}
-    fills = schedule.units("_fill_m3h")
-    flows = schedule.units("_flow_m3h") | fills
+    running = {name: on[-shown.steps :] for name, on in switched.items()}
     if shown.steps < plan.timeline.steps:
         yield remark(f"These are the last {RECENT_DAYS} days. schedule.csv has them all.")
     whole = {name: spells(on, slice(0, shown.steps)) for name, on in running.items()}
     yield lanes("When each pump runs", shown.axis, whole, palette.BLUES[0])
+    yield from (switching_times if _is_network(plan) else _setpoints)(shown, plan.schedule, running)
 
-    rows = []
+
+def _setpoints(shown: Timeline, schedule: Columns, running: Mapping[str, Vector]) -> Iterator[Html]:
+    fills, recent = schedule.units("_fill_m3h"), slice(-shown.steps, None)
+    flows, rows = schedule.units("_flow_m3h") | fills, []
     for day, steps in shown.days.items():
         for n, (name, on) in enumerate(running.items()):
             flow, power = flows[name][recent], schedule[f"{name}_power_kw"][recent]

@@ -1,11 +1,12 @@
 """The water operator's `result.json`."""
 
 from collections.abc import Sequence
+from datetime import datetime
 from typing import Any, ClassVar, Literal
 
 from pydantic import computed_field
 
-from mwen_common.record.results import AgentResult, Day, add_up
+from mwen_common.record.results import AgentResult, Day, Record, add_up
 from mwen_common.settlement.bill import Bill, BilledDay, add_up_bills
 
 
@@ -27,6 +28,29 @@ class WaterDay(WaterFigures, BilledDay):
     pass
 
 
+class Operation(Record):
+    """One way to run a network."""
+
+    energy_kwh: float
+    cost: float
+    """At the agreed prices."""
+    starts: dict[str, int]
+    end_level_m: dict[str, float]
+    lowest_pressure_m: tuple[float, ...]
+    """In each step, at any junction with a demand."""
+    lowest_pressure_at: str
+
+
+class NetworkSummary(Record):
+    """It is of the latest plan's steps."""
+
+    file: str
+    start: datetime
+    plan: Operation
+    own_controls: Operation | None
+    own_controls_fault: str | None
+
+
 class WaterResult(WaterFigures, AgentResult):
     DAY: ClassVar[type[Day]] = WaterDay
 
@@ -35,6 +59,7 @@ class WaterResult(WaterFigures, AgentResult):
     transfers: tuple[str, ...] = ()
     """The units whose flow only passes from one zone to another."""
     tanks_without_pump: tuple[str, ...] = ()
+    network: NetworkSummary | None = None
 
     def _totals(self, days: Sequence[WaterDay]) -> dict[str, Any]:
         return add_up_bills(days) | add_up(days, *FIGURES)

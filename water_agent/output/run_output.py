@@ -3,18 +3,24 @@
 import logging
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mwen_common.agent.output import AgentOutput, Proposal
 from mwen_common.agent.record import AgentRecord
+from mwen_common.plant.site import Site
 from mwen_common.protocol.messages import BadRequest
 from mwen_common.protocol.terms import Capability, Terms
+from mwen_common.record.migration import Document
 from mwen_common.record.results import RunStatus
 from mwen_common.record.schedule import Schedule, sums
+from mwen_common.record.tables import packed
 from mwen_common.record.views import Views
 from mwen_common.settlement.bill import Prices
 from mwen_common.vectors import as_power
-from water_agent.model.site import Waterworks
-from water_agent.output.results import WaterDay, WaterResult
+from water_agent.kinds import read_both
+from water_agent.network.site import NetworkSite
+from water_agent.output.network_summary import summary_of
+from water_agent.output.results import NetworkSummary, WaterDay, WaterResult
 
 log = logging.getLogger(__name__)
 
@@ -23,7 +29,7 @@ def views_in(folder: Path) -> Views[WaterResult]:
     return Views(folder, WaterResult, _write_report)
 
 
-class WaterOutput(AgentOutput[WaterResult, Waterworks]):
+class WaterOutput(AgentOutput[WaterResult, Any]):
     def __init__(
         self,
         case_file: Path,
@@ -31,12 +37,14 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
         run_id: str,
         terms: Terms,
     ) -> None:
-        read_sites = partial(Waterworks.read_both, by_name=bool(terms.contract))
+        read_sites = partial(read_both, by_name=bool(terms.contract))
         super().__init__(record, read_sites, case_file, run_id, terms)
         self._overcharge: tuple[str, ...] = ()
+        self._network: tuple[NetworkSummary, str] | None = None
+        """Of a network's proposed plan, its summary and its packed file."""
 
     def propose(
-        self, agreed: Schedule, prices: Prices, alone: Schedule | None, site: Waterworks
+        self, agreed: Schedule, prices: Prices, alone: Schedule | None, site: Site[Any]
     ) -> bool:
         """Says whether the operator approves. `alone` is the baseline of `site`, if that counts."""
         powers = (as_power(schedule["p_water_kw"]) for schedule in (agreed, alone or agreed))
@@ -49,10 +57,17 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
             **dict(statement.bill) | sums(amounts),
         )
         self._check(prices, day)
-        tanks = self.site.case.tank
-        reserves = {f"{t.name}_reserve_m3": t.reserve for t in tanks if t.reserve is not None}
-        start = self._start_of(site)
-        return self._propose(Proposal(agreed | reserves, statement, day, amounts, start, alone))
+        if isinstance(real := self.site, NetworkSite):
+            file = real.simulator.file_of(real.states_in(agreed) > 0.5, day.steps)
+            summary = summary_of(real, real.simulator.runs([file])[0], statement.prices.agreed)
+            self._network = summary, packed(file.text.encode(file.encoding))
+        else:
+            reserves = {f"{tank.name}_reserve_m3": tank.reserve for tank in real.case.tank}
+            agreed = agreed | {name: v for name, v in reserves.items() if v is not None}
+        return self._propose(Proposal(agreed, statement, day, amounts, self._start_of(site), alone))
+
+    def _documents(self) -> dict[Document, str]:
+        return super()._documents() | ({"network_plan": self._network[1]} if self._network else {})
 
     def _check(self, prices: Prices, day: WaterDay) -> None:
         """Checks as much of the prices as water can, since the saving is energy's word."""
@@ -78,15 +93,24 @@ class WaterOutput(AgentOutput[WaterResult, Waterworks]):
         if site.values_stores and not self.terms.allow(Capability.TERMINAL_CONDITIONS):
             why = "another party is of a release that does not know it"
             warnings += (f"{site.path.name}: final_value is not taken into account, as {why}",)
+        if isinstance(site, NetworkSite):
+            is_agreed = status in ("agreed", "unfinished")
+            units: dict[str, Any] = {
+                "network": self._network[0] if self._network and is_agreed else None
+            }
+        else:
+            units = {
+                "transfers": tuple(unit.name for unit in site.case.transfer),
+                "tanks_without_pump": tuple(t.name for t in site.case.tank if t.pump is None),
+            }
         return WaterResult(
             status=status,
             horizon=self._horizon,
             run_id=self._run_id,
             warnings=warnings,
-            transfers=tuple(unit.name for unit in self.site.case.transfer),
-            tanks_without_pump=tuple(t.name for t in self.site.case.tank if t.pump is None),
             explanation=explanation,
-            level_limits={v.name: (v.min_level, v.capacity) for v in self.site.case.vessels},
+            level_limits={store.name: (store.min_level, store.capacity) for store in site.stores},
+            **units,
         )
 
 
