@@ -29,5 +29,6 @@ services:
       timeout: 10s
     init: true
     read_only: true
+    tmpfs: [/tmp]  # EPANET reads only from files
     cap_drop: [ALL]
     security_opt: ["no-new-privileges:true"]

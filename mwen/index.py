@@ -124,13 +124,14 @@ def _comparison(run: RunResult, central: CentralResult) -> Html:
         verdict = "has no plan" if central.status == "infeasible" else "found no plan"
         lines = (f"One owner, with both models, {verdict}.", *central.explanation)
         return section(title, (tag("p", line) for line in lines))
+    best = "optimum" if central.lower_bound is not None else "best plan found"
     costs = {
         "Operating apart": run.energy.separate_cost,
         "The agreed plan": run.cost,
-        "One owner's optimum": optimum,
+        f"One owner's {best}": optimum,
     }
     rows = (
         [label, money(cost), money(None if cost is None else cost - optimum)]
         for label, cost in costs.items()
     )
-    return section(title, table(["Plan", "Cost", "Above the optimum"], rows))
+    return section(title, table(["Plan", "Cost", f"Above the {best}"], rows))

@@ -26,8 +26,8 @@ format_version = 1
 load = 0
 
 [grid]
-max_import = 1e6
-import_price = [
+import_limit = 1e6
+import_price.daily = [
     0.08, 0.08, 0.08, 0.08, 0.08, 0.08, 0.08, 0.16, 0.16, 0.16, 0.16, 0.16,
     0.16, 0.16, 0.16, 0.16, 0.28, 0.28, 0.28, 0.28, 0.16, 0.16, 0.08, 0.08,
 ]

@@ -106,6 +106,8 @@ def _figures(result: RunResult) -> dict[str, str]:
 
     optimum = result.central.cost if result.central else None
     compared = {} if optimum is None else {"One owner": money(optimum)}
+    if water.network and result.central and result.central.explanation:
+        compared = {"One owner": result.central.explanation[0]}
     if water.bill is None:
         return compared
     bill = f"{money(water.bill)} for {water.energy_kwh:,.0f} kWh"
@@ -115,6 +117,8 @@ def _figures(result: RunResult) -> dict[str, str]:
     if energy.lower_bound is not None and cost:
         distance = (cost - energy.lower_bound) / abs(cost)
         rows["Cost"] += f", within {max(distance, 1e-5):.3%} of the best possible"
+    elif water.network:
+        rows["Cost"] += ", with no bound on the best possible, as a network's search proves none"
     if energy.saving is None or energy.separate_cost is None:
         rows["Apart"] = "the microgrid could not serve water's stand-alone plan"
         if known := [day.saving for day in energy.days if day.saving is not None]:
@@ -148,7 +152,8 @@ def show_central(result: CentralResult, out: Path) -> None:
         proved = result.status == "infeasible"
         show_no_plan("No plan exists." if proved else "No plan was found.", result.explanation)
     else:
-        typer.echo(f"One owner's optimum costs {_money(result.cost, result.currency)}. See {out}")
+        plan = "optimum" if result.lower_bound is not None else "best plan, which has no bound,"
+        typer.echo(f"One owner's {plan} costs {_money(result.cost, result.currency)}. See {out}")
 
 
 def show_study(found: dict[str, Findings]) -> None:

@@ -61,8 +61,11 @@ class Costs:
             bill: Vector = np.interp(power, powers, table[step])
             return np.where(np.isnan(bill), np.inf, bill)[:, None]
 
-        slopes = np.ma.diff(np.ma.masked_invalid(table)) / np.diff(powers)
-        return Costs(bills, np.zeros(1), np.ma.median(slopes, axis=1).filled(0.0))
+        def usual_slope(costs: Vector) -> float:
+            slopes = np.diff(costs[is_served := np.isfinite(costs)]) / np.diff(powers[is_served])
+            return float(np.median(slopes)) if slopes.size else 0.0
+
+        return Costs(bills, np.zeros(1), np.array([*map(usual_slope, table)]))
 
     def shape(self, most_power: float) -> frozenset[bytes]:
         """Returns the same for costs that differ only in their unit, or by constants."""

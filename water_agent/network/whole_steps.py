@@ -28,11 +28,11 @@ class WholeSteps:
             rise, off = survey.rise[step, choices, None], self._grid - survey.reference[step]
             levels = self._grid + rise + slope.diagonal() * off
             overflow = water @ survey.overflow_rise + water + price * survey.overflow_power
+            others = water @ slope - water * slope.diagonal()
             costs = (
                 course.regret[step, choices, None, None]
                 - water * rise
-                + off
-                * (water @ slope - water * slope.diagonal() + price * survey.power_slope[step])
+                + off * (others + price * survey.power_slope[step])
                 + (low - levels).clip(0) * guide.level_penalty
                 + (levels - high).clip(0) * np.where(limits.may_fill, overflow, guide.level_penalty)
                 + self._interpolated(to_go, levels.clip(low, high))
