@@ -23,7 +23,7 @@ ENERGY_FILE = """\
 # A stand-in for the microgrid: a tie to the grid, on a tariff that is cheap at night.
 # Put in your own prices, and any load, solar power or battery: see docs/case-files.md.
 format_version = 1
-load = 0
+load = 10                       # kW, without the pumps
 
 [grid]
 import_limit = 1e6

@@ -23,6 +23,8 @@ START_WEIGHTS = 0.0, 0.02, 0.1, 0.5
 """The guide knows no limit on starts. So states are ranked by each of these costs of a start."""
 TIE = 1e-4
 """The cost of any start, which only decides between plans that cost the same."""
+RANKING_WORK, LESSON_WORK = 2e-6, 2e-4
+"""The work of ranking one choice, and that of one step of the linear program."""
 MISS = 1000.0
 """The cost of having broken a limit, and again of each metre. Such states are kept only to say
 what stands in the way, should there be no others."""
@@ -55,6 +57,12 @@ class Beam:
     """How many steps it simulates from each step's states."""
     lessons: float
     """How many times it solves the guide in a step, on average."""
+
+    @property
+    def work(self) -> float:
+        survey, steps = self.guide.survey, len(self.switches.usable)
+        per_try = survey.step_work + RANKING_WORK * survey.choices.count
+        return steps * (self.tries * per_try + self.lessons * steps * LESSON_WORK)
 
     @property
     def start(self) -> States:

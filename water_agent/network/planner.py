@@ -21,7 +21,9 @@ from water_agent.planner import Found, WaterPlanner
 LATENESS = 1e-4
 """The baseline's tariff rises by this share over the horizon, so that it pumps early in a tie."""
 PLANS_PER_SEARCH = 3
-MOST_DOUBLINGS = 3
+IDLE_ROUNDS, MOST_DOUBLINGS = 10, 3
+"""A master doubles its effort after so many rounds whose cuts asked nothing new, which only a run
+with a time limit comes to."""
 
 
 class NetworkPlanner(WaterPlanner[NetworkPlan]):
@@ -32,6 +34,7 @@ class NetworkPlanner(WaterPlanner[NetworkPlan]):
         self._scheduler = site.scheduler
         self._searches: dict[frozenset[bytes], tuple[Effort, Searched]] = {}
         """The hardest search so far under each set of costs."""
+        self.work_at_prices = 0.0
         self.allowance = 0.0
         """The work that masters for single commitments may still do."""
 
@@ -47,7 +50,7 @@ class NetworkPlanner(WaterPlanner[NetworkPlan]):
         return Found(sorted(plans, key=lambda plan: costs.of(plan.power)))
 
     def best_response(self, price: Vector, start: NetworkPlan | None) -> Found[NetworkPlan]:
-        self.explore(costs := Costs.at_price(price), FULL)
+        self.work_at_prices += self.explore(costs := Costs.at_price(price), FULL)
         return Found(self.cheapest(costs))
 
     def estimate(self, price: Vector) -> Vector:
@@ -134,8 +137,8 @@ class NetworkMaster:
     def __init__(self, planner: NetworkPlanner, cuts: Cuts, is_overall: bool) -> None:
         self._planner, self._cuts, self._is_overall = planner, cuts, is_overall
         self._offered: set[bytes] = set()
-        self._repeats = 0
-        self.work = 0.0
+        self._idle_rounds = 0
+        self.work = planner.work_at_prices if is_overall else 0.0
 
     def start(self) -> None:
         if self._is_overall:
@@ -144,9 +147,9 @@ class NetworkMaster:
     def collect(self) -> Found[NetworkPlan]:
         planner, costs = self._planner, Costs.of_cuts(self._cuts)
         if self._is_overall:
-            # Cuts that ask nothing new use the default effort up. Given more time, it looks harder.
-            work = planner.explore(costs, FULL.times(2 ** min(self._repeats, MOST_DOUBLINGS)))
-            self._repeats += not work
+            doublings = min(self._idle_rounds // IDLE_ROUNDS, MOST_DOUBLINGS)
+            work = planner.explore(costs, FULL.times(2**doublings))
+            self._idle_rounds += not work
             self.work += work or DEFAULT_WORK
         elif planner.allowance > 0:
             work = planner.explore(costs, QUICK)

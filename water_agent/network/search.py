@@ -24,15 +24,13 @@ LENIENCY = 0.2
 """The first pass scales the guide's penalties so, since a limit in the guide is only roughly
 where it is in EPANET, and the cheapest plans run close to it."""
 MOST_PASSES = 4
-"""While no plan holds, each pass keeps its guide further from the limits than the last did."""
+"""While no plan holds, quick passes follow. Each keeps its guide further from the limits."""
 CUSHION = 0.1
 """By so much of a step's pumping, and by twice what a tank has fallen short."""
 LEAST_TRIES = 16
 BATCH, BATCHES = 4, 6
 """A pass's best schedules are run so many at a time, until one holds."""
 CORRECTIONS = 2
-RANKING_WORK, LESSON_WORK = 2e-6, 2e-4
-"""That of ranking one choice, and that of one step of the linear program."""
 
 
 class Effort(NamedTuple):
@@ -48,8 +46,8 @@ class Effort(NamedTuple):
         return self._replace(tries=factor * self.tries, work=factor * self.work)
 
 
-FULL = Effort(passes=2, tries=24_000, work=24.0, lessons=120)
-QUICK = Effort(passes=1, tries=5_000, work=5.0, lessons=50)
+FULL = Effort(passes=2, tries=24_000, work=18.0, lessons=120)
+QUICK = Effort(passes=1, tries=5_000, work=4.0, lessons=50)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,31 +92,38 @@ class Scheduler:
         Every second pass looks closely at overflow and whole steps. That suits tanks with pumps of
         their own, and misleads where tanks share their water.
         """
-        usable, steps = self.switches.usable, self.simulator.steps
+        usable = self.switches.usable
         survey, shortlist = fitted(self.survey, self.levels, usable, costs)
-        tries = max(int(min(effort.tries, effort.work / survey.step_work) / steps), LEAST_TRIES)
-        cushion, tried = 0 * survey.reach, list[NetworkPlan]()
-        for passes in range(1, MOST_PASSES + 1):
-            is_close = passes % 2 == 0
-            known = survey if is_close else survey.without_overflow()
-            aims, firmness = self.levels.narrowed(cushion), LENIENCY if passes == 1 else 1.0
-            guide = Guide(known, aims, usable, costs, shortlist, firmness)
-            course = guide.course()
-            whole_steps = WholeSteps(guide, course) if is_close else None
-            limits = self.levels, self.switches, self.survey.most_power
-            beam = Beam(guide, whole_steps, *limits, tries, effort.lessons / steps)
+        cushion, tried, work = 0 * survey.reach, list[NetworkPlan](), 0.0
+        for n in range(MOST_PASSES):
+            known = survey if n % 2 else survey.without_overflow()
+            aims = self.levels.narrowed(cushion)
+            guide = Guide(known, aims, usable, costs, shortlist, 1.0 if n else LENIENCY)
+            beam = self._beam(guide, effort if n < effort.passes else QUICK, bool(n % 2))
             tried += self._pass(beam, search)
             tried.sort(key=lambda plan: (plan.missed, plan.short.sum(), costs.of(plan.power)))
-            if not tried[0].holds:
-                cushion += CUSHION * survey.reach + 2 * tried[0].short * (not tried[0].missed)
-            elif passes >= effort.passes:
+            best, work = tried[0], work + beam.work
+            if best.holds and n + 1 >= effort.passes:
                 break
-            if not (best := tried[0]).missed:
+            if not best.holds:
+                cushion += CUSHION * survey.reach + 2 * best.short * (not best.missed)
+            if not best.missed:
                 levels = np.vstack([self.levels.initial, best.run.level[:-1]])
                 survey = survey.about(levels, survey.choices.shares_of(best.on), shortlist)
-        per_try = survey.step_work + RANKING_WORK * survey.choices.count
-        work = passes * steps * (tries * per_try + effort.lessons * LESSON_WORK)
         return Searched([plan for plan in tried if plan.holds], tried[0], work)
+
+    def _beam(self, guide: Guide, effort: Effort, minds_whole_steps: bool) -> Beam:
+        course, steps = guide.course(), self.simulator.steps
+        tries = int(min(effort.tries, effort.work / self.survey.step_work) / steps)
+        return Beam(
+            guide,
+            WholeSteps(guide, course) if minds_whole_steps else None,
+            self.levels,
+            self.switches,
+            self.survey.most_power,
+            max(tries, LEAST_TRIES),
+            effort.lessons / steps,
+        )
 
     def _pass(self, beam: Beam, search: Search) -> Iterator[NetworkPlan]:
         """Yields the best schedules, until some hold.
