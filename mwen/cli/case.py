@@ -27,9 +27,9 @@ def register(app: typer.Typer) -> None:
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or empty folder.")],
     example: Annotated[
-        Literal["suburb", "coast", "island", "town", "network"] | None,
-        typer.Option(help="Which example to copy.", show_default="suburb"),
-    ] = None,
+        Literal["suburb", "coast", "island", "town", "network"],
+        typer.Option(help="Which example to copy."),
+    ] = "suburb",
     network: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Your EPANET file, to write a case around.")
     ] = None,
@@ -37,14 +37,14 @@ def init(
     """Write an example case, to run and to make your own."""
     from mwen import new_case
 
-    if network and example not in (None, "network"):
+    if network and example not in ("suburb", "network"):
         raise InputError(f"--network cannot go with --example {example}")
     if network:
         new_case.write_around(network, folder)
         typer.echo(f"Wrote a case around {network.name}. Next: mwen check {folder}")
     else:
-        new_case.write_example(example or "suburb", folder)
-        typer.echo(f"Wrote the {example or 'suburb'} example. Next: mwen run {folder}")
+        new_case.write_example(example, folder)
+        typer.echo(f"Wrote the {example} example. Next: mwen run {folder}")
 
 
 def check(

@@ -138,6 +138,8 @@ class NetworkMaster:
         self._planner, self._cuts, self._is_overall = planner, cuts, is_overall
         self._offered: set[bytes] = set()
         self._idle_rounds = 0
+        self._searched: tuple[Effort, Vector, float] | None = None
+        """The effort of the last search, and the power and cost of the best plan after it."""
         self.work = planner.work_at_prices if is_overall else 0.0
 
     def start(self) -> None:
@@ -148,11 +150,11 @@ class NetworkMaster:
         planner, costs = self._planner, Costs.of_cuts(self._cuts)
         if self._is_overall:
             doublings = min(self._idle_rounds // IDLE_ROUNDS, MOST_DOUBLINGS)
-            work = planner.explore(costs, FULL.times(2**doublings))
+            work = self._explore(costs, FULL.times(2**doublings))
             self._idle_rounds += not work
             self.work += work or DEFAULT_WORK
         elif planner.allowance > 0:
-            work = planner.explore(costs, QUICK)
+            work = self._explore(costs, QUICK)
             planner.allowance -= work
             self.work += work
         new = (p for p in planner.cheapest(costs) if p.power.tobytes() not in self._offered)
@@ -162,3 +164,15 @@ class NetworkMaster:
 
     def stop(self) -> None:
         """Has no search between requests to end."""
+
+    def _explore(self, costs: Costs, effort: Effort) -> float:
+        """A cut makes no plan cheaper. So unless one has made the best plan dearer, the same search
+        has nothing to find."""
+        if self._searched:
+            before, best, cost = self._searched
+            if before == effort and costs.of(best) <= cost + 1e-6 * np.abs(costs.price) @ best:
+                return 0.0
+        work = self._planner.explore(costs, effort)
+        for plan in self._planner.cheapest(costs)[:1]:
+            self._searched = effort, plan.power, costs.of(plan.power)
+        return work

@@ -51,11 +51,14 @@ class Scenario:
         kept, duration = released(self.network.inp, scheduled), self.network.facts.times.duration
         if timed_by(kept, "TIME") and self._elapsed + self._seconds > max(duration, DAY):
             yield (
-                f"controls or rules go by the time since the file's start, and the plan ends after "
-                f"its duration of {as_time(duration)}; they do not repeat unless they use CLOCKTIME"
+                f"the plan ends after the file's duration of {as_time(duration)}, and its controls "
+                "or rules that go by TIME do not repeat; for every day, give them a CLOCKTIME"
             )
         if timed_by(kept, "CLOCKTIME") and self._changes_clock:
-            yield "EPANET's clock does not change, so CLOCKTIME controls keep to the plan's start's"
+            yield (
+                "the clocks change during the plan but EPANET's does not, so after that the file's "
+                "CLOCKTIME controls act an hour off"
+            )
 
     @cached_property
     def _timers(self) -> dict[str, float]:

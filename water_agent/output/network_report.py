@@ -43,7 +43,9 @@ def switching_times(
     )
 
 
-def network_sections(folder: Path, result: WaterResult, summary: NetworkSummary) -> Iterator[Content]:
+def network_sections(
+    folder: Path, result: WaterResult, summary: NetworkSummary
+) -> Iterator[Content]:
     """They are of the latest plan alone, which is the one in plan.inp."""
     start, step = int(summary.start.timestamp()), 60 * result.horizon.step_minutes
     end = start + step * len(summary.plan.lowest_pressure_m)
