@@ -150,9 +150,10 @@ class _Watcher:
             project.call("gettimeparam", key) for key in (_DURATION, _HYDSTEP)
         )
         self._kinds = [project.link_kind(link) for link in watch.links]
-        self._floors = elevations = np.array(project.call("getnodevalues", _ELEVATION))
+        self._floors: list[float] = project.call("getnodevalues", _ELEVATION)
         self._junctions = np.array(watch.junctions, int) - 1
-        self._ground, self._needed = elevations[self._junctions], np.array(watch.min_pressures)
+        self._ground = np.array(self._floors)[self._junctions]
+        self._needed = np.array(watch.min_pressures)
 
     def whole_run(self) -> Iterator[Outcome]:
         self._project.call("initH", _FRESH_FLOWS)
@@ -185,11 +186,11 @@ class _Watcher:
         now, end = step * watch.step_seconds, (step + 1) * watch.step_seconds
         energy, starts = [0.0] * len(watch.pumps), [0] * len(watch.pumps)
         levels, moved, is_on_at_first = list[list[float]](), [0.0] * len(watch.tanks), self._is_on
-        pressures, solves = np.full(len(self._junctions), np.inf), 1
+        heads, solves = self._ground + np.inf, 1
         most_solves = 10 + solves_per_hour * watch.step_seconds / 3600
         while not (fault := CHATTERS if solves > most_solves else self._solve()):
-            heads = np.array(api.EN_getnodevalues(handle, _HEAD)[1])
-            np.minimum(pressures, heads[self._junctions] - self._ground, out=pressures)
+            heads_now = np.array(api.EN_getnodevalues(handle, _HEAD)[1])
+            np.minimum(heads, heads_now[self._junctions], out=heads)
             if now >= end:
                 break
             powers = [self._power(n, starts) for n in range(len(energy))]
@@ -201,20 +202,23 @@ class _Watcher:
             if end <= (now := now + seconds) < self._duration:
                 break  # the run's last instant, though, belongs to its last step
             solves += 1
-        course, pressures = self._metres * np.array(levels or [moved]), self._metres * pressures
+        # On a small network numpy's reductions would take longer than EPANET's solves.
+        courses = [*zip(*(levels or [moved]), strict=True)]
+        pressures = self._metres * (heads - self._ground)
         margins = pressures - self._needed
+        pressure_at, margin_at = int(pressures.argmin()), int(margins.argmin())
         return Outcome(
-            power=np.array(energy) / watch.step_seconds,
+            power=[sum_ / watch.step_seconds for sum_ in energy],
             starts=starts,
             is_on_at_first=is_on_at_first,
-            level=course[-1],
-            lowest=course.min(axis=0),
-            highest=course.max(axis=0),
+            level=[course[-1] for course in courses],
+            lowest=[*map(min, courses)],
+            highest=[*map(max, courses)],
             setting=[*map(self._setting, watch.links, self._kinds)],
-            pressure=pressures.min(),
-            pressure_at=pressures.argmin(),
-            margin=margins.min(),
-            margin_at=margins.argmin(),
+            pressure=pressures.item(pressure_at),
+            pressure_at=pressure_at,
+            margin=margins.item(margin_at),
+            margin_at=margin_at,
             fault=fault,
             reached=now,
             solves=solves,
@@ -237,7 +241,7 @@ class _Watcher:
         api, handle, levels = self._api, self._handle, []
         for n, node in enumerate(self._watch.tanks):
             level = api.EN_getnodevalue(handle, node, _HEAD)[1] - self._floors[node - 1]
-            levels.append(level + moved[n])
+            levels.append(self._metres * (level + moved[n]))
             if probed_at and not self._tanks[n].least + 1e-3 < level < self._tanks[n].most - 1e-3:
                 api.EN_setnodevalue(handle, node, _TANKLEVEL, probed_at[n])
                 moved[n] += level - probed_at[n]
