@@ -113,7 +113,7 @@ class _Project:
             nodes=kinds,
             links={call("getlinkid", n): self.link_kind(n) for n in links},
             tanks={
-                name: TankLevels(*(self.metres * call("getnodevalue", n, key) for key in limits))
+                name: TankLevels(*(self.level(n, key) for key in limits))
                 for n, (name, kind) in enumerate(kinds.items(), 1)
                 if kind == "tank"
             },
@@ -125,6 +125,10 @@ class _Project:
             m3_per_hour=_M3_PER_HOUR[self.flow_units] * call("getoption", _DEMANDMULT),
             required_pressure=head * required if is_pressure_driven else 0.0,
         )
+
+    def level(self, tank: int, key: int) -> float:
+        """Rounds off what EPANET's conversions to feet and back have added."""
+        return round(float(self.metres * self.call("getnodevalue", tank, key)), 11)
 
     def link_kind(self, link: int) -> str:
         kind = self.call("getlinktype", link)

@@ -343,11 +343,11 @@ class Energy(Agent):
 
     @call(
         "WITHHOLD_BOUND",
-        "That water values what it leaves in store",
+        "That water values what it leaves in store, or that its planner proves nothing",
         needs=Capability.STATED_TARGET,
     )
     def withhold_bound(self) -> None:
-        """Learns that water's plans have met a target, so that its bound holds for no others."""
+        """Learns to give no bound, since water's plans have met a target, or are not proved."""
 
     @call("WITHDRAW", "Which plan is the next cheapest", needs=Capability.RANKING)
     def withdraw(self, plan: Power) -> Power:
