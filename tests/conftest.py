@@ -8,7 +8,7 @@ import pytest
 from mwen.local import ENVIRONMENT
 
 os.environ.update(ENVIRONMENT)  # as in a local run; idle BLAS threads would take the other core
-pytest.register_assert_rewrite("tests.reports.statements")
+pytest.register_assert_rewrite("tests.epanet.second_opinion", "tests.reports.statements")
 
 LONG = {
     "test_a_run_reaches_the_optimum_and_bounds_it": [

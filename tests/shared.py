@@ -8,6 +8,7 @@ ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
 REFERENCE_CASES = SHARED / "reference-cases"
 TIGHT_CASES = SHARED / "tight-cases"
+NETWORKS = SHARED / "networks"
 PUBLISHER_FILES = SHARED / "publisher-files"
 LOGGER_FILES = SHARED / "logger-files"
 SERIES_LAYOUTS = SHARED / "series-layouts"

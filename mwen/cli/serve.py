@@ -93,7 +93,6 @@ def serve_command(role: Role) -> Callable[..., None]:
     ) -> None:
         """Answer the coordinator's runs, one at a time, until SIGTERM or Ctrl-C."""
         from mwen_common.agent.record import Operator
-        from mwen_common.casefile.schema import load
         from mwen_common.record.commands import Command
         from mwen_common.wire.audit import AuditLog
         from mwen_common.wire.caps import Caps
@@ -103,7 +102,7 @@ def serve_command(role: Role) -> Callable[..., None]:
         log_to_stderr(role)
         secure = partial(endpoint, listen, certs, plaintext, role, "coordinator", coordinator_name)
         place = secure()
-        load(getattr(import_module(f"{role}_agent.case.schema"), f"{role.title()}Case"), file)
+        _check_keys(role, file)
         operator = Operator(
             _signer(certs, role),
             Command.parse("--approve", approve, command_seconds),
@@ -141,6 +140,20 @@ def serve_command(role: Role) -> Callable[..., None]:
         os._exit(0)  # the interpreter would wait for a solver that ignores the interruption
 
     return serve
+
+
+def _check_keys(role: Role, file: Path) -> None:
+    """Finds what is wrong with an operator's file before any horizon is known."""
+    from mwen_common.casefile.schema import load
+
+    if role == "energy":
+        from energy_agent.case.schema import EnergyCase
+
+        load(EnergyCase, file)
+    else:
+        from water_agent.kinds import schema_at
+
+        load(schema_at(file), file)
 
 
 def _signer(certs: Path | None, role: Role) -> "Signer | None":

@@ -13,6 +13,7 @@ from mwen_common.casefile.schema import Section
 from mwen_common.casefile.validation_errors import types_in
 from mwen_common.errors import InputError
 from mwen_common.series.settings import Settings
+from water_agent.case.network import NetworkKeys
 from water_agent.case.schema import WaterCase
 from water_agent.kinds import schema_of
 
@@ -96,6 +97,8 @@ def _assign(table: object, schema: type[Section], path: list[str], value: object
     elif get_origin(annotation) is dict and inner is _Series:  # a series' `where`
         table.setdefault(key, {})[".".join(rest)] = value
         return
+    elif schema is NetworkKeys and len(rest) > 1:  # an id of the EPANET file needs no table yet
+        entry, rest = table.setdefault(key, {}).setdefault(".".join(rest[:-1]), {}), rest[-1:]
     elif get_origin(annotation) is dict:
         entry, rest = _unit(key, table.get(key, {}), rest)
     else:

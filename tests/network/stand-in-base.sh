@@ -23,6 +23,7 @@ import sys, tomllib
 with open(sys.argv[1], "rb") as file:
     terms = tomllib.load(file)
 print(*terms["build-system"]["requires"], *terms["project"]["dependencies"], sep="\n")
+print(*terms["project"]["optional-dependencies"]["epanet"], sep="\n")
 END
 version=$(chroot "$root" /usr/bin/python -c 'import platform; print(platform.python_version())')
 "$python" -m pip download --quiet --only-binary :all: --python-version "$version" \

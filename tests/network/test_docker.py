@@ -137,6 +137,9 @@ def test_one_variable_picks_the_case_and_the_exit_code_is_the_coordinators(shell
     shell(command)
     assert same_as_local(clone / "results", clone / "cases/coast", tmp_path)
 
+    shell(command.replace("cases/coast", "cases/network"))
+    assert same_as_local(clone / "results", clone / "cases/network", tmp_path / "network")
+
     write_case(clone / "cases/dark", load=99)
     assert shell(command.replace("cases/coast", "cases/dark"), check=False).returncode == 3
     assert result(clone / "results", "coordinator")["status"] == "infeasible"

@@ -12,7 +12,8 @@ from weakref import finalize
 import numpy as np
 
 from mwen_common.vectors import Vector
-from water_agent.epanet.controls import CLOSED, OPEN
+from water_agent.epanet.controls import CLOSED, OPEN, keyword_at
+from water_agent.epanet.inp import Inp
 from water_agent.epanet.jobs import Facts, Outcome, Refused, TankLevels, Times, Watch, stacked
 
 MAX_SOLVES_PER_HOUR = 1000
@@ -25,7 +26,7 @@ UNBALANCED = 1
 
 # The toolkit's codes, from epanet2_enums.h.
 _ELEVATION, _TANKLEVEL, _HEAD, _MINLEVEL, _MAXLEVEL = 0, 8, 10, 20, 21
-_INITSTATUS, _STATUS, _SETTING, _ENERGY, _RAW_STATUS = 4, 11, 12, 13, 16
+_INITSTATUS, _STATUS, _SETTING, _ENERGY, _RAW_STATUS, _POWER = 4, 11, 12, 13, 16, 18
 _DURATION, _HYDSTEP, _PATTERNSTEP, _PATTERNSTART, _RULESTEP, _STARTTIME = 0, 1, 3, 4, 7, 10
 _HTIME, _NODECOUNT, _LINKCOUNT, _DEMANDMULT, _PRESSURE_UNITS = 11, 0, 2, 4, 25
 _RAW_CLOSED, _FIRST_ERROR, _FRESH_FLOWS = 2, 100, 10
@@ -82,7 +83,7 @@ class _Project:
             file.write_text(text + "\n", "utf-8")
             for log in os.devnull, str(report):  # only a failure needs EPANET's report
                 code = epanet.EN_open(self.handle, str(file), log, "")[0]
-                if not (code := code or epanet.EN_openH(self.handle)[0]):
+                if not (code := code or self._start_solver(text)):
                     break
                 epanet.EN_close(self.handle)
             else:
@@ -94,6 +95,15 @@ class _Project:
         self.flow_units = self.call("getflowunits")
         self.metres = _FOOT if self.flow_units < 5 else 1.0
         """The file's unit of length."""
+
+    def _start_solver(self, text: str) -> int:
+        """EPANET 2.3.5 converts a pump's constant power from kW twice, unless it is set again."""
+        if "POWE" in text.upper():
+            for line in Inp(tuple(text.split("\n"))).section("PUMPS"):
+                pump = self.call("getlinkindex", line.words[0])
+                if (at := keyword_at(line, "POWE")) and self.call("getlinkvalue", pump, _POWER):
+                    self.call("setlinkvalue", pump, _POWER, float(line.words[at + 1]))
+        return int(self.api.EN_openH(self.handle)[0])
 
     def call(self, function: str, *arguments: object) -> Any:
         code, *values = getattr(self.api, f"EN_{function}")(self.handle, *arguments)

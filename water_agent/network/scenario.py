@@ -48,6 +48,9 @@ class Scenario:
         return setting != CLOSED and bool(setting or self.network.facts.links[link] == "valve")
 
     def doubts(self, scheduled: list[str]) -> Iterator[str]:
+        for line in self.network.inp.section("TANKS"):
+            if len(line.words) > 5 and line.words[0] not in self.network.facts.tanks:
+                yield f"tank {line.words[0]} has a diameter of 0, which makes it a reservoir"
         kept, duration = released(self.network.inp, scheduled), self.network.facts.times.duration
         if timed_by(kept, "TIME") and self._elapsed + self._seconds > max(duration, DAY):
             yield (

@@ -141,6 +141,8 @@ class Survey:
 
     def _with_overflow(self, shares: Vector) -> "Survey":
         """Probes each tank when it is full, under the likeliest choice that would fill it."""
+        if not self.simulator.tanks:
+            return self
         least, most = _tank_ranges(self.simulator)
         each, steps = np.eye(len(most), dtype=bool), np.arange(len(shares))[:, None]
         likeliest = ((shares[..., None] + 1e-6) * self.rise).argmax(axis=1)
