@@ -11,6 +11,10 @@ os.environ.update(ENVIRONMENT)  # as in a local run; idle BLAS threads would tak
 pytest.register_assert_rewrite("tests.epanet.second_opinion", "tests.reports.statements")
 
 LONG = {
+    "test_a_published_network_is_agreed_near_its_best_known_plan": ["c-town", "net1-island"],
+    "test_an_awkward_file_is_planned_or_refused_with_its_cause": [
+        *("RedeSerea", "Richmond_standard", "dtown_iglesias_8bit", "ky4"),
+    ],
     "test_a_run_reaches_the_optimum_and_bounds_it": [
         *("island-4", "island-big-fixed-pump", "island-water-heavy"),
         *("island-battery-1", "island-battery-3", "island-battery-4"),

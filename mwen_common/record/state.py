@@ -22,6 +22,8 @@ class UnitState(Record):
     initially_on: bool | None = None
     hours_in_initial_state: float | None = None
     initial_power: float | None = None
+    initial_setting: float | None = None
+    """Of a link in an EPANET network. It is no key."""
     starts_so_far: int | None = None
     volume_so_far: float | None = None
     licence_so_far: float | None = None
@@ -161,6 +163,8 @@ def _unit_after(
             after["initial_power"] = schedule[f"{name}_power_kw"][end - 1]
     if f"{name}_open" in schedule:
         after["initially_on"] = bool(schedule[f"{name}_open"][end - 1])
+    if f"{name}_setting" in schedule:
+        after["initial_setting"] = schedule[f"{name}_setting"][end - 1]
     if f"{name}_flow_m3h" in schedule:
         volume = hours * schedule[f"{name}_flow_m3h"][today].sum()
         after["volume_so_far"] = is_same_day * (before.volume_so_far or 0.0) + volume

@@ -1,10 +1,13 @@
-"""Simulates a file with wntr's binding of EPANET 2.2, and with nothing from mwen."""
+"""Simulates a file with wntr's binding and its own EPANET 2.2, and with nothing from mwen."""
 
+import ctypes
 import json
 import tomllib
 from collections import defaultdict
 from contextlib import chdir
 from dataclasses import dataclass
+from importlib.util import find_spec
+from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -42,13 +45,16 @@ class Course:
         return int((np.diff(1 * (self.speeds[pump][:-1] > 0), prepend=0) > 0).sum())
 
 
-def simulated(data):
+def simulated(data, release=2.2):
+    """Where a tank fills again and again, each release of EPANET takes a course of its own. For
+    such a file the binding can call the library of 2.3, which comes with epanet-plus."""
     from wntr.epanet.toolkit import ENepanet
 
     api, rows = ENepanet(), defaultdict(list)
+    if release == 2.3:
+        api.ENlib = ctypes.CDLL(find_spec("epanet").origin)
     with TemporaryDirectory() as folder, chdir(folder):
-        with open("in", "wb") as file:  # noqa: PTH123
-            file.write(data)
+        Path("in").write_bytes(data)
         api.ENopen("in", "report", "")
         metres = 0.3048 if api.ENgetflowunits() < 5 else 1.0
         nodes = {api.ENgetnodeid(n): n for n in range(1, api.ENgetcount(0) + 1)}
@@ -85,11 +91,14 @@ def simulated(data):
     return Course(np.array(rows["seconds"]), np.array(rows["power"]), *named, ranges, consumers)
 
 
-def confirmed(case, out, *, ends_as_it_starts=True):
+def confirmed(case, out, *, ends_as_it_starts=True, release=2.2):
     """Holds plan.inp against the last rows of the schedule, and against the case's limits."""
     keys = tomllib.loads((case / "water/water.toml").read_text("utf-8"))["network"]
     agreed = json.loads((out / "coordinator/agreement.json").read_text())["terms"]
-    course, step = simulated((out / "water/plan.inp").read_bytes()), 60 * agreed["step_minutes"]
+    course, step = (
+        simulated((out / "water/plan.inp").read_bytes(), release),
+        60 * agreed["step_minutes"],
+    )
     power, schedule = np.array(agreed["p_water_kw"]), columns(out / "water/schedule.csv")
     assert course.mean_power(step) == pytest.approx(power, rel=0.005, abs=1e-4 * power.max())
     for name, level in course.levels.items():

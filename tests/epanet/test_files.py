@@ -10,7 +10,7 @@ import pytest
 
 import mwen
 from tests.epanet.second_opinion import confirmed, simulated
-from tests.epanet.village import HOMES, LEVELS, PUMP, TANK, inp, write_village
+from tests.epanet.village import HOMES, LEVELS, PUMP, TANK, inp, with_outlet, write_village
 from tests.in_process import command, run
 from tests.system.arithmetic import columns
 
@@ -89,6 +89,7 @@ FILES = {
     },
     "a constant power": {"PUMPS": "Quetzal Tamarind Obsidian POWER 13"},
     "two pumps alike": {"PUMPS": SECOND_PUMP},
+    "time steps of 20 seconds": {"TIMES": "...\nHydraulic Timestep 20 SEC"},
     "a steady state": {"TIMES": "Duration 0"},
 }
 
@@ -97,6 +98,32 @@ FILES = {
 def test_a_file_is_planned_as_epanet_runs_it(tmp_path, name):
     assert 0 < planned(tmp_path, inp(**FILES[name]))[f"{PUMP}_on"].mean() < 1
     confirmed(tmp_path, tmp_path / "out")
+
+
+@pytest.mark.parametrize(
+    "file",
+    [
+        inp(PUMPS='"Well 1" Tamarind Obsidian HEAD Lift ;' + " " * 20, CONTROLS=""),
+        inp(
+            RULES="RULE old\nIF TANK Marzipan LEVEL < 9\nTHEN PUMP Quetzal SETTING IS 0.5\nDISABLED",
+            CONTROLS="",
+        ),
+    ],
+    ids=["a quoted id", "a disabled rule"],
+)
+def test_what_does_not_change_the_network_does_not_change_the_plan(tmp_path, file):
+    plain = planned(tmp_path / "plain")["p_water_kw"]
+    assert planned(tmp_path, file)["p_water_kw"] == pytest.approx(plain)
+
+
+def test_pumps_alike_are_told_apart_by_what_happens_later_in_the_day(tmp_path):
+    file = inp(
+        RESERVOIRS="Tamarind 8 Falling\nSpring 8",
+        PUMPS="...\nSpare Spring Obsidian HEAD Lift",
+        PATTERNS="...\nFalling 1 0 0 0 0 0 0 0",
+    )
+    schedule = planned(tmp_path, file)
+    assert schedule["Spare_on"][1:].sum() > schedule[f"{PUMP}_on"][1:].sum()
 
 
 def test_a_pump_keeps_the_speed_that_the_file_gives_it(tmp_path):
@@ -110,10 +137,45 @@ def test_a_network_without_a_tank_pumps_all_day(tmp_path):
     confirmed(tmp_path, tmp_path / "out")
 
 
-def test_with_nothing_to_schedule_the_plan_is_what_the_files_controls_do(tmp_path):
+@pytest.mark.parametrize("status", ["Open", "Closed"])
+def test_with_nothing_to_schedule_the_plan_is_what_the_files_controls_do(tmp_path, status):
     keys = {"pump": {PUMP: {"scheduled": False}}, "tank": {TANK: {"final_level_min": 1}}}
-    power = planned(tmp_path, network=keys)["p_water_kw"]
-    assert power == pytest.approx(simulated(inp().encode()).mean_power(3 * 3600), rel=1e-3)
+    power = planned(tmp_path, file := inp(STATUS=f"{PUMP} {status}"), network=keys)["p_water_kw"]
+    assert power == pytest.approx(simulated(file.encode()).mean_power(3 * 3600), rel=1e-3)
+
+
+OUTLETS = {
+    "a pipe that a clock has opened": (
+        {"PIPES": "...\nOut Farm Brook 900 60 120", "STATUS": "Out Closed"},
+        ["OPEN AT CLOCKTIME 9 PM", "CLOSED AT CLOCKTIME 3 AM"],
+    ),
+    "a pipe that a timer has closed": (
+        {"PIPES": "...\nOut Farm Brook 900 60 120"},
+        ["0 AT TIME 2", "1 AT TIME 39"],
+    ),
+    "a valve that is set to 0": (
+        {"VALVES": "Out Farm Ditch 100 FCV 3"},
+        ["0 AT CLOCKTIME 3 AM", "3 AT CLOCKTIME 9 PM"],
+    ),
+    "a general purpose valve": (
+        {"VALVES": "Out Farm Ditch 100 GPV Loss", "CURVES": "...\nLoss 0 0\nLoss 3 50"},
+        ["CLOSED AT CLOCKTIME 3 AM", "OPEN AT CLOCKTIME 9 PM"],
+    ),
+}
+
+
+@pytest.mark.parametrize("name", OUTLETS)
+def test_a_link_is_as_its_controls_have_left_it_at_every_step(tmp_path, name):
+    """The file starts at 6 AM. Its outlet draws water only from 9 PM, and some until 3 AM."""
+    sections, controls = OUTLETS[name]
+    sections = with_outlet(**sections) | {"TIMES": "...\nStart ClockTime 6 AM", "PATTERNS": "Day 1"}
+    file = inp(**sections, CONTROLS="\n".join(f"LINK Out {control}" for control in controls))
+    schedule = planned(tmp_path, file)
+    course, is_off = confirmed(tmp_path, tmp_path / "out"), schedule[f"{PUMP}_on"] == 0
+    assert is_off.sum() >= 3
+    draws = np.abs(course.pressures["Farm"] - course.levels[TANK] - 40) > 1e-3
+    at_starts = draws[np.searchsorted(course.seconds, course.edges(3 * 3600)[:-1])]
+    assert at_starts.tolist() == ["CLOCKTIME" in controls[0], *[False] * 6, True]
 
 
 def test_a_rule_stays_in_force_on_all_that_is_not_scheduled(tmp_path):
@@ -171,6 +233,13 @@ def test_check_lists_what_is_scheduled_and_what_is_dropped(tmp_path):
 def test_a_tank_that_epanet_takes_for_a_reservoir_draws_a_warning(tmp_path):
     write_village(tmp_path, inp(TANKS="Marzipan 50 2 0 5 0 0", CONTROLS=""))
     assert f"tank {TANK} has a diameter of 0" in command("check", tmp_path).stderr
+
+
+def test_a_pressure_at_which_demands_fall_short_draws_a_warning(tmp_path):
+    file = inp(OPTIONS="...\nDemand Model PDA\nRequired Pressure 20")
+    assert not command("check", write_village(tmp_path, file)).stderr
+    write_village(tmp_path, file, network={"min_pressure": 5})
+    assert "met in full only from 20 m" in command("check", tmp_path).stderr
 
 
 def test_init_writes_a_case_around_a_file(tmp_path):

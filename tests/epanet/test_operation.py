@@ -12,7 +12,17 @@ from mwen_common.record.agreement_record import open_record
 from tests.daily.site import table
 from tests.epanet.second_opinion import SLACK, confirmed, simulated
 from tests.epanet.test_plans import ISLAND
-from tests.epanet.village import IDS, LEVELS, PRICES, PUMP, STEPS, TANK, inp, write_village
+from tests.epanet.village import (
+    IDS,
+    LEVELS,
+    PRICES,
+    PUMP,
+    STEPS,
+    TANK,
+    inp,
+    with_outlet,
+    write_village,
+)
 from tests.in_process import command, run
 from tests.network.fakes import PATIENCE
 from tests.network.inspection import inspect
@@ -37,10 +47,10 @@ def parties(tmp_path):
         yield parties
 
 
-def levels_in_one_run(on, step_hours, level=LEVELS[0], **sections):
+def levels_in_one_run(on, step_hours, level=LEVELS[0], control="", **sections):
     controls = (f"LINK {PUMP} {each:g} AT TIME {n * step_hours}" for n, each in enumerate(on))
     file = inp(
-        CONTROLS="\n".join(controls),
+        CONTROLS="\n".join([control, *controls]),
         TIMES=f"...\nDuration {len(on) * step_hours}\nReport Timestep {step_hours}",
         TANKS="Marzipan 50 {} {} {} 14 0".format(level, *LEVELS[1:]),
         **sections,
@@ -62,6 +72,16 @@ def test_rolled_days_join_up_to_one_run_of_the_file(tmp_path, look_ahead):
         result.water.gain == pytest.approx(result.energy.gain, abs=0.02) and result.water.gain > 0
     )
     confirmed(tmp_path, result.out, ends_as_it_starts=False)
+
+
+def test_a_set_point_is_carried_into_the_next_day(tmp_path):
+    sections = with_outlet(VALVES="Out Farm Ditch 100 FCV 1")
+    control = "LINK Out 4 IF NODE Marzipan ABOVE 3.5"
+    result = run(write_village(tmp_path, inp(**sections, CONTROLS=control)), tmp_path, roll=2)
+    schedule = columns(result.out / "water/schedule.csv")
+    assert schedule[LEVEL][STEPS - 1] < 3.5 and schedule["Out_setting"][STEPS - 1] == 4
+    whole = levels_in_one_run(schedule[ON], 3, control=control, **sections)
+    assert schedule[LEVEL] == pytest.approx(whole, abs=SLACK)
 
 
 def test_a_day_is_planned_again_from_a_measured_level(tmp_path):

@@ -10,7 +10,7 @@ from tests.network.parties import agreed_plan
 from tests.shared import NETWORKS, needs_shared
 from tests.system.command import mwen
 
-pytestmark = needs_shared, pytest.mark.slow
+pytestmark = [needs_shared, pytest.mark.slow]
 
 CASES = "anytown c-town net1 net1-island net3 richmond van-zyl van-zyl-island"
 ANYTOWN_OPTIMUM = 3575.54
@@ -31,7 +31,7 @@ AWKWARD = {
 @pytest.mark.parametrize("name", CASES.split())
 def test_a_published_network_is_agreed_near_its_best_known_plan(tmp_path, name):
     mwen("run", case := NETWORKS / name, "--out", tmp_path)
-    confirmed(case, tmp_path)
+    confirmed(case, tmp_path, release=2.3 if name == "richmond" else 2.2)
     cost = cost_of_pumping(case, agreed_plan(tmp_path)[1])
     assert cost <= 1.01 * json.loads((NETWORKS / "expected.json").read_text())[name]["best_known"]
     if name == "anytown":
@@ -47,4 +47,4 @@ def test_an_awkward_file_is_planned_or_refused_with_its_cause(tmp_path, name):
     if cause:
         assert done.returncode in (2, 3) and cause in done.stdout + done.stderr
     else:
-        confirmed(case, out)
+        confirmed(case, out, release=2.3)

@@ -33,6 +33,15 @@ def inp(**sections):
     return "".join(f"[{name}]\n{text}\n\n" for name, text in (SECTIONS | texts).items()) + "[END]\n"
 
 
+def with_outlet(PIPES="...", **sections):
+    """Returns sections in which the tank could drain from Farm to Ditch or Brook."""
+    return sections | {
+        "JUNCTIONS": "...\nFarm 10 0\nDitch 10 0",
+        "RESERVOIRS": "...\nBrook 10",
+        "PIPES": f"{PIPES}\nLane Marzipan Farm 900 100 120\nDrain Ditch Brook 10 100 120",
+    }
+
+
 def write_village(case, file=None, *, network=(), water=(), energy=(), horizon=(), contract=None):
     """It has a step for each price, unless `horizon` says otherwise."""
     day = {"start": date(2025, 3, 6), "timezone": "America/Chicago", "step_minutes": 180}

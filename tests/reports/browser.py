@@ -64,7 +64,7 @@ class Report:
         """By each chart's title, the series that are painted within its frame."""
 
     def rows(self, section):
-        rows = self.page.locator(f"section:has(h2:text-is('{section}')) :is(tbody, tfoot) tr")
+        rows = self.page.locator(f'section:has(h2:text-is("{section}")) :is(tbody, tfoot) tr')
         return [row.split("\t") for row in rows.all_inner_texts()]
 
     def areas(self, title, steps):

@@ -8,10 +8,12 @@ import tomli_w
 
 from mwen.index import rebuild_reports
 from tests import in_process
+from tests.epanet.village import TANK, inp, write_village
 from tests.shared import ROOT
 
 SCRIPT = "<script>alert(1)</script>"
 IMAGE = '"><img src=x onerror=alert(2)>'
+MARKUP_ID = "<svg/onload=alert(3)>"
 FORMULA = "=Kestrel"
 PARTIES = ("energy", "water", "coordinator")
 
@@ -82,6 +84,12 @@ def broken_off(out):
 def failed(out):
     energy = {"load": [100] * 18 + [900] + [100] * 5, "grid": grid(24)}
     solve(out, {"start": date(2025, 6, 2)}, energy, waterworks(), compare=True)
+
+
+def network(out):
+    """Its tank's id is markup."""
+    write_village(out / "case", inp().replace(TANK, MARKUP_ID))
+    in_process.run(out / "case", out)
 
 
 WITH_A_PLAN = [ordinary, awkward, week, rolling, broken_off]

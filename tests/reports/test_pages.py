@@ -64,6 +64,28 @@ def test_the_dispatch_stacks_the_schedule(run, open_report):
     assert net_supply == pytest.approx(kw["load_kw"] + kw["p_water_kw"], abs=2 * pixel)
 
 
+def test_a_networks_report_has_its_pressure_its_map_and_the_files_own_controls(run, open_report):
+    out = run(cases.network)
+    report, summary = open_report(out, "water"), result(out, "water")["network"]
+    lowest = min(summary["plan"]["lowest_pressure_m"])
+    assert f"The lowest pressure is {lowest:.1f} m, at junction Zeppelin" in report.text
+    assert set(report.charts["Map of the network"]) == {
+        *("Lowest pressure: Zeppelin", "Pump: Quetzal", "Reservoir: Tamarind"),
+        f"Tank: {cases.MARKUP_ID}",
+    }
+    assert all(report.charts.values()) and any(cases.MARKUP_ID in title for title in report.charts)
+    rows = {label: cells for label, *cells in report.rows("Against the file's own controls")}
+    for n, way in enumerate([summary["plan"], summary["own_controls"]]):
+        assert shows(rows["Energy, kWh"][n], way["energy_kwh"])
+        assert shows(rows["Cost at the agreed prices"][n], way["cost"])
+        assert shows(rows["Starts of pump Quetzal"][n], way["starts"]["Quetzal"])
+        assert shows(
+            rows[f"End level of tank {cases.MARKUP_ID}, m"][n], *way["end_level_m"].values()
+        )
+    assert "00:00–06:00, 12:00–15:00, 21:00–24:00" in report.text
+    assert "none is proved" in open_report(out, "energy").text
+
+
 def test_energy_sees_its_costs_its_bound_and_its_gain(run, open_report):
     out = run(cases.ordinary)
     report, energy = open_report(out, "energy"), result(out, "energy")

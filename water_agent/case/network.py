@@ -1,6 +1,6 @@
 """A water.toml that names an EPANET file. `docs/networks.md` describes every key."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -51,6 +51,13 @@ class Link(Switched, SwitchingLimits):
     @property
     def minimum_times(self) -> tuple[float, float]:
         return self.min_run, self.min_off
+
+
+class Controlled(Link):
+    """A link that the file's controls still set."""
+
+    initial_setting: float | None = None
+    """Its setting as the plan before left it, if controls give it speeds or set points."""
 
 
 class TankKeys(Section):
@@ -155,6 +162,19 @@ class NetworkKeys(SwitchingLimits):
         least = self._model.facts.required_pressure if least is None else least
         everywhere = {demand.line.words[0]: least for demand in self._model.demands}
         return everywhere | {name: keys.min_pressure for name, keys in self.junction.items()}
+
+    def doubts(self) -> Iterator[str]:
+        for link, pump in self._model.switched_with(self.scheduled).items():
+            yield (
+                f"{self.file} switches {link} together with the pump {pump}, whose controls are "
+                f'dropped; to schedule it too, add "{link}" to network.switched'
+            )
+        full = self._model.facts.required_pressure
+        if full and min(self.min_pressures.values()) < full:
+            yield (
+                f"demands in {self.file} are met in full only from {full:.4g} m, so with a lower "
+                "min_pressure the plan may save energy by delivering less water"
+            )
 
     def link(self, name: str, steps: int) -> Link:
         """Returns a scheduled link. A pump has the network's limits where it lacks its own."""

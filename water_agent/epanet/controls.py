@@ -10,6 +10,7 @@ from water_agent.epanet.inp import Inp, Line, as_time, line_of, seconds_in
 CLOSED, OPEN = -1.0, -2.0
 """A link's *setting* is one of these two, or else a pump's speed or a valve's set point."""
 
+DAY = 86_400
 _NO_ACTION = "STATUS", "IS", "ACTIVE"
 
 
@@ -68,7 +69,8 @@ def simple_controls(inp: Inp) -> list[Action]:
 def rules(inp: Inp) -> list[Rule]:
     lines = inp.section("RULES")
     firsts = [n for n, line in enumerate(lines) if line.says(0, "RULE")]
-    return [Rule(lines[first:end]) for first, end in pairwise([*firsts, len(lines)])]
+    every = (Rule(lines[first:end]) for first, end in pairwise([*firsts, len(lines)]))
+    return [rule for rule in every if not any(line.says(0, "DISABLED") for line in rule.lines)]
 
 
 def actions(inp: Inp) -> list[Action]:
@@ -96,12 +98,21 @@ def keyword_at(pump: Line, keyword: str) -> int | None:
     return next((n for n in range(3, len(pump.words) - 1, 2) if pump.says(n, keyword)), None)
 
 
-def begun_later(inp: Inp, seconds: int) -> tuple[Inp, dict[str, float]]:
-    """Moves time zero so much later, for the controls and rules that count from it.
+def set_by_time(inp: Inp, seconds: int, start_clock: int) -> dict[str, float]:
+    """Returns the settings in which timed controls leave their links, so long after time zero."""
+    fired = []
+    for control in simple_controls(inp):
+        if control.line.says(4, "TIME"):
+            fired.append((_time(control.line, 5), control))
+        elif control.line.says(4, "CLOCKTIME"):
+            ago = 1 + (start_clock + seconds - 1 - _time(control.line, 5)) % DAY
+            fired.append((seconds - ago, control))
+    return {control.link: control.setting for at, control in sorted(fired) if 0 <= at < seconds}
 
-    Also returns the settings in which the timers that have run out leave their links.
-    """
-    timers = sorted((_time(c.line, 5), c) for c in simple_controls(inp) if c.line.says(4, "TIME"))
+
+def begun_later(inp: Inp, seconds: int) -> Inp:
+    """Moves time zero so much later, for the controls and rules that count from it."""
+    timers = [(_time(c.line, 5), c) for c in simple_controls(inp) if c.line.says(4, "TIME")]
     past = [control for time, control in timers if time < seconds]
     changes = {c.line.number: c.line.replaced(5, as_time(time - seconds)) for time, c in timers}
     for line in _premises_on(inp, "TIME"):
@@ -112,8 +123,7 @@ def begun_later(inp: Inp, seconds: int) -> tuple[Inp, dict[str, float]]:
         changes[line.number] = line.replaced(3, *test)
     for control in past:
         del changes[control.line.number]
-    moved = inp.edited(changes if seconds else {}).without(control.line for control in past)
-    return moved, {control.link: control.setting for control in past}
+    return inp.edited(changes if seconds else {}).without(control.line for control in past)
 
 
 def timed_by(inp: Inp, clock: str) -> bool:

@@ -12,6 +12,8 @@ from typing import NamedTuple
 from mwen_common.text import decode_unicode, plain_lines
 
 _TOKEN = re.compile(r'"([^"]*)"?|([^ \t]+)')
+_MOST_TOKENS = 40
+"""EPANET ignores the rest of a line."""
 _SECONDS = {"SEC": 1, "MIN": 60, "HOU": 3600, "DAY": 86_400}
 
 
@@ -85,7 +87,9 @@ class Inp:
 
 
 def line_of(*words: str) -> str:
-    return " " + " ".join(f'"{word}"' if " " in word else word for word in words)
+    """After a quoted word EPANET reads past the line's end, so such a line is padded."""
+    line = " " + " ".join(f'"{word}"' if " " in word else word for word in words)
+    return f"{line} ;{' ' * len(line)}" if '"' in line else line
 
 
 def seconds_in(time: str, unit: str = "") -> int:
@@ -102,4 +106,5 @@ def as_time(seconds: int) -> str:
 
 
 def _words(line: str) -> tuple[str, ...]:
-    return tuple(quoted or bare for quoted, bare in _TOKEN.findall(line.partition(";")[0]))
+    tokens = _TOKEN.findall(line.partition(";")[0])[:_MOST_TOKENS]
+    return tuple(quoted or bare for quoted, bare in tokens)

@@ -70,11 +70,16 @@ class Network:
             if self.facts.nodes[line.words[0]] == "junction"
         ]
 
+    @cached_property
+    def set_at(self) -> set[str]:
+        """Returns the pumps and valves that some control or rule gives a speed or a set point."""
+        links = (action.link for action in actions(self.inp) if action.setting >= 0)
+        return {link for link in links if self.facts.links[link] != "pipe"}
+
     def setting_when_on(self, link: str) -> float:
         """Returns the speed or set point at which the file runs a link, or else OPEN."""
-        kind = self.facts.links[link]
-        settings = (s for s in self._settings_of(link) if s != CLOSED and (s or kind == "valve"))
-        return OPEN if kind == "pipe" else next(settings, OPEN)
+        settings = (setting for setting in self._settings_of(link) if setting not in (CLOSED, 0))
+        return OPEN if self.facts.links[link] == "pipe" else next(settings, OPEN)
 
     def switched_with(self, links: Collection[str]) -> dict[str, str]:
         """Finds the pipes and valves that the file sets together with one of these pumps."""

@@ -17,7 +17,7 @@ from water_agent.epanet.inp import Inp
 from water_agent.epanet.jobs import Facts, Outcome, Refused, TankLevels, Times, Watch, stacked
 
 MAX_SOLVES_PER_HOUR = 1000
-"""A network that needs more is switching a link on and off every few seconds."""
+"""A network that needs so many beyond its time steps is switching a link every few seconds."""
 MAX_TRIAL_SOLVES_PER_HOUR = 150
 """A single step is given up sooner, so that a search keeps well away from that."""
 CHATTERS = -1
@@ -29,7 +29,8 @@ _ELEVATION, _TANKLEVEL, _HEAD, _MINLEVEL, _MAXLEVEL = 0, 8, 10, 20, 21
 _INITSTATUS, _STATUS, _SETTING, _ENERGY, _RAW_STATUS, _POWER = 4, 11, 12, 13, 16, 18
 _DURATION, _HYDSTEP, _PATTERNSTEP, _PATTERNSTART, _RULESTEP, _STARTTIME = 0, 1, 3, 4, 7, 10
 _HTIME, _NODECOUNT, _LINKCOUNT, _DEMANDMULT, _PRESSURE_UNITS = 11, 0, 2, 4, 25
-_RAW_CLOSED, _FIRST_ERROR, _FRESH_FLOWS = 2, 100, 10
+_RAW_CLOSED, _RAW_ACTIVE, _FIRST_ERROR, _FRESH_FLOWS = 2, 4, 100, 10
+_PIPE, _PUMP, _GPV = 1, 2, 8
 _NODES = "junction", "reservoir", "tank"
 _LINKS = "check valve", "pipe", "pump"
 _FOOT, _GALLON = 0.3048, 3.785411784e-3
@@ -163,7 +164,7 @@ class _Watcher:
         self._duration, self._hydraulic_step = (
             project.call("gettimeparam", key) for key in (_DURATION, _HYDSTEP)
         )
-        self._kinds = [project.link_kind(link) for link in watch.links]
+        self._kinds = [project.call("getlinktype", link) for link in watch.links]
         self._floors: list[float] = project.call("getnodevalues", _ELEVATION)
         self._junctions = np.array(watch.junctions, int) - 1
         self._ground = np.array(self._floors)[self._junctions]
@@ -201,7 +202,7 @@ class _Watcher:
         energy, starts = [0.0] * len(watch.pumps), [0] * len(watch.pumps)
         levels, moved, is_on_at_first = list[list[float]](), [0.0] * len(watch.tanks), self._is_on
         heads, solves = self._ground + np.inf, 1
-        most_solves = 10 + solves_per_hour * watch.step_seconds / 3600
+        most_solves = 10 + watch.step_seconds * (solves_per_hour / 3600 + 1 / self._hydraulic_step)
         while not (fault := CHATTERS if solves > most_solves else self._solve()):
             heads_now = np.array(api.EN_getnodevalues(handle, _HEAD)[1])
             np.minimum(heads, heads_now[self._junctions], out=heads)
@@ -261,13 +262,16 @@ class _Watcher:
                 moved[n] += level - probed_at[n]
         return levels
 
-    def _setting(self, link: int, kind: str) -> float:
+    def _setting(self, link: int, kind: int) -> float:
         """Returns what controls have set, though a full tank may keep the link shut for now."""
         api, handle = self._api, self._handle
-        if kind != "pipe" and (setting := api.EN_getlinkvalue(handle, link, _SETTING)[1]):
+        has_setting = kind not in (_PIPE, _GPV)
+        if has_setting and (setting := api.EN_getlinkvalue(handle, link, _SETTING)[1]):
             return float(setting)
-        is_closed = api.EN_getlinkvalue(handle, link, _RAW_STATUS)[1] == _RAW_CLOSED
-        return CLOSED if is_closed or kind == "pump" else OPEN
+        status = api.EN_getlinkvalue(handle, link, _RAW_STATUS)[1]
+        if status == _RAW_CLOSED or kind == _PUMP:
+            return CLOSED
+        return 0.0 if has_setting and status >= _RAW_ACTIVE else OPEN  # a set point of 0, or none
 
     @cached_property
     def _tanks(self) -> list[_Tank]:

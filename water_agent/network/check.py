@@ -102,9 +102,10 @@ def _levels(site: NetworkSite, run: Outcome) -> Iterator[str]:
                 f"({high[step]:g} m), {horizon.period(step, step + 1)}"
             )
         if level[-1] < tank.final_floor - TOLERANCE:
+            as_it_starts = ", where it starts" * (tank.final_floor == tank.initial_level)
             yield (
                 f"tank {tank.name} ends at {level[-1]:.3f} m, below its final_level_min "
-                f"({tank.final_floor:g} m)"
+                f"({tank.final_floor:g} m{as_it_starts})"
             )
 
 

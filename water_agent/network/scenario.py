@@ -1,7 +1,7 @@
 """Rewrites a utility's file, so that EPANET's run of it is the horizon that is planned."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
@@ -12,11 +12,20 @@ from numpy.typing import NDArray
 from mwen_common.clock import local
 from mwen_common.horizon import Horizon
 from mwen_common.vectors import Vector
-from water_agent.epanet.controls import CLOSED, as_word, begun_later, released, timed_by
+from water_agent.case.network import Controlled
+from water_agent.epanet.controls import (
+    CLOSED,
+    DAY,
+    OPEN,
+    as_word,
+    begun_later,
+    released,
+    set_by_time,
+    timed_by,
+)
 from water_agent.epanet.inp import Inp, as_time, line_of
 from water_agent.epanet.network import Network
 
-DAY = 86_400
 _REWRITTEN_TIMES = "DURA", "HYDR", "PATT", "REPO", "RULE", "STAR"
 
 
@@ -30,22 +39,24 @@ class Scenario:
     demand: Vector | None
     """The total in m³/h to which the file's demands are scaled."""
 
-    def file(self, levels: Mapping[str, float], is_open: Mapping[str, bool]) -> Inp:
+    def file(self, levels: Mapping[str, float], links: Iterable[Controlled]) -> Inp:
         """Returns the file with its own controls, and with these tanks and links as they start."""
-        inp, timers = begun_later(self._with_patterns(), self._elapsed)
-        settings = dict(timers)
-        for link, starts_open in is_open.items():
-            if starts_open != self.starts_open(link):
-                settings[link] = self.network.setting_when_on(link) if starts_open else CLOSED
+        inp, settings = begun_later(self._with_patterns(), self._elapsed), dict(self._timed)
+        for link in links:
+            name, carried = link.name, link.initial_setting
+            if link.initially_on and carried is not None and carried != CLOSED:
+                settings[name] = carried
+            elif link.initially_on != self.starts_open(name):
+                settings[name] = self.network.setting_when_on(name) if link.initially_on else CLOSED
         if settings:
             inp = inp.extended("STATUS", (line_of(k, as_word(v)) for k, v in settings.items()))
         return self._with_times(self._with_levels(inp, levels))
 
     def starts_open(self, link: str) -> bool:
         """Says how the file alone has the link at the horizon's start."""
-        if (setting := self._timers.get(link)) is None:
-            return link not in self.network.facts.closed
-        return setting != CLOSED and bool(setting or self.network.facts.links[link] == "valve")
+        if link in self._timed:
+            return self._timed[link] != CLOSED
+        return link not in self.network.facts.closed
 
     def doubts(self, scheduled: list[str]) -> Iterator[str]:
         for line in self.network.inp.section("TANKS"):
@@ -64,8 +75,16 @@ class Scenario:
             )
 
     @cached_property
-    def _timers(self) -> dict[str, float]:
-        return begun_later(self.network.inp, self._elapsed)[1]
+    def _timed(self) -> dict[str, float]:
+        """Returns what timed controls have set before the horizon, as [STATUS] must put it."""
+        facts = self.network.facts
+        settings = set_by_time(self.network.inp, self._elapsed, facts.times.start_clock)
+        for link, setting in settings.items():
+            if setting == 0 and facts.links[link] != "valve":
+                settings[link] = CLOSED
+            elif setting > 0 and facts.links[link] == "pipe":
+                settings[link] = OPEN
+        return settings
 
     @property
     def _seconds(self) -> int:

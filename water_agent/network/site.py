@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from mwen_common.record.state import State
 from mwen_common.solver.milp import Search
 from mwen_common.solver.problem import Mask
 from mwen_common.vectors import Vector, as_power
-from water_agent.case.network import Link, NetworkCase, Tank
+from water_agent.case.network import Controlled, Link, NetworkCase, Tank
 from water_agent.epanet.controls import CLOSED, actions, released
 from water_agent.epanet.inp import Inp
 from water_agent.epanet.jobs import Outcome, Watch
@@ -35,7 +36,7 @@ class NetworkSite(Site[NetworkCase]):
     LEVEL_UNIT = "m"
 
     scheduled: tuple[Link, ...] = ()
-    controlled: tuple[Link, ...] = ()
+    controlled: tuple[Controlled, ...] = ()
     """The other pumps, and the links that the file's controls and rules still set."""
     tanks: tuple[Tank, ...] = ()
     known: tuple[Mask, ...] = ()
@@ -57,11 +58,7 @@ class NetworkSite(Site[NetworkCase]):
         tanks = tuple(keys.tanks())
         start = Start(past, [*scheduled, *controlled, *tanks])
         doubts = [*start.warnings, *scenario.doubts(keys.scheduled), *_partly_available(scheduled)]
-        doubts += (
-            f"{keys.file} switches {link} together with the pump {pump}, whose controls are "
-            f'dropped; to schedule it too, add "{link}" to network.switched'
-            for link, pump in keys.model.switched_with(keys.scheduled).items()
-        )
+        doubts += keys.doubts()
         notes = (*loaded.warnings, *(f"{path.name}: {line}" for line in doubts))
         site = NetworkSite(
             *(path, loaded.case, horizon, notes, start.carried(), past.in_force()),
@@ -89,7 +86,7 @@ class NetworkSite(Site[NetworkCase]):
 
     def with_units(self, units: Sequence[Unit]) -> "NetworkSite":
         """A pump and a tank may have the same id."""
-        links = {unit.name: unit for unit in units if isinstance(unit, Link)}
+        links: dict[str, Any] = {unit.name: unit for unit in units if isinstance(unit, Link)}
         tanks = {unit.name: unit for unit in units if isinstance(unit, Tank)}
         return replace(
             self,
@@ -103,7 +100,7 @@ class NetworkSite(Site[NetworkCase]):
         """Returns the horizon's file, still with all its own controls."""
         scenario = Scenario(self.case.network.model, self.horizon, self.case.demand)
         levels = {tank.name: tank.initial_level for tank in self.tanks}
-        return scenario.file(levels, {link.name: link.initially_on for link in self.controlled})
+        return scenario.file(levels, self.controlled)
 
     @cached_property
     def own_run(self) -> Outcome:
@@ -140,13 +137,15 @@ class NetworkSite(Site[NetworkCase]):
         power = dict(zip(self.case.network.model.pumps, run.power.T, strict=True))
         states = {pump: kw > 0 for pump, kw in power.items()}
         states |= {link.name: on[:, n] for n, link in enumerate(self.scheduled)}
-        is_open = run.setting[:, len(self.scheduled) :] != CLOSED
+        names, set_at = (link.name for link in self.controlled), self.case.network.model.set_at
+        settings = dict(zip(names, run.setting.T[len(self.scheduled) :], strict=True))
         return {
             "p_water_kw": as_power(run.power.sum(axis=1)),
             **{f"{name}_on": 1.0 * is_on for name, is_on in states.items()},
             **{f"{pump}_power_kw": kw for pump, kw in power.items()},
             **{f"{tank.name}_level_m": run.level[:, n] for n, tank in enumerate(self.tanks)},
-            **{f"{link.name}_open": 1.0 * is_open[:, n] for n, link in enumerate(self.controlled)},
+            **{f"{name}_open": 1.0 * (setting != CLOSED) for name, setting in settings.items()},
+            **{f"{name}_setting": setting for name, setting in settings.items() if name in set_at},
         }
 
     def states_in(self, schedule: Schedule) -> Vector:
@@ -189,10 +188,9 @@ class NetworkSite(Site[NetworkCase]):
         return self.scheduler.search(costs, effort, Search()).nearest
 
 
-def _controlled(keys: Link | None, name: str, starts_open: bool) -> Link:
-    link = keys or Link.model_construct(name=name, scheduled=False)
-    is_stated = "initially_on" in link.model_fields_set
-    return link if is_stated else link.model_copy(update={"initially_on": starts_open})
+def _controlled(keys: Link | None, name: str, starts_open: bool) -> Controlled:
+    stated = {key: getattr(keys, key) for key in keys.model_fields_set} if keys else {}
+    return Controlled.model_construct(name=name, initially_on=starts_open).model_copy(update=stated)
 
 
 def _partly_available(links: Sequence[Link]) -> Iterator[str]:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from mwen_common.solver.problem import Mask
 from mwen_common.vectors import Vector
+from water_agent.epanet.controls import OPEN
 from water_agent.epanet.jobs import Outcome
 from water_agent.network.limits import lack_of_pressure
 from water_agent.network.simulator import Integers, Simulator
@@ -21,6 +22,7 @@ SURVEY_WORK = 30.0
 """The first table's. Where every step would take more, some stand for their neighbours."""
 ALIKE = 0.01
 """Pumps are interchangeable if their effects differ by no more than this share."""
+TIMES_COMPARED = 12
 HEADROOM = 1.5
 """No plan draws more than so many times the greatest power in the table."""
 
@@ -74,6 +76,8 @@ class Survey:
     choices: Choices
     step_work: float
     """What it takes to simulate one step: about its seconds, but counted and not timed."""
+    unscheduled_power: float
+    """The most that the pumps of the file's controls add, which a table may not show at all."""
     reference: Vector
     rise: Vector
     power: Vector
@@ -95,7 +99,7 @@ class Survey:
 
     @property
     def most_power(self) -> float:
-        return HEADROOM * float(self.power.max())
+        return HEADROOM * (float(self.power.max()) + self.unscheduled_power)
 
     @property
     def reach(self) -> Vector:
@@ -162,22 +166,24 @@ class Survey:
 
 
 def choices_of(simulator: Simulator) -> Choices:
-    """Groups the links that can be swapped, with all others off and with all others on.
+    """Groups the links that can be swapped at any time, with all others off and with all on.
 
     Raises TooLarge.
     """
     links, middle = len(simulator.scheduled), np.mean(_tank_ranges(simulator), axis=0)
     alone = np.vstack([np.eye(links, dtype=bool), np.zeros(links, bool)])
-    rise, power, _ = _probed(simulator, np.array(0), middle, np.stack([alone, ~alone]))
-    effects = np.concatenate([rise, power[..., None]], axis=-1)
-    effects = effects[:, :-1] - effects[:, -1:]
+    steps = np.unique(np.linspace(0, simulator.steps - 1, TIMES_COMPARED).astype(np.int64))
+    rise, power, lack = _probed(simulator, steps[:, None, None], middle, np.stack([alone, ~alone]))
+    effects = np.vstack([*np.concatenate([rise, power[..., None]], axis=-1)])
+    effects, lack = effects[:, :-1] - effects[:, -1:], np.vstack([*lack])
     group = np.arange(links)
     for one, other in combinations(range(links), 2):
         size = np.abs(effects[:, one]).max(axis=0)
         room = ALIKE * np.maximum(
             size, size[:-1].max(initial=0) * (np.arange(len(size)) < len(middle))
         )
-        if size[-1] and (np.abs(effects[:, one] - effects[:, other]) <= room).all():
+        is_alike = (np.abs(effects[:, one] - effects[:, other]) <= room).all()
+        if size[-1] and is_alike and np.allclose(lack[:, one], lack[:, other], ALIKE, 0.1):
             group[other] = min(group[other], group[one])
     if (choices := Choices(group)).count > MAX_CHOICES:
         raise TooLarge(
@@ -209,7 +215,23 @@ def _first_survey(simulator: Simulator) -> Survey:
     reference = np.tile(middle, (len(steps), 1))
     slopes = np.zeros((*reference.shape, len(middle))), 0 * reference
     spilt = -np.eye(len(middle)), 0 * middle
-    return Survey(simulator, choices, step_work, reference, rise, power, lack, *slopes, *spilt)
+    tables = reference, rise, power, lack, *slopes, *spilt
+    return Survey(simulator, choices, step_work, _unscheduled_power(simulator), *tables)
+
+
+def _unscheduled_power(simulator: Simulator) -> float:
+    """Starts those pumps in every step, with the tanks nearly empty, half full and nearly full."""
+    watch, scheduled = simulator.watch, len(simulator.scheduled)
+    is_pump = np.isin(watch.links[scheduled:], watch.pumps)
+    if not is_pump.any():
+        return 0.0
+    least, most = _tank_ranges(simulator)
+    rows = np.array([*product(range(simulator.steps), (0.01, 0.5, 0.99), (0, 1))])
+    steps, levels = rows[:, 0].astype(np.int64), least + rows[:, 1:2] * (most - least)
+    on = np.tile(rows[:, 2:] > 0, scheduled)
+    settings = np.tile(np.where(is_pump, OPEN, np.nan), (len(rows), 1))
+    power = simulator.advance(steps, levels, on, settings, is_probe=True).power.max(axis=0)
+    return float(power[np.isin(watch.pumps, watch.links[scheduled:])].sum())
 
 
 def _probed(
