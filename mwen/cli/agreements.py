@@ -84,14 +84,16 @@ def history(
     schedule: Annotated[
         bool, typer.Option("--schedule", help="Print this party's schedule for it, as CSV.")
     ] = False,
+    inp: Annotated[bool, typer.Option("--inp", help="Print its plan.inp, for a network.")] = False,
 ) -> None:
     """List every agreement, superseded or not, or print one."""
     from mwen_common.clock import shown
     from mwen_common.record.agreement_record import open_record
     from mwen_common.record.results import to_json
+    from mwen_common.record.tables import unpacked
 
-    if schedule and agreement is None:
-        raise InputError("--schedule needs an agreement's id")
+    if (schedule or inp) and agreement is None:
+        raise InputError(f"{'--inp' if inp else '--schedule'} needs an agreement's id")
     with open_record(party_folder(folder)) as record:
         if agreement is None:
             is_whole = {part.entry.id: part.is_whole for part in record.in_force()}
@@ -106,6 +108,11 @@ def history(
         found = [entry for entry in record.entries() if entry.id.startswith(agreement)]
         if len(found) != 1:
             raise InputError(f"{record.path}: {len(found)} agreements' ids start with {agreement}")
+        if inp:
+            if not (network := record.find(found[0], "network_plan")):
+                raise InputError(f"{record.path}: it keeps no EPANET file for this agreement")
+            typer.echo(unpacked(network), nl=False)
+            return
         text = record.find(found[0], "schedule") if schedule else to_json(record.signed(found[0]))
         if text is None:
             raise InputError(f"{record.path}: the coordinator keeps no schedule")

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeVar
 
 from mwen_common.casefile.measurements import Reading
@@ -39,8 +39,11 @@ class Peaks(NamedTuple):
 class Start:
     """A measurement is carried along the plans in force, once: later plans start from this one."""
 
-    def __init__(self, past: Past, units: Iterable[Unit], billing_day: int = 1) -> None:
-        self.past, self.planned = past, past.planned(billing_day)
+    def __init__(self, past: Past, units: Sequence[Unit], billing_day: int = 1) -> None:
+        stores, last = (unit for unit in units if isinstance(unit, Storing)), past.last_schedule
+        self._recast = {s.name for s in stores if f"{s.name}_{s.OTHER_LEVEL}" in last}
+        """The tanks that the last plan had in m³ and the file has in metres, or the reverse."""
+        self.past, self.planned = past, past.planned(billing_day).without(self._recast)
         self.warnings = past.warnings
         self._readings = dict(self.planned.readings or {})
         self._real: dict[str, UnitState] = {}
@@ -146,7 +149,9 @@ class Start:
         name = store.name
         if not (reading := self.news(f"measured_level of {name}", store.measured_level)):
             return
-        level = reading.value + self.past.level_change(name, reading.instant)
+        level = reading.value
+        if name not in self._recast:
+            level += self.past.level_change(name, reading.instant)
         level = min(max(level, 0.0), max(reading.value, store.capacity))
         real, apart = self._real[name], self._apart[name]
         moved = level + (apart.initial_level or 0.0) - (real.initial_level or 0.0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 from pydantic import ValidationInfo, model_validator
@@ -24,6 +24,9 @@ OVERFULL = 1.1
 
 class Storing(Unit):
     """A unit with a level. Subclasses give the keys their physical unit."""
+
+    OTHER_LEVEL: ClassVar[str] = "level_m"
+    """Ends the name of a schedule's column whose levels it cannot take for its own."""
 
     capacity: float
     min_level: float = 0.0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from datetime import date, datetime
+from functools import cached_property
 
 import numpy as np
 
@@ -75,6 +76,10 @@ class Past:
         """That of the last step that was planned before the horizon."""
         return local(self.last.end - 1, self.horizon.zone).date() if self.last else None
 
+    @cached_property
+    def last_schedule(self) -> Schedule:
+        return from_csv(self._opened.text(self.last.entry, "schedule")) if self.last else {}
+
     def planned(self, billing_day: int) -> Carried:
         """The plant at the horizon's start, if it has kept to the plans."""
         if not self.last:
@@ -131,7 +136,7 @@ class Past:
         """A store's, in the last step that was planned."""
         if not self.last:
             return 0.0
-        reserves = reserves_of(name, from_csv(self._opened.text(self.last.entry, "schedule")))
+        reserves = reserves_of(name, self.last_schedule)
         return 0.0 if reserves is None else float(reserves[self.last.steps][-1])
 
     def days_planned(self, counts: Callable[[date], bool]) -> int:

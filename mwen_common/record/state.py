@@ -95,6 +95,15 @@ class Carried(Stored):
     def stated_peaks(self) -> dict[str, float]:
         return State(peak_so_far=self.stated_peak, other_peaks=self.other_stated_peaks).peaks
 
+    def without(self, names: set[str]) -> "Carried":
+        states = {
+            key: State.of(
+                {k: unit for k, unit in state.units.items() if k not in names}, state.peaks
+            )
+            for key, state in (("coordinated", self.coordinated), ("separate", self.separate))
+        }
+        return self.model_copy(update=states)
+
     def after(
         self,
         agreed: Schedule,

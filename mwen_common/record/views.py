@@ -145,8 +145,12 @@ class Views(Generic[R]):
         result = result.model_copy(update=standing)
         if not result.days and latest.mode == "single" and not is_daily:
             return result  # another single run's figures would pass for this one's
-        if isinstance(result, AgentResult) and not is_daily:
-            earlier = (record.read(part.entry, "result", AgentResult) for part in parts)
+        if isinstance(result, AgentResult):
+            earlier = (
+                _entailing(record, result, confirmed[: -1 if result.days else None])
+                if is_daily
+                else (record.read(part.entry, "result", AgentResult) for part in parts)
+            )
             warnings = [*(line for each in earlier for line in each.warnings), *result.warnings]
             result = result.model_copy(update={"warnings": tuple(dict.fromkeys(warnings))})
         return self._with_parts(record, result, parts)
@@ -174,6 +178,16 @@ class Views(Generic[R]):
                     yield record
             finally:
                 os.close(lock)
+
+
+def _entailing(
+    record: AgreementRecord, result: AgentResult, before: Sequence[Entry]
+) -> Iterator[AgentResult]:
+    """Yields the results of a replan that led to this one, whose warnings are the ones to read."""
+    if result.horizon.unasked and before:
+        earlier = record.read(before[-1], "result", AgentResult)
+        yield from _entailing(record, earlier, before[:-1])
+        yield earlier
 
 
 def _can_wait(result: PartyResult) -> bool:

@@ -49,6 +49,11 @@ class Columns(dict[str, Vector]):
         if not is_whole or not np.isfinite(values).all():
             raise InputError(f"{path}: expected a row of numbers for each of {steps} steps")
         super().__init__(zip(map(plain, header[1:]), values.T, strict=True))
+        self.joined, self.left = (
+            {name for name, cell in zip(self, row[1:], strict=True) if not cell}
+            for row in (rows[0], rows[-1])
+        )
+        """The columns that are blank in the first row, and those that are in the last."""
 
     def __missing__(self, name: str) -> Vector:
         raise InputError(f"{self._path}: the column {name} is missing")
@@ -93,8 +98,11 @@ class Plan:
 
     def level_charts(self, folder: Path, result: AgentResult, unit: str) -> list[Html]:
         """Draws each store's level, from the one at which the plan starts."""
-        levels = self.schedule.units(f"_level_{unit.lower().replace('³', '3')}")
+        levels = self.schedule.units(suffix := f"_level_{unit.lower().replace('³', '3')}")
         starts = _levels_at(folder, self.timeline.edges[0].timestamp()) if levels else {}
+        starts = {
+            name: v for name, v in starts.items() if name + suffix not in self.schedule.joined
+        }
         return [
             self._level_chart(name, unit, starts.get(name), level, result.level_limits.get(name))
             for name, level in levels.items()

@@ -105,7 +105,7 @@ def test_a_file_is_planned_as_epanet_runs_it(tmp_path, name):
     [
         inp(PUMPS='"Well 1" Tamarind Obsidian HEAD Lift ;' + " " * 20, CONTROLS=""),
         inp(
-            RULES="RULE old\nIF TANK Marzipan LEVEL < 9\nTHEN PUMP Quetzal SETTING IS 0.5\nDISABLED",
+            RULES="RULE old\nIF SYSTEM TIME > 0\nTHEN PUMP Quetzal SETTING IS 0.5\nDISABLED",
             CONTROLS="",
         ),
     ],

@@ -1,11 +1,14 @@
 """A network day after day, and between three real processes."""
 
+import csv
 import struct
+import subprocess
 from contextlib import closing
 from datetime import datetime
 
 import numpy as np
 import pytest
+import tomli_w
 
 from mwen.folders import PARTIES
 from mwen_common.record.agreement_record import open_record
@@ -26,7 +29,7 @@ from tests.epanet.village import (
 from tests.in_process import command, run
 from tests.network.fakes import PATIENCE
 from tests.network.inspection import inspect
-from tests.network.parties import Parties, agreed_plan, mwen
+from tests.network.parties import MWEN, Parties, agreed_plan, mwen
 from tests.network.relays import Tripwire
 from tests.network.test_wire import recorded
 from tests.study import support as study
@@ -76,10 +79,10 @@ def test_rolled_days_join_up_to_one_run_of_the_file(tmp_path, look_ahead):
 
 def test_a_set_point_is_carried_into_the_next_day(tmp_path):
     sections = with_outlet(VALVES="Out Farm Ditch 100 FCV 1")
-    control = "LINK Out 4 IF NODE Marzipan ABOVE 3.5"
+    control = "LINK Out 4 IF NODE Marzipan BELOW 2.4"
     result = run(write_village(tmp_path, inp(**sections, CONTROLS=control)), tmp_path, roll=2)
     schedule = columns(result.out / "water/schedule.csv")
-    assert schedule[LEVEL][STEPS - 1] < 3.5 and schedule["Out_setting"][STEPS - 1] == 4
+    assert schedule[LEVEL][STEPS - 1] > 2.4 and schedule["Out_setting"][STEPS - 1] == 4
     whole = levels_in_one_run(schedule[ON], 3, control=control, **sections)
     assert schedule[LEVEL] == pytest.approx(whole, abs=SLACK)
 
@@ -96,6 +99,39 @@ def test_a_day_is_planned_again_from_a_measured_level(tmp_path):
     lived = levels_in_one_run(schedule[ON][4:], 3, 0.9144, PATTERNS=afternoon)
     assert schedule[LEVEL][4:] == pytest.approx(lived, abs=SLACK) and lived[-1] >= LEVELS[0]
     confirmed(tmp_path, out)
+
+
+def test_a_replan_keeps_its_warnings_and_its_file_when_tomorrow_is_planned_again_too(tmp_path):
+    out, late = tmp_path / "out", "2025-03-06T21:00"
+    run(write_village(tmp_path), out, from_="2025-03-06", roll=2)
+    write_village(tmp_path, network={"tank": {TANK: {"measured_level": {late: 0.6}}}})
+    result = run(tmp_path, out, from_=late, replan=True)
+    assert result.water.horizon.unasked and "out of reach" in " ".join(result.water.warnings)
+    with open_record(out / "water") as record:
+        evening = record.entries()[-2].id
+    done = subprocess.run([*MWEN, "history", out / "water", evening, "--inp"], capture_output=True)
+    course = simulated(done.stdout)
+    assert (course.seconds[-1], course.levels[TANK][0]) == (3 * 3600, pytest.approx(0.6))
+
+
+def test_an_operator_may_change_to_an_epanet_file_and_back(tmp_path):
+    def by_volume():
+        tank = {"name": TANK, "max_flow": 90, "capacity": 900, "initial_level": 500}
+        plant = {"name": "Works", "max_flow": 90, "energy_intensity": 0.2}
+        table = {"demand": 40, "treatment": [plant], "tank": [tank]}
+        (write_village(tmp_path) / "water/water.toml").write_text(tomli_w.dumps(table))
+
+    for day, write in enumerate([by_volume, lambda: write_village(tmp_path), by_volume], 6):
+        write()
+        result = run(tmp_path, tmp_path / "out", from_=f"2025-03-0{day}")
+        assert any("starts at its initial_level" in w for w in result.water.warnings) == (day > 6)
+        page = (result.out / "water/report.html").read_text("utf-8")
+        assert ("Map of the network" in page, "Flows and levels" in page) == (day == 7, day != 7)
+        if day == 7:
+            start = simulated((result.out / "water/plan.inp").read_bytes()).levels[TANK][0]
+            assert start == pytest.approx(LEVELS[0])
+    with (result.out / "water/schedule.csv").open() as file:
+        assert float([*csv.DictReader(file)][-1][f"{TANK}_level_m3"]) >= 500 - 1e-6
 
 
 def test_a_lost_plan_inp_is_written_again_from_the_record(tmp_path):

@@ -154,16 +154,17 @@ def test_the_plan_stands_beside_the_files_own_controls(tmp_path):
     [
         (
             {"min_pressure": 45},
-            r"the pressure at junction Zeppelin falls to \d\d\.\d\d m .* min_pressure \(45 m\)",
+            r"the pressure at junction Zeppelin falls to \d\d\.\d\d m .* min_pressure \(45 m\)"
+            "; the limit is missed for 12 h in all",
             "the pressure at junction Zeppelin falls to",
         ),
         (
             {"pump": {PUMP: {"availability": [1, 1, 1, 1, 1, 0, 0, 0]}}}
             | {"tank": {TANK: {"final_level_min": 5}}},
             r"tank Marzipan ends at 2\.98\d m, below its final_level_min \(5 m\)",
-            "tank Marzipan ends at",
+            "and without any outage, tank Marzipan ends at",
         ),
-        ({"pump": {PUMP: {"availability": 0}}}, "junction Zeppelin is cut off", ""),
+        ({"pump": {PUMP: {"availability": 0}}}, "junction Zeppelin is cut off", "and without"),
     ],
 )
 def test_without_a_plan_it_names_the_limit_and_claims_no_proof(tmp_path, keys, miss, own):

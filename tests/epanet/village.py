@@ -30,7 +30,8 @@ STEPS = len(PRICES)
 def inp(**sections):
     """A section that is given replaces the village's, in which "..." stands for that one's text."""
     texts = {name: text.replace("...", SECTIONS.get(name, "")) for name, text in sections.items()}
-    return "".join(f"[{name}]\n{text}\n\n" for name, text in (SECTIONS | texts).items()) + "[END]\n"
+    ordered = sorted((SECTIONS | texts).items(), key=lambda each: each[0] in ("CONTROLS", "RULES"))
+    return "".join(f"[{name}]\n{text}\n\n" for name, text in ordered) + "[END]\n"
 
 
 def with_outlet(PIPES="...", **sections):

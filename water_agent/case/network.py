@@ -79,6 +79,8 @@ class TankKeys(Section):
 class Tank(Storing):
     """Its levels are in metres above its floor, and its `capacity` is the highest."""
 
+    OTHER_LEVEL: ClassVar = "level_m3"
+
     may_fill: bool = True
 
     @staticmethod

@@ -42,9 +42,11 @@ def obstacles(site: NetworkSite, nearest: Outcome) -> list[str]:
     """Says what the search's nearest miss falls short of, and what the file's controls do."""
     missed = [*misses(site, nearest)] or ["the pumps draw far more than in any trial step"]
     own = [*misses(site, site.own_run)] or ["every level and pressure is kept"]
+    has_outage = any((link.availability < 1).any() for link in site.scheduled)
+    controls = "the file's own controls" + ", and without any outage" * has_outage
     return [
         *(f"in the best schedule that was found, {line}" for line in missed),
-        *(f"under the file's own controls, {line}" for line in own),
+        *(f"under {controls}, {line}" for line in own),
     ]
 
 
@@ -74,12 +76,13 @@ def _pressures(site: NetworkSite, run: Outcome) -> Iterator[str]:
     if run.margin[step := int(run.margin.argmin())] < -TOLERANCE:
         junction, least = [*site.case.network.min_pressures.items()][run.margin_at[step]]
         pressure, when = least + run.margin[step], site.horizon.period(step, step + 1)
+        in_all = _in_all(site, -run.margin)
         if pressure < CUT_OFF:
-            yield f"junction {junction} is cut off from all water {when}"
+            yield f"junction {junction} is cut off from all water {when}{in_all}"
         else:
             yield (
                 f"the pressure at junction {junction} falls to {pressure:.2f} m {when}, which is "
-                f"below its min_pressure ({least:g} m)"
+                f"below its min_pressure ({least:g} m){in_all}"
             )
 
 
@@ -95,11 +98,11 @@ def _levels(site: NetworkSite, run: Outcome) -> Iterator[str]:
             what = f"falls to {lowest[step]:.3f} m, below its min_level ({low[step]:g} m),"
             if lowest[step] <= in_file[tank.name].least + TOLERANCE:
                 what = "runs empty"
-            yield f"tank {tank.name} {what} {horizon.period(step, step + 1)}"
+            yield f"tank {tank.name} {what} {horizon.period(step, step + 1)}{_in_all(site, below)}"
         if above[step := int(above.argmax())] > TOLERANCE and not tank.may_fill:
             yield (
                 f"tank {tank.name} rises to {highest[step]:.3f} m, above its max_level "
-                f"({high[step]:g} m), {horizon.period(step, step + 1)}"
+                f"({high[step]:g} m), {horizon.period(step, step + 1)}{_in_all(site, above)}"
             )
         if level[-1] < tank.final_floor - TOLERANCE:
             as_it_starts = ", where it starts" * (tank.final_floor == tank.initial_level)
@@ -107,6 +110,11 @@ def _levels(site: NetworkSite, run: Outcome) -> Iterator[str]:
                 f"tank {tank.name} ends at {level[-1]:.3f} m, below its final_level_min "
                 f"({tank.final_floor:g} m{as_it_starts})"
             )
+
+
+def _in_all(site: NetworkSite, missed: Vector) -> str:
+    steps = int((missed > TOLERANCE).sum())
+    return f"; the limit is missed for {steps * site.horizon.step_hours:g} h in all" * (steps > 1)
 
 
 def _before(limits: Vector, first: float) -> Vector:

@@ -50,7 +50,8 @@ def network_sections(
     start, step = int(summary.start.timestamp()), 60 * result.horizon.step_minutes
     end = start + step * len(summary.plan.lowest_pressure_m)
     timeline = Timeline.between(start, end, step, result.horizon.zone)
-    when = f", on {short_date(summary.start)}" if result.is_day_by_day else ""
+    period = timeline.period(slice(0, timeline.steps))
+    when = f", on {short_date(summary.start)}, {period}" if result.is_day_by_day else ""
     yield section(f"Pressure{when}", _pressure(folder, timeline, summary.plan))
     yield section(f"Against the file's own controls{when}", _comparison(summary))
 
@@ -79,8 +80,8 @@ def _comparison(summary: NetworkSummary) -> Iterator[Html]:
         yield remark(f"There are no figures for the controls of {summary.file}, because {fault}.")
     else:
         yield remark(
-            f"The controls of {summary.file} start from the same levels. They need not keep the "
-            "plan's limits, and save energy wherever they leave a tank lower."
+            f"The controls of {summary.file} start from the same levels. They know nothing of the "
+            "plan's limits or outages, and save energy wherever they leave a tank lower."
         )
     yield remark(f"{NETWORK_PLAN_FILE} has the agreed plan as time controls, to open in EPANET.")
 

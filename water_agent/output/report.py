@@ -61,8 +61,7 @@ def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
     )
     yield plan.loss(), scope(result), warnings
     if not plan.is_lost:
-        units = plan.schedule.units("_on").items()
-        if switched := {name: on for name, on in units if name not in result.tanks_without_pump}:
+        if switched := _switched(result, plan):
             yield section("What to switch on, and when", _switching(result, plan, switched))
         if not _is_network(plan):
             charts = plan.level_charts(folder, result, "m³")
@@ -93,7 +92,16 @@ def _answer(result: WaterResult) -> Html:
 
 
 def _is_network(plan: Plan) -> bool:
-    return "demand_m3h" not in plan.schedule
+    """Goes by the latest plan, since an operator may have changed to an EPANET file or back."""
+    return "demand_m3h" not in plan.schedule.keys() - plan.schedule.left
+
+
+def _switched(result: WaterResult, plan: Plan) -> dict[str, Vector]:
+    schedule = plan.schedule
+    pumped = {*schedule.units("_flow_m3h"), *schedule.units("_fill_m3h")}
+    pumped -= set(result.tanks_without_pump)
+    units = schedule.units("_on").items()
+    return {name: on for name, on in units if name in pumped or _is_network(plan)}
 
 
 def _switching(result: WaterResult, plan: Plan, switched: Mapping[str, Vector]) -> Iterator[Html]:
