@@ -23,7 +23,7 @@ AWKWARD = {
     "Net2": "has no pump",
     "Net6": "to schedule; the limit is 24",
     "oberlin": "line 590",
-    "Richmond_standard": "(1:43:51 into the run) EPANET cannot balance the network",
+    "Richmond_standard": "tank E ends at",
 }
 """The cause for which each is refused, if it is."""
 
