@@ -28,7 +28,7 @@ class Usage:
     """How many were busy, on average."""
 
 
-def _mwen(*arguments: object, patience: int = 0, source: Path = ROOT) -> Usage:
+def timed(*arguments: object, patience: int = 0, source: Path = ROOT) -> Usage:
     """From the tree at `source`. Raises TimeoutError after `patience` seconds, unless that is 0."""
     start = time.perf_counter()
     command = [sys.executable, "-P", "-m", "mwen", *map(str, arguments)]
@@ -51,12 +51,12 @@ def _mwen(*arguments: object, patience: int = 0, source: Path = ROOT) -> Usage:
 
 
 def run(case: Path, out: Path, *options: object, source: Path = ROOT) -> tuple[RunResult, Usage]:
-    usage = _mwen("run", case, "--out", out, *options, source=source)
+    usage = timed("run", case, "--out", out, *options, source=source)
     return RunResult.read(out), usage
 
 
 def central(case: Path, out: Path, patience: int = 0) -> tuple[CentralResult, Usage]:
-    usage = _mwen("central", case, "--out", out, patience=patience)
+    usage = timed("central", case, "--out", out, patience=patience)
     return read_stored(CentralResult, out / RESULT_FILE), usage
 
 

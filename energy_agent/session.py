@@ -13,16 +13,19 @@ from energy_agent.handlers.columns import ColumnsHandler, IntroductionHandler
 from energy_agent.handlers.evaluation import EvaluationHandler
 from energy_agent.handlers.sign_off import SignOffHandler
 from energy_agent.handlers.terminal import TerminalHandler
+from energy_agent.model.living import risks
+from energy_agent.model.site import Microgrid
 from energy_agent.output.explanation import explain_failure
 from energy_agent.output.results import EnergyResult
 from energy_agent.output.run_output import EnergyOutput, views_in
 from energy_agent.search.state import OnProgress, SearchState
+from mwen_common.agent.assessment import Assessment
 from mwen_common.agent.attempts import Attempt, Attempts
 from mwen_common.agent.record import AgentRecord, Operator
 from mwen_common.agent.relaxing import RelaxingHandler
 from mwen_common.agent.session import AgentSession
 from mwen_common.protocol.compat import FirstReleaseEnergy
-from mwen_common.protocol.messages import OpenSession
+from mwen_common.protocol.messages import OpenSession, Session
 from mwen_common.protocol.terms import Terms
 from mwen_common.solver.milp import Search
 
@@ -81,7 +84,11 @@ def _open_session(
     on_progress: OnProgress,
     run_id: str,
     terms: Terms,
-) -> AgentSession:
+) -> Session:
+    if terms.is_assessment:
+        return Assessment(
+            record.folder, terms.horizon, partial(Microgrid.read_stated, case_file), risks
+        )
     output, search = EnergyOutput(case_file, record, run_id, terms), Search()
     attempts = Attempts(output, lambda: EnergyAttempt(output, search, on_progress))
     handlers = [

@@ -35,6 +35,7 @@ def run(
     look_ahead: int = 0,
     from_: str | date | None = None,
     replan: bool = False,
+    replan_if_needed: bool = False,
     compare: bool = False,
     on_progress: Callable[[Progress], None] | None = None,
 ) -> RunResult:
@@ -59,7 +60,11 @@ def run(
         "gap": gap,
     }
     period = Period(
-        roll, look_ahead, from_.isoformat() if isinstance(from_, date) else from_, replan
+        roll,
+        look_ahead,
+        from_.isoformat() if isinstance(from_, date) else from_,
+        replan,
+        replan_if_needed,
     )
     if method != "ob-admm" or any(
         v is not None for v in (rho, beta, window, max_iterations, time_limit, gap)

@@ -117,15 +117,17 @@ class Subject:
     def obstacles(self) -> tuple[list[str], tuple[str, ...]]:
         """The limits that no plan can meet, and the warnings, now with those that take a solver."""
         from energy_agent.model.site import Microgrid
-        from mwen.one_owner import nexus_of
+        from mwen.one_owner import nexuses
         from mwen_common.record.past import Past
         from mwen_common.solver.explain import explain
         from mwen_common.solver.milp import Search
         from water_agent.kinds import planner_of, read_both
 
         if self.case:
-            nexus = nexus_of(self.case, self.horizon)
-            return nexus.explain(), nexus.warnings
+            for nexus in nexuses(self.case, self.horizon):
+                if not (obstacles := nexus.explain()):
+                    break
+            return obstacles, nexus.warnings
         ((operator, file),) = self.files.items()
         if operator == "water":
             water, _ = read_both(file, Past(self.horizon))
@@ -133,6 +135,7 @@ class Subject:
         site = Microgrid.read(file, self.horizon)
         obstacles, warnings = explain(site.model().problem, self.horizon, Search()), site.warnings()
         if not obstacles:
+            site = site.keeping(site.margins.times(0.0))
             alone = explain(site.model(most_water=0.0).problem, self.horizon, Search())
             warnings += tuple(f"unless the water system draws power, {line}" for line in alone)
         return obstacles, warnings

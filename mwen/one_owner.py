@@ -1,5 +1,6 @@
 """Eq. 34: the schedule that one owner of both systems would choose."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -40,10 +41,14 @@ SHORT_SEARCH = Effort(GAP, nodes=3000, overtime=1)
 class Nexus:
     """Both models in one problem, sharing P_water."""
 
-    def __init__(self, case: Path, horizon: Horizon | None = None) -> None:
+    def __init__(self, case: Path, horizon: Horizon | None = None, margins: float = 1.0) -> None:
+        """Keeps that share of both operators' margins."""
         horizon = self.horizon = horizon or load_horizon(case / "coordinator" / "coordinator.toml")
-        self.microgrid = grid = Microgrid.read(case / "energy" / "energy.toml", horizon)
-        self.waterworks = Waterworks.read(case / "water" / "water.toml", horizon)
+        grid = Microgrid.read(case / "energy" / "energy.toml", horizon)
+        water = Waterworks.read(case / "water" / "water.toml", horizon)
+        self.has_margins = grid.margins.bind or water.margins.bind
+        self.microgrid = grid = grid.keeping(grid.margins.times(margins))
+        self.waterworks = water.keeping(water.margins.times(margins))
         problem = Problem(horizon.steps, prefix="water.")
         self.water = WaterModel(
             problem, self.waterworks.case, horizon, self.waterworks.terminal.grace
@@ -95,18 +100,24 @@ class Nexus:
         return explain(self.problem.insisting_on(self.water.problem), self.horizon, search)
 
 
-def nexus_of(case: Path, horizon: Horizon | None = None) -> Nexus | NetworkNexus:
+def nexuses(case: Path, horizon: Horizon | None = None) -> Iterator[Nexus | NetworkNexus]:
+    """Yields the case, and then the same with less of any margins, for as long as it is asked."""
     horizon = horizon or load_horizon(case / "coordinator" / "coordinator.toml")
     is_network = schema_at(case / "water" / "water.toml") is NetworkCase
-    return NetworkNexus(case, horizon) if is_network else Nexus(case, horizon)
+    for share in 1.0, 0.5, 0.0:
+        yield (nexus := (NetworkNexus if is_network else Nexus)(case, horizon, share))
+        if not nexus.has_margins:
+            return
 
 
 def solve_central(case: Path, out: Path | None) -> CentralResult:
     if out:
         for name in CENTRAL_FILES:
             (out / name).unlink(missing_ok=True)
-    nexus = nexus_of(case)
-    schedules, figures = _optimum(nexus) if isinstance(nexus, Nexus) else _best_found(nexus)
+    for nexus in nexuses(case):
+        schedules, figures = _optimum(nexus) if isinstance(nexus, Nexus) else _best_found(nexus)
+        if schedules:
+            break
     warnings = nexus.warnings
     if schedules:
         energy, water = schedules

@@ -33,14 +33,15 @@ TIED = (
 
 
 class NetworkNexus:
-    def __init__(self, case: Path, horizon: Horizon) -> None:
+    def __init__(self, case: Path, horizon: Horizon, margins: float) -> None:
         self.horizon, self._search = horizon, Search()
-        self.microgrid = Microgrid.read(case / "energy" / "energy.toml", horizon)
+        grid = Microgrid.read(case / "energy" / "energy.toml", horizon)
         site, _ = NetworkSite.read_both(case / "water" / "water.toml", Past(horizon))
-        self._planner, self._most = (
-            NetworkPlanner(site, self._search),
-            site.scheduler.survey.most_power,
-        )
+        self.has_margins = grid.margins.bind or site.margins.bind
+        self.microgrid = grid.keeping(grid.margins.times(margins))
+        site = site.keeping(site.margins.times(margins))
+        self._planner = NetworkPlanner(site, self._search)
+        self._most = site.scheduler.survey.most_power
         self._energy = self.microgrid.model(self._most)
         self.warnings = (*self.microgrid.warnings(), *site.warnings())
 

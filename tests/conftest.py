@@ -23,6 +23,7 @@ LONG = {
     "test_nothing_agreed_is_lost_and_no_difference_is_hidden": ["2-24"],
     "test_random_cases_end_near_the_optimum_and_above_the_bound": ["105", "113", "114"],
     "test_random_tight_cases_end_near_the_optimum_and_above_the_bound": ["512", "516"],
+    "test_thirty_real_days_seldom_break_a_limit_and_cost_little_more": ["island"],
     "test_the_papers_method_ends_within_two_percent": ["paper-3"],
 }
 

@@ -3,12 +3,13 @@
 from functools import partial
 from pathlib import Path
 
+from mwen_common.agent.assessment import Assessment
 from mwen_common.agent.attempts import Attempt, Attempts
 from mwen_common.agent.record import AgentRecord, Operator
 from mwen_common.agent.relaxing import RelaxingHandler
 from mwen_common.agent.session import AgentSession
 from mwen_common.protocol.compat import FirstReleaseWater
-from mwen_common.protocol.messages import OpenSession
+from mwen_common.protocol.messages import OpenSession, Session
 from mwen_common.protocol.terms import Capability, Terms
 from mwen_common.solver.milp import Search
 from water_agent.compat import FirstReleaseHandler
@@ -19,7 +20,7 @@ from water_agent.handlers.columns import ColumnsHandler
 from water_agent.handlers.proposals import Proposals
 from water_agent.handlers.sign_off import SignOffHandler
 from water_agent.handlers.terminal_target import TargetHandler
-from water_agent.kinds import planner_of
+from water_agent.kinds import planner_of, read_stated, risks
 from water_agent.output.results import WaterResult
 from water_agent.output.run_output import WaterOutput, views_in
 from water_agent.planner import PlannerFor
@@ -57,7 +58,9 @@ def _open_session(
     planner_for: PlannerFor,
     run_id: str,
     terms: Terms,
-) -> AgentSession:
+) -> Session:
+    if terms.is_assessment:
+        return Assessment(record.folder, terms.horizon, partial(read_stated, case_file), risks)
     output, search = WaterOutput(case_file, record, run_id, terms), Search()
     has_terminal_conditions = terms.allow(Capability.TERMINAL_CONDITIONS)
     if has_terminal_conditions and terms.horizon.is_window:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from coordinator import compat
+from coordinator.job.assessment import agents_at_risk
 from coordinator.job.confirmation import NotConfirmed
 from coordinator.job.negotiator import Negotiator, NoPlan
 from coordinator.job.period import Period
@@ -31,7 +32,8 @@ class Daily:
         """Raises NoPlan."""
         compat.require_records(self.negotiator.confirmer.capabilities)
         windows = self._agree_each(windows)
-        last = self._follow_on(windows[-1]) if self.period.replan else windows[-1]
+        may_replan = self.period.replan or self.period.replan_if_needed
+        last = self._follow_on(windows[-1]) if may_replan else windows[-1]
         for start in windows[0].first_instant, windows[-1].kept.end_instant, last.first_instant:
             if self._is_outdated(start):
                 log.warning(
@@ -79,6 +81,8 @@ class Daily:
         if start < time.time() < end:  # a gap that has elapsed is no reason to plan again
             start = max(start, min(parts[0].start, int(time.time())))
         if sum(min(part.end, end) - max(part.start, start) for part in parts) < end - start:
+            if self.period.replan_if_needed:
+                return False
             raise InputError(
                 f"only a part of the period is agreed, {period_of(parts, zone)}; "
                 "pass --replan to supersede that"
@@ -89,9 +93,22 @@ class Daily:
         except NotConfirmed as error:
             log.warning("%s, so %s is planned again", error, window.start)
             return False
+        if self.period.replan_if_needed:
+            return not self._is_at_risk(window, parts[0])
         phase = f"{window.start}: already agreed; --replan would supersede it"
         self.negotiator.report(Progress(phase, 0))
         return True
+
+    def _is_at_risk(self, window: Horizon, first: Part) -> bool:
+        """A plan that starts from levels which a replan has changed is, without asking."""
+        if self._is_outdated(window.first_instant):
+            return True
+        asking = [*agents_at_risk(self.negotiator.confirmer, window.kept)]
+        if asking:
+            self._record.note_risks(first.entry, [f"{role} has a limit at risk" for role in asking])
+        news = f"{' and '.join(asking)} asked for a new plan" if asking else "no limit is at risk"
+        self.negotiator.report(Progress(f"{window.start}: {news}", 0))
+        return bool(asking)
 
     def _follow_on(self, window: Horizon) -> Horizon:
         """Plans the agreed days after a replan again, and returns the last that it has tried."""

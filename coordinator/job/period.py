@@ -20,6 +20,7 @@ class Period:
     look_ahead: int = 0
     from_: str | None = None
     replan: bool = False
+    replan_if_needed: bool = False
 
     def __post_init__(self) -> None:
         if self.look_ahead and self.roll is None and self.from_ is None:
@@ -28,6 +29,8 @@ class Period:
             raise InputError("--roll must be at least 1, and --look-ahead at least 0")
         if self.replan and self.from_ is None:
             raise InputError("--replan needs --from")
+        if self.replan_if_needed and (self.from_ is None or self.replan):
+            raise InputError("--replan-if-needed needs --from, and cannot go with --replan")
 
     def horizons(self, file: Path) -> list[Horizon]:
         """Returns one horizon for each agreement, on the terms in this coordinator.toml."""

@@ -29,6 +29,7 @@ class CoordinatorRecord:
         self._record = record
         self.entries, self.in_force = record.entries, record.in_force
         self.confirmed, self.terms_of = record.confirmed, record.terms
+        self.note_risks = record.note_risks
         self.views = views_in(record.path.parent)
 
     def result_of(self, entry: Entry) -> CoordinatorResult:

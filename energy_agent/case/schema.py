@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from energy_agent.case.grid import Grid
 from mwen_common.casefile.contract import PinnedContract
+from mwen_common.casefile.forecasts import LoadForecast, OperatorFile, RenewableForecast
 from mwen_common.casefile.measurements import MeasuredEnergy
 from mwen_common.casefile.quantities import (
     Efficiency,
@@ -26,11 +27,9 @@ from mwen_common.casefile.quantities import (
     Price,
     PriceSeries,
     Ramp,
-    RenewableSeries,
-    SignedPowerSeries,
     constant,
 )
-from mwen_common.casefile.schema import CaseFile, Section
+from mwen_common.casefile.schema import Section
 from mwen_common.plant.storage import Reserving
 from mwen_common.plant.unit import (
     MAX_UNITS,
@@ -50,7 +49,7 @@ MAX_FUEL_POINTS = 12
 
 class Renewable(Unit):
     name: Name = "renewable"
-    power: RenewableSeries
+    power: RenewableForecast
     curtailable: bool = True
 
     @property
@@ -204,8 +203,8 @@ class Shedding(Section):
     limit: PowerSeries = constant(NO_LIMIT)
 
 
-class EnergyCase(CaseFile):
-    load: SignedPowerSeries
+class EnergyCase(OperatorFile):
+    load: LoadForecast
     disclosure: Disclosure = "tariffs"
     contract: PinnedContract | None = None
     grid: Grid | None = None
@@ -215,11 +214,30 @@ class EnergyCase(CaseFile):
     shedding: Shedding | None = None
     spinning_reserve: PowerSeries | None = None
     spinning_reserve_time: Annotated[Hours, Field(gt=0)] = 1.0
+    _margin: Vector | None = None
 
     @model_validator(mode="after")
     def _check_names(self) -> Self:
         require_distinct_names(unit.name for unit in units_of(self))
         return self
+
+    def keeping(self, margin: Vector | None) -> Self:
+        """Returns it with this headroom on top of its spinning reserve."""
+        case = self.model_copy()
+        case._margin = margin
+        return case
+
+    @property
+    def headroom(self) -> Vector | None:
+        """Returns the spinning reserve to hold, with the margin for the forecasts' errors."""
+        if self._margin is None or not self._margin.any():
+            return self.spinning_reserve
+        return self._margin + (0.0 if self.spinning_reserve is None else self.spinning_reserve)
+
+    @property
+    def has_margin(self) -> Vector:
+        """1 in the steps with a margin, else 0. In those, no load is shed to make headroom."""
+        return 0 * self.load if self._margin is None else np.sign(self._margin)
 
     @property
     def sheddable(self) -> Vector:

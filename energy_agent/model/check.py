@@ -46,13 +46,12 @@ def broken_limits(site: Microgrid, schedule: Schedule) -> list[str]:
         check.within("the load shed", schedule["shed_kw"], 0.0, case.sheddable)
         supply += schedule["shed_kw"]
     check.equal("the power balance", supply, case.load + schedule["p_water_kw"])
-    if case.spinning_reserve is not None:
-        headroom = _headroom(site, schedule)
-        check.within("the spinning_reserve", headroom, case.spinning_reserve, np.inf)
+    if case.headroom is not None:
+        check.within("the spinning_reserve", headroom_in(site, schedule), case.headroom, np.inf)
     return check.broken
 
 
-def _headroom(site: Microgrid, schedule: Schedule) -> Vector:
+def headroom_in(site: Microgrid, schedule: Schedule) -> Vector:
     case, spare = site.case, np.zeros(site.horizon.steps)
     for unit in case.generator:
         spare += unit.available * schedule[f"{unit.name}_on"] - schedule[f"{unit.name}_power_kw"]

@@ -71,8 +71,8 @@ class EnergyModel:
         if case.shedding:
             supply.append(self.shedding(case.shedding.price))
         self.power_balance(total(supply, problem.steps))
-        if case.spinning_reserve is not None:
-            self.spinning_reserve(case.spinning_reserve, grace)
+        if case.headroom is not None:
+            self.spinning_reserve(case.headroom, grace)
         self.pay(-value_gained(self))
 
     def power_balance(self, supply: Linear) -> None:
@@ -210,6 +210,8 @@ class EnergyModel:
         if case.grid:
             most = np.minimum(case.grid.max_import, self._limits.imports + reserve)
             headroom.append(most - columns["grid_import_kw"] + columns["grid_export_kw"])
+        if case.shedding and case.has_margin.any():
+            headroom.append(-case.has_margin * columns["shed_kw"])
         problem.require(
             SPINNING_RESERVE,
             total(headroom, problem.steps) >= reserve,

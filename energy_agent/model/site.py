@@ -1,6 +1,6 @@
 """The microgrid as it stands at the start of a horizon."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,18 +11,20 @@ import numpy as np
 from energy_agent.case.flow_limits import endless_gain
 from energy_agent.case.grid import MAIN_CHARGE, DemandCharge, Grid
 from energy_agent.case.schema import EnergyCase
-from energy_agent.model.formulation import EnergyModel
+from energy_agent.model.formulation import SPINNING_RESERVE, EnergyModel
 from energy_agent.model.peak_shares import days_that_count, least_draw, recurring
 from mwen_common.casefile.schema import load
 from mwen_common.clock import local
 from mwen_common.errors import InputError
+from mwen_common.forecast import Errors, Holds
 from mwen_common.horizon import Horizon
+from mwen_common.plant.margins import HEADROOM, Key, Margins
 from mwen_common.plant.modelled_site import ModelledSite
 from mwen_common.plant.next_day import PREFIX, NextDay
 from mwen_common.plant.start import Peaks, Start, resumed
 from mwen_common.plant.storage import Storing
 from mwen_common.plant.terminal import PeakShare
-from mwen_common.plant.unit import real
+from mwen_common.plant.unit import NO_LIMIT, real
 from mwen_common.record.past import Past
 from mwen_common.record.state import State
 from mwen_common.solver.linear import Constant
@@ -49,6 +51,11 @@ class Microgrid(ModelledSite[EnergyCase]):
     @staticmethod
     def read_both(path: Path, past: Past) -> tuple["Microgrid", "Microgrid"]:
         """Reads it as it stands, and as it would had the parties never coordinated."""
+        return Microgrid.read_stated(path, past)._real_and_counterfactual()
+
+    @staticmethod
+    def read_stated(path: Path, past: Past) -> "Microgrid":
+        """Reads the files and the record, and solves nothing. Its units are in no state yet."""
         loaded = load(EnergyCase, path, past.horizon)
         case, grid = loaded.case, loaded.case.grid
         if key := endless_gain(case, past.horizon):
@@ -65,6 +72,7 @@ class Microgrid(ModelledSite[EnergyCase]):
             (*loaded.warnings, *(f"{path.name}: {line}" for line in start.warnings)),
             start.carried(peaks),
             past.in_force(),
+            loaded.forecasts,
             currency=loaded.currency,
         )
         if grid and past.last and any(charge.price for charge in grid.charges):
@@ -76,7 +84,7 @@ class Microgrid(ModelledSite[EnergyCase]):
                 ),
                 least_running=min(drawn[drawn > 0], default=0.0),
             )
-        return site._real_and_counterfactual()
+        return site
 
     @property
     def stores(self) -> Sequence[Storing]:
@@ -112,6 +120,29 @@ class Microgrid(ModelledSite[EnergyCase]):
         shares = self._expected_peaks(mean)
         return lambda site: site.with_terminal(peak_shares=shares)._guarded(next_day)
 
+    def keeping(self, margins: Margins) -> "Microgrid":
+        return replace(self, margins=margins, case=self.case.keeping(margins.kept.get(HEADROOM)))
+
+    def with_series(self, series: Mapping[str, Vector]) -> "Microgrid":
+        case = self.case.model_copy(update={"load": series.get("", self.case.load)})
+        units = [
+            u.model_copy(update={"power": series.get(u.name, u.power)}) for u in case.renewable
+        ]
+        return replace(self, case=case).with_units(units)
+
+    def _margins_for(self, errors: Mapping[str, Errors]) -> Margins:
+        """The headroom is for more load, net of renewable power. A line without a limit has it."""
+        case = self.case
+        signs = {"": np.ones_like(case.load)} | {u.name: -u.availability for u in case.renewable}
+        net = Errors.total([each.times(signs[name]) for name, each in errors.items()])
+        if case.grid and (case.grid.max_import >= NO_LIMIT).all():
+            return Margins()
+        holds: Holds = "tight steps" if case.generator else "whole days"
+        return Margins.of_power(net.band(case.confidence, holds))
+
+    def _constraint_of(self, margin: Key) -> str:
+        return SPINNING_RESERVE
+
     def _serving(self, mean: float, least: Constant) -> EnergyModel:
         """Builds a model that serves water at this mean power each day, whenever that suits."""
         days = self.horizon.day_steps
@@ -133,7 +164,7 @@ class Microgrid(ModelledSite[EnergyCase]):
         shares = {name: own / (own + later) for name, (own, later) in days.items()}
         last = self.horizon.times[-1].date()
         if longer := self._case_for(self.horizon.days_until(grid.period_end(last))):
-            site = replace(self, case=longer[0], horizon=longer[1])._resumed(self.start.coordinated)
+            site = replace(self, case=longer[0], horizon=longer[1]).in_state(self.start.coordinated)
         else:
             for name, (own, later) in days.items():
                 shares[name] = 1 / (1 + later / (own + self.days_planned))
@@ -178,7 +209,7 @@ class Microgrid(ModelledSite[EnergyCase]):
             + sum(min(b.max_discharge.max(), b.initial_level / hours) for b in case.battery)
         )
 
-    def _resumed(self, state: State) -> "Microgrid":
+    def in_state(self, state: State) -> "Microgrid":
         case = self.case
         site = replace(
             self,

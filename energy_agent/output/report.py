@@ -16,6 +16,7 @@ from mwen_common.report.markup import Content, Html
 from mwen_common.report.page import (
     answer,
     figures,
+    margins,
     no_plan,
     notice,
     obstacles,
@@ -65,6 +66,7 @@ def _body(folder: Path, result: EnergyResult) -> Iterator[Content]:
         yield section("Dispatch", dispatch_chart(plan), _units(plan))
         if charts := plan.level_charts(folder, result, "kWh"):
             yield section("Storage", charts)
+        yield margins(result)
         yield section("Prices and water's power", _price_chart(result, plan), plan.power_chart())
     yield section("Cost", _costs(result))
     yield section("Settlement", _settlement(result))

@@ -101,6 +101,7 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
         agreed = agreed | {
             f"{b.name}_reserve_kwh": b.reserve for b in batteries if b.reserve is not None
         }
+        agreed |= self.site.margins.columns(self.site.LEVEL_UNIT)
         start, billing_day = self._start_of(separate.site), grid.billing_day if grid else 1
         proposal = Proposal(
             agreed, statement, day, amounts, start, separate.schedule, billing_day, account.balances
@@ -166,6 +167,7 @@ class EnergyOutput(AgentOutput[EnergyResult, Microgrid]):
             currency=self.site.currency,
             warnings=self.site.warnings(self.shortfall),
             explanation=explanation,
+            margins=self.site.margins_in_words,
             level_limits={b.name: (b.min_level, b.capacity) for b in self.site.case.battery},
         )
 

@@ -68,6 +68,8 @@ def _show_status(found: StatusAt) -> None:
             "other may have it in force. If water has, the coordinator's next command confirms it.",
             fg="yellow",
         )
+    for reason in found.asked:
+        typer.echo(f"A new plan was asked for at {reason}.")
     if found.advice:
         typer.echo("This advice is neither agreed nor billed:")
     values = found.setpoints or found.advice or {}

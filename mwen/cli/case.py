@@ -143,8 +143,16 @@ def report(
             help="Write water's bill for a period: 2025, 2025-08 or 2025-08-10..2025-09-09.",
         ),
     ] = None,
+    meter: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="With --period: settle on the meter. TOML with one series' keys."
+        ),
+    ] = None,
 ) -> None:
     """Write the reports again, and any result file that is lost. Or write a period's statement."""
+    if meter and period is None:
+        raise InputError("--meter needs --period")
     if period is None:
         from mwen.index import rebuild_reports
 
@@ -153,13 +161,17 @@ def report(
         return
     from mwen_common.record.agreement_record import open_record
     from mwen_common.report.period_statement import write_statement
+    from mwen_common.settlement.meter import Meter
     from mwen_common.settlement.period_statement import Days, PeriodStatement
 
-    days = Days.parse(period)
+    days, readings = Days.parse(period), Meter(meter) if meter else None
     for place in agents_folders(folder):
         with open_record(place) as record:
-            statement = PeriodStatement.of(record, days)
+            statement = PeriodStatement.of(record, days, readings)
         for path in write_statement(place, statement):
             typer.echo(path)
-    output.warn(f"no plan from {a:%Y-%m-%d %H:%M} to {b:%Y-%m-%d %H:%M}" for a, b in statement.gaps)
-    typer.echo(f"Water pays {statement.total.bill:,.2f} for {statement.kwh:,.0f} kWh.")
+    output.warn(dict.fromkeys(readings.warnings if readings else ()))
+    for what, gaps in ("no plan", statement.gaps), ("no meter reading", statement.meter_gaps):
+        output.warn(f"{what} from {a:%Y-%m-%d %H:%M} to {b:%Y-%m-%d %H:%M}" for a, b in gaps)
+    kwh = sum(each.kwh(each.meter) for each in statement.metered) if meter else statement.kwh
+    typer.echo(f"Water pays {statement.bill:,.2f} for {kwh:,.0f} kWh.")

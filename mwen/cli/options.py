@@ -77,6 +77,12 @@ From = Annotated[
 Replan = Annotated[
     bool, _rolling("--replan", help="With --from: supersede what is agreed from then on.")
 ]
+ReplanIfNeeded = Annotated[
+    bool,
+    _rolling(
+        "--replan-if-needed", help="With --from: plan again only if an agent has a limit at risk."
+    ),
+]
 
 
 def _shared(
@@ -85,6 +91,7 @@ def _shared(
     gap: Gap = None,
     from_: From = None,
     replan: Replan = False,
+    replan_if_needed: ReplanIfNeeded = False,
     roll: Roll = None,
     look_ahead: LookAhead = 0,
     method: Method = "ob-admm",

@@ -169,6 +169,15 @@ def show_study(found: dict[str, Findings]) -> None:
         for name, way in ("Tariff alone", findings.tariff), ("Price passed on", findings.posted):
             if way and way.unserved_days:
                 rows[name] += f", but could not be served on {way.unserved_days} day(s)"
+        for name, way in zip([*rows], findings.ways.values(), strict=True):
+            if lived := way.realised:
+                saving = findings.realised_saving(way)
+                amount = sum(lived.costs) if way is findings.tariff else saving
+                shown = "unknown" if amount is None else _money(amount, findings.currency)
+                rows[name] += (
+                    f"; realised {shown}, with "
+                    f"{lived.override_hours:.1f} h of override and {lived.shed_kwh:,.0f} kWh shed"
+                )
         table(rows)
 
 

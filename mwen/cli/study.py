@@ -23,6 +23,13 @@ def study(
     look_ahead: options.LookAhead = 0,
     time_limit: options.TimeLimit = None,
     gap: options.Gap = None,
+    replan_if_needed: Annotated[
+        bool,
+        typer.Option(
+            "--replan-if-needed",
+            help="With --roll and actual series: plan again within a day when a limit is at risk.",
+        ),
+    ] = False,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where results go.")] = Path(
         "results/study"
     ),
@@ -45,7 +52,15 @@ def study(
     Period(roll, look_ahead), Settings.of(time_limit=time_limit, gap=gap)  # these check them
     if jobs and scheduler:
         raise InputError("--jobs is for this machine; on a cluster, set each worker's --nthreads")
-    passed_on = Options(roll=roll, look_ahead=look_ahead, time_limit=time_limit, gap=gap)
+    if replan_if_needed and not roll:
+        raise InputError("--replan-if-needed needs --roll")
+    passed_on = Options(
+        roll=roll,
+        look_ahead=look_ahead,
+        time_limit=time_limit,
+        gap=gap,
+        replan_if_needed=replan_if_needed,
+    )
     warn_once = cache(lambda warning: output.warn([warning]))
     rows = rows_of(cases, [*map(Variation.parse, vary or ())], passed_on, warn_once)
     conduct(rows, out, scheduler, jobs, partial(typer.echo, err=True))

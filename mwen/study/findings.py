@@ -13,6 +13,21 @@ from mwen_common.files import RESULT_FILE
 from mwen_common.record.results import Record, RunStatus, Stored, read_stored
 
 FINDINGS_FILE = "findings.json"
+WayName = Literal["tariff", "posted", "negotiated"]
+
+
+class Realised(Record):
+    """What a way comes to when its days are lived against the actual series."""
+
+    costs: tuple[float, ...]
+    stored: float
+    """The worth of what is in store at the end."""
+    override_hours: float
+    """For so long a level switch has stopped or started a pump."""
+    unplanned_generator_hours: float
+    shed_kwh: float
+    water_short_m3: float
+    replans: int
 
 
 class Way(Record):
@@ -24,6 +39,9 @@ class Way(Record):
     """On these the microgrid could not serve water's own plan, and a negotiated one is counted."""
     stored: tuple[float, ...] = ()
     """At each day's end, how much more its stores are worth than under the tariff alone."""
+    beyond: float = 0.0
+    """How much of the last of those is not their `final_value`, but the settlement's valuation."""
+    realised: Realised | None = None
 
     @staticmethod
     def of(
@@ -89,6 +107,7 @@ class Findings(Stored):
             else:
                 warnings.append(f"at the posted price there is no plan for {result.horizon.start}")
         batteries, tanks = stores.worth(run.out, "coordinated") - apart
+        at_final_value = batteries[-1] + tanks[-1]
         looks_beyond = energy.horizon.kept.days < energy.horizon.days
         if looks_beyond or not days[-1].baseline_served:
             # The settlement has valued the stores, by what they are to save on later days.
@@ -98,6 +117,7 @@ class Findings(Stored):
                 "what the posted price stores for the look-ahead after the last day counts only at "
                 "its final_value; for a fair comparison, roll through all days of coordinator.toml"
             )
+        negotiated = Way.of(days, [day.cost for day in days], batteries + tanks)
         cheaper_by = sum((day.saving or 0.0) - (day.stored_value or 0.0) for day in days)
         return cls(
             status=run.status,
@@ -107,7 +127,7 @@ class Findings(Stored):
             has_contract=water.contract_gain is not None,
             tariff=Way.of(days, [day.separate_cost for day in days]),
             posted=posted,
-            negotiated=Way.of(days, [day.cost for day in days], batteries + tanks),
+            negotiated=negotiated.model_copy(update={"beyond": negotiated.left - at_final_value}),
             water_bill=water.bill,
             water_gain=(water.gain or 0.0) + tanks[-1],
             energy_gain=cheaper_by + batteries[-1] - (water.gain or 0.0),
@@ -120,6 +140,21 @@ class Findings(Stored):
             return False
         tables = (data for name, data in job.files.items() if name.endswith(".toml"))
         return bool(self.stored_value) or any(b"final_value" in data for data in tables)
+
+    @property
+    def ways(self) -> dict[WayName, Way]:
+        every: dict[WayName, Way | None] = {
+            "tariff": self.tariff,
+            "posted": self.posted,
+            "negotiated": self.negotiated,
+        }
+        return {name: way for name, way in every.items() if way}
+
+    def realised_saving(self, way: Way | None) -> float | None:
+        if not (self.tariff and (alone := self.tariff.realised) and way and way.realised):
+            return None
+        cheaper_by = sum(alone.costs) - sum(way.realised.costs)
+        return cheaper_by + way.realised.stored - alone.stored + way.beyond
 
     def saving(self, way: Way | None) -> float | None:
         """Over the tariff alone."""

@@ -23,6 +23,7 @@ class Options(Stored):
     look_ahead: int = 0
     time_limit: float | None = None
     gap: float | None = None
+    replan_if_needed: bool = False
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,9 @@ class Job:
     ) -> "Job":
         """Points the tables' series at the copies. A file that cannot be read is pointed at where
         it lies, so that the run says what is wrong with it."""
-        files = {OPTIONS_FILE: options.model_dump_json().encode()}
+        # An option that earlier releases lack is left out unless used, so rows keep their ids.
+        unused = None if options.replan_if_needed else {"replan_if_needed"}
+        files = {OPTIONS_FILE: options.model_dump_json(exclude=unused).encode()}
         for party, table in tables.items():
             for series in _series_in(table):
                 stated = PurePosixPath(series["file"].replace("\\", "/"))

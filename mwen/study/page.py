@@ -19,6 +19,16 @@ from mwen_common.report.words import UNKNOWN, count, money, number
 FOOTER = "This page holds both operators' private data."
 WAYS = {"Import price passed on": AMBERS[0], "Negotiation": BLUES[0]}
 MOST_CHARTS = 24
+NAMES = {"tariff": "Tariff alone", "posted": "Price passed on", "negotiated": "Negotiated"}
+REALISED = [
+    *("Row", "Way", "Planned cost", "Realised cost", "Planned saving", "Realised saving"),
+    *("Pumps overridden, h", "Unplanned generator, h", "Load shed, kWh", "Water short, m³"),
+    "Replans",
+]
+LIVED = (
+    "Each day is lived against the actual series, and the next is planned from the true state. "
+    "Load that is shed costs nothing here unless the microgrid has a price for it."
+)
 
 
 def write_study_page(path: Path, rows: Sequence[Row]) -> None:
@@ -42,6 +52,8 @@ def _body(rows: Sequence[Row]) -> Iterator[Content]:
         table(head, (_cells(label, each) for label, each in found.items())),
         map(remark, _caveats(found)),
     )
+    if lived := [cells for label, each in agreed.items() for cells in _realised(label, each)]:
+        yield section("What really happened", table(REALISED, lived, text_columns=2), remark(LIVED))
     if agreed:
         yield section("What each way saves", _shares(list(found.values())))
     if rolled := [(label, each) for label, each in agreed.items() if len(each.days) > 1]:
@@ -57,7 +69,23 @@ def _headline(agreed: Sequence[Findings]) -> str:
     if not shares:
         return "No row has a result."
     ends = dict.fromkeys(f"{number(share, 1)}%" for share in (min(shares), max(shares)))
-    return f"Negotiation saves {' to '.join(ends)} of the microgrid's cost."
+    as_planned = ", as planned" * any(
+        each.realised_saving(each.negotiated) is not None for each in agreed
+    )
+    return f"Negotiation saves {' to '.join(ends)} of the microgrid's cost{as_planned}."
+
+
+def _realised(label: str, found: Findings) -> Iterator[list[str]]:
+    for name, way in found.ways.items():
+        if lived := way.realised:
+            amounts = way.cost, sum(lived.costs), found.saving(way), found.realised_saving(way)
+            hours = lived.override_hours, lived.unplanned_generator_hours
+            yield [
+                *(label, NAMES[name]),
+                *(money(amount, found.currency) for amount in amounts),
+                *(number(each, 1) for each in (*hours, lived.shed_kwh, lived.water_short_m3)),
+                number(lived.replans),
+            ]
 
 
 def _cells(label: str, found: Findings) -> list[str]:

@@ -10,7 +10,8 @@ from energy_agent.case.schema import EnergyCase
 from mwen_common.casefile.schema import load
 from mwen_common.horizon import Horizon
 from mwen_common.record.agreement_record import open_record
-from mwen_common.record.state import Carried, State
+from mwen_common.record.schedule import Schedule
+from mwen_common.record.state import Carried, State, levels_of
 from mwen_common.vectors import Vector
 from mwen_common.wire.endpoint import ROLES, Role
 from water_agent.case.schema import WaterCase
@@ -45,6 +46,15 @@ class Stores:
                 ends = [record.read(part.entry, "end", Carried) for part in record.in_force()]
             rows.append([self._worth(role, getattr(end, operation)) for end in ends])
         return np.array(rows)
+
+    def worth_after(self, schedules: dict[Role, Schedule]) -> float:
+        """Returns what both operators' stores are worth at the end of these schedules."""
+        levels = (
+            (value, levels_of(name, schedules[role]))
+            for role in ROLES
+            for name, value in self.values[role].items()
+        )
+        return sum((value * float(level[-1]) for value, level in levels if level is not None), 0.0)
 
     def _worth(self, role: Role, state: State) -> float:
         values = self.values[role].items()

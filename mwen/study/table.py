@@ -2,10 +2,11 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import get_args
 
-from mwen.study.findings import Findings
+from mwen.study.findings import Findings, WayName
 from mwen.study.rows import Row
 from mwen_common.files import write_atomically
 from mwen_common.settlement.bill import to_cents
@@ -15,6 +16,10 @@ UNFINISHED = Findings(status="unfinished")
 
 def write_table(path: Path, rows: Sequence[Row]) -> None:
     lines = [{"case": row.case, **row.values, **_cells(row)} for row in rows]
+    found = [row.findings or UNFINISHED for row in rows]
+    if any(way.realised for each in found for way in each.ways.values()):
+        for line, each in zip(lines, found, strict=True):
+            line.update(cell for name in get_args(WayName) for cell in _realised(each, name))
     writer = csv.DictWriter(text := io.StringIO(), lines[0], lineterminator="\n")
     writer.writeheader()
     writer.writerows(lines)
@@ -46,3 +51,18 @@ def _cells(row: Row) -> dict[str, object]:
         "folder": row.job.id if row.job else None,
         "format_version": found.format_version,
     }
+
+
+def _realised(found: Findings, name: WayName) -> Iterator[tuple[str, str | int | None]]:
+    way = found.ways.get(name)
+    lived = way.realised if way else None
+    amounts = {
+        "realised_cost": sum(lived.costs) if lived else None,
+        "realised_saving": found.realised_saving(way),
+        "override_hours": lived.override_hours if lived else None,
+        "shed_kwh": lived.shed_kwh if lived else None,
+    }
+    for key, amount in amounts.items():
+        if (name, key) != ("tariff", "realised_saving"):
+            yield f"{name}_{key}", None if amount is None else f"{to_cents(amount):.2f}"
+    yield f"{name}_replans", lived.replans if lived else None

@@ -30,6 +30,8 @@ class _Series(Settings, Profile):
     """All the keys that a series' table may have."""
 
     offset: object = None
+    actual: object = None
+    error: object = None
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,8 @@ class Quantity:
             for entry in raw:
                 self.scalar(entry, info)
             return np.zeros(context(info).horizon.steps)
+        if context(info).allows_gaps:
+            return np.full(context(info).horizon.steps, np.nan)
         try:
             steps, doubt = context(info).horizon.rows(len(raw))
         except ValueError as error:
@@ -108,17 +110,19 @@ class Quantity:
         if not case.has_horizon:
             return np.zeros(case.horizon.steps)
         if not is_profile and file_settings(keys)[0].clip_negative and (values < 0).any():
+            lowest = int(np.nanargmin(values))
             warn_of(
                 info,
                 f"{source}clipped {(values < 0).sum()} negative values to 0; "
-                f"the lowest was {values.min():g}, at {_time(case, int(values.argmin()))}",
+                f"the lowest was {values[lowest]:g}, at {_time(case, lowest)}",
             )
             values = np.maximum(values, 0)
         # An average of values at the limit may exceed it in the last digit.
         values[np.isclose(values, self.most, rtol=1e-12, atol=0)] = self.most
-        for n in np.flatnonzero(~((self.least <= values) & (values <= self.most)))[:1]:
+        is_gap = np.isnan(values) & case.allows_gaps
+        for n in np.flatnonzero(~((self.least <= values) & (values <= self.most) | is_gap))[:1]:
             negative = self.least == 0 and values[n] < 0 and not is_profile
-            advice = _advice_on_negatives(values) if negative else ""
+            advice = _advice_on_negatives(values[~is_gap]) if negative else ""
             problem = self._out_of_range(values[n])
             raise ValueError(f"{source}the value for {_time(case, n)} {problem}{advice}")
         return values
@@ -279,14 +283,14 @@ def _name(name: str) -> str:
 
 
 def warn_of(info: ValidationInfo, text: str) -> None:
-    context(info).warn(f"{_field(info)}: {text}")
+    context(info).warn(f"{field_of(info)}: {text}")
 
 
 def note_source(info: ValidationInfo, text: str) -> None:
-    context(info).sources.append(f"{_field(info)}: {text}")
+    context(info).sources.append(f"{field_of(info)}: {text}")
 
 
-def _field(info: ValidationInfo) -> str:
+def field_of(info: ValidationInfo) -> str:
     owner = (info.data or {}).get("name")
     return f"{info.field_name}{f' of {owner}' if owner else ''}"
 
@@ -317,10 +321,6 @@ WaterValue = Annotated[float, PlainValidator(Quantity(conversion.WATER_PRICE, -L
 Efficiency = Annotated[float, PlainValidator(_efficiency)]
 
 PowerSeries = Annotated[Vector, PlainValidator(Quantity(conversion.POWER).series)]
-RenewableSeries = Annotated[
-    Vector, PlainValidator(Quantity(conversion.POWER, may_be_solar=True).series)
-]
-SignedPowerSeries = Annotated[Vector, PlainValidator(Quantity(conversion.POWER, -LARGEST).series)]
 FlowSeries = Annotated[Vector, PlainValidator(Quantity(conversion.FLOW).series)]
 VolumeSeries = Annotated[Vector, PlainValidator(Quantity(conversion.VOLUME, is_level=True).series)]
 PriceSeries = Annotated[Vector, PlainValidator(Quantity(conversion.PRICE, -LARGEST).series)]

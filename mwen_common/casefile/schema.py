@@ -11,6 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationIn
 from mwen_common.casefile.tomlfile import read_toml
 from mwen_common.casefile.validation_errors import explain, types_in
 from mwen_common.errors import InputError
+from mwen_common.forecast import Forecast
 from mwen_common.horizon import Horizon
 from mwen_common.units.currency import common_currency
 
@@ -62,6 +63,8 @@ class Loaded(Generic[T]):
     currency: str | None
     sources: tuple[str, ...] = ()
     """How each series file was read."""
+    forecasts: dict[str, Forecast] = field(default_factory=dict)
+    """Those with an `actual` or an `error`, by their unit's or zone's name, or "" at the top."""
 
 
 @dataclass
@@ -73,6 +76,11 @@ class Context:
     warnings: list[str] = field(default_factory=list)
     currency: str | None = None
     sources: list[str] = field(default_factory=list)
+    forecasts: dict[str, Forecast] = field(default_factory=dict)
+    allows_gaps: bool = False
+    """Whether a step is NaN, and no error, where a series has no dated value for it."""
+    known_until: int | None = None
+    """No row from this instant on is looked at."""
 
     @property
     def has_horizon(self) -> bool:
@@ -113,7 +121,7 @@ def load(schema: type[T], path: Path, horizon: Horizon | None = None) -> Loaded[
             problems[MAX_PROBLEMS_SHOWN:] = [f"and {more} more problems"]
         raise InputError("\n".join(f"{path}: {problem}" for problem in problems)) from None
     warnings, sources = (tuple(dict.fromkeys(x)) for x in (gathered.warnings, gathered.sources))
-    return Loaded(case, warnings, gathered.currency, sources)
+    return Loaded(case, warnings, gathered.currency, sources, gathered.forecasts)
 
 
 def _check_version(data: dict[str, Any]) -> None:

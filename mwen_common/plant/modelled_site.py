@@ -7,18 +7,24 @@ from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Self, TypeVar
 
-from mwen_common.casefile.schema import CaseFile, load
+from mwen_common.casefile.forecasts import OperatorFile
+from mwen_common.casefile.schema import load
 from mwen_common.errors import InputError
+from mwen_common.plant.margins import Key, Margins
 from mwen_common.plant.model import Model
 from mwen_common.plant.next_day import NextDay
 from mwen_common.plant.site import Site
 from mwen_common.plant.terminal import Terminal, within_reach
-from mwen_common.plant.unit import Switched, units_of
-from mwen_common.solver.explain import has_relaxed_solution, has_solution, least_misses
+from mwen_common.solver.explain import (
+    has_relaxed_solution,
+    has_solution,
+    least_misses,
+    misses_by_step,
+)
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.milp import Search
 
-C = TypeVar("C", bound=CaseFile)
+C = TypeVar("C", bound=OperatorFile)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +38,21 @@ class ModelledSite(Site[C]):
     def _within_reach(self) -> Self:
         return self.with_units(within_reach(self.stores, self.model().problem))
 
-    @property
-    def _switched(self) -> list[Switched]:
-        return [unit for unit in units_of(self.case) if isinstance(unit, Switched)]
+    def _margins_within_reach(self) -> Margins:
+        problem, margins = self.model().problem, self.margins
+        if has_solution(problem, Search()):
+            return margins
+        misses = misses_by_step(problem, {key: self._constraint_of(key) for key in margins.kept})
+        site = self.keeping(margins.less(misses)) if misses else None
+        return site.margins if site and site._has_plan() else margins.times(0.0)
+
+    def _constraint_of(self, margin: Key) -> str:
+        name, side = margin
+        return f"{name}.{'min_level' if side == 'below' else 'capacity'}"
 
     @property
     def _memory(self) -> float:
-        return max((unit.memory for unit in self._switched), default=0.0)
+        return max((unit.memory for unit in self.switched), default=0.0)
 
     def _day_after(self) -> Self | None:
         """Returns the plant on the day after a window, bound by nothing that went before. In daily
@@ -52,7 +66,9 @@ class ModelledSite(Site[C]):
                 case = self._arranged(load(type(self.case), self.path, then).case)
                 grace = self.terminal.grace.items()
                 left = {name: n - horizon.steps for name, n in grace if n > horizon.steps}
-                site = replace(self, case=case, horizon=then, terminal=Terminal(grace=left))
+                site = replace(
+                    self, case=case, horizon=then, terminal=Terminal(grace=left), margins=Margins()
+                )
                 return site._unbound(self)
         return None
 
@@ -61,7 +77,7 @@ class ModelledSite(Site[C]):
         return case
 
     def _unbound(self, window: Self) -> Self:
-        site = self.with_units([unit.unbound() for unit in self._switched])
+        site = self.with_units([unit.unbound() for unit in self.switched])
         stores = []
         for store, before in zip(site.stores, window.stores, strict=True):
             level = (

@@ -87,7 +87,7 @@ class Start:
 
     def news(self, key: str, reading: Reading | None) -> Reading | None:
         """Returns the reading, unless it is too old or the planned state has it already."""
-        if reading is None:
+        if reading is None or self.past.is_lived:
             return None
         past, last = self.past, self.past.last
         subject = f"{key}: the latest reading, for {shown(reading.instant, past.horizon.zone)},"

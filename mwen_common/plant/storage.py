@@ -37,6 +37,7 @@ class Storing(Unit):
     recovery_time: Hours | None = None
     final_value: float = 0.0
     _back_from: float | None = None
+    _margins: Vector | None = None
 
     @model_validator(mode="after")
     def _check_levels(self) -> Self:
@@ -130,13 +131,20 @@ class Storing(Unit):
 
     def limits(self, horizon: Horizon, back_after: int) -> tuple[Vector, Vector]:
         """Returns each step's least and greatest level. Until it is back, a level gets no worse
-        than it would by itself."""
+        than it would by itself. They leave room for its margins."""
         steps = horizon.steps
         low, high = self.floor + np.zeros(steps), np.full(steps, self.capacity)
         early, hours = slice(back_after - 1), horizon.step_hours * np.arange(1.0, steps + 1)
         low[early] = np.minimum(low, self.worst_level * self.kept_after(hours))[early]
         high[early] = np.maximum(high[early], self.worst_level)
-        return low, high
+        below, above = (0.0, 0.0) if self._margins is None else self._margins
+        return low + below, high - above
+
+    def keeping(self, margins: Vector | None) -> Self:
+        """Returns it with this room kept below its level, and above."""
+        store = self.model_copy()
+        store._margins = margins
+        return store
 
 
 class Reserving(Storing):

@@ -22,6 +22,7 @@ class Capability(Enum):
     STATED_TARGET = auto()
     FINAL_STEPS = auto()
     GIVING_BACK = auto()
+    ASSESSMENT = auto()
 
 
 Capabilities = frozenset[Capability]
@@ -35,6 +36,7 @@ BILATERAL = frozenset(
         Capability.STATED_TARGET,
         Capability.FINAL_STEPS,
         Capability.GIVING_BACK,
+        Capability.ASSESSMENT,
     }
 )
 """These concern one agent and the coordinator. Any other is used only if all three have it."""
@@ -58,6 +60,8 @@ class Terms:
     horizon: Horizon
     contract: Contract | None = None
     capabilities: Capabilities = OURS
+    is_assessment: bool = False
+    """Whether the run only asks if the plan in force has put a limit at risk."""
 
     def allow(self, capability: Capability) -> bool:
         return capability in self.capabilities

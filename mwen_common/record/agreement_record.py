@@ -44,7 +44,16 @@ _REMEDIES = {
 SIGNATURES: dict[str, Document] = {"energy": "energy_signature", "water": "water_signature"}
 
 Event = Literal[
-    "assented", "unsigned", "signed", "loaded", "not loaded", "given back", "in time", "matched"
+    "assented",
+    "unsigned",
+    "signed",
+    "loaded",
+    "not loaded",
+    "given back",
+    "in time",
+    "matched",
+    "at risk",
+    "lived",
 ]
 """`docs/results.md` explains each."""
 
@@ -172,9 +181,15 @@ class AgreementRecord:
         with self._transaction():
             self._note(entry, entry.standing, documents)
 
-    def note(self, entry: Entry, event: Event) -> None:
+    def note(
+        self, entry: Entry, event: Event, documents: Mapping[Document, str] | None = None
+    ) -> None:
         with self._transaction():
-            self._note(entry, event, {})
+            self._note(entry, event, documents or {})
+
+    def note_risks(self, entry: Entry, reasons: Iterable[str]) -> None:
+        """Keeps the first reasons for which a new plan was asked for in place of this one."""
+        self.note(entry, "at risk", {"risks": "\n".join(reasons)})
 
     def check(self) -> None:
         """Reads every page of the file."""

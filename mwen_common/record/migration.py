@@ -35,6 +35,8 @@ Document = Literal[
     "separate_schedule",
     "account",
     "network_plan",
+    "risks",
+    "lived",
     "start",
     "end",
 ]

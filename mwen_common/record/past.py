@@ -80,6 +80,11 @@ class Past:
     def last_schedule(self) -> Schedule:
         return from_csv(self._opened.text(self.last.entry, "schedule")) if self.last else {}
 
+    @cached_property
+    def is_lived(self) -> bool:
+        """Whether a study has lived the plan before, and so knows the true state."""
+        return bool(self.last and self._opened.find(self.last.entry, "lived"))
+
     def planned(self, billing_day: int) -> Carried:
         """The plant at the horizon's start, if it has kept to the plans."""
         if not self.last:
@@ -160,6 +165,10 @@ class Past:
 
     def _at_end_of(self, part: Part, billing_day: int) -> Carried:
         record, entry = self._opened, part.entry
+        if lived := record.find(entry, "lived"):  # by a study, which follows one way at a time
+            start, hours = self._start_of(part), entry.step_seconds / 3600
+            state = start.coordinated.after(from_csv(lived), self._times(part), hours, billing_day)
+            return start.model_copy(update={"coordinated": state, "separate": state})
         if part.end == entry.end and record.find(entry, "end"):
             return record.read(entry, "end", Carried)
         start, schedule = self._start_of(part), from_csv(record.text(entry, "schedule"))

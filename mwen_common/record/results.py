@@ -86,6 +86,8 @@ class AgentResult(PartyResult):
     """If there is no plan, which of this party's limits fail. It never leaves this host."""
     level_limits: dict[str, tuple[float, float]] = {}
     """Each store's minimum level and capacity, by its name."""
+    margins: tuple[str, ...] = ()
+    """What the latest plan keeps for its forecasts' errors, in words."""
 
 
 S = TypeVar("S", bound=Stored)

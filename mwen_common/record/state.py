@@ -148,6 +148,14 @@ def reserves_of(name: str, schedule: Schedule) -> Vector | None:
     return schedule.get(f"{name}_reserve_kwh", schedule.get(f"{name}_reserve_m3"))
 
 
+def margins_of(name: str, schedule: Schedule) -> tuple[Vector, Vector] | None:
+    """Returns the room that is kept below a tank's level, and above."""
+    for unit in "m3", "m":
+        if (below := schedule.get(f"{name}_margin_below_{unit}")) is not None:
+            return below, schedule[f"{name}_margin_above_{unit}"]
+    return None
+
+
 def _unit_after(
     before: UnitState, name: str, schedule: Schedule, today: slice, hours: float
 ) -> UnitState:

@@ -1,10 +1,11 @@
 """What a party's record says of one moment."""
 
 import math
-from datetime import datetime, tzinfo
+from collections.abc import Iterator
+from datetime import datetime, timedelta, tzinfo
 from itertools import pairwise
 
-from mwen_common.clock import local, shown
+from mwen_common.clock import local, midnight, shown
 from mwen_common.record.agreement_record import AgreementRecord
 from mwen_common.record.in_force import Part, is_outdated, overlapping, overlay, period_of, unbroken
 from mwen_common.record.results import Stored
@@ -28,6 +29,8 @@ class StatusAt(Stored):
     advice: dict[str, float] | None = None
     """If no plan is in force, this step's row of `mwen water plan`, or of the last look-ahead."""
     warnings: tuple[str, ...] = ()
+    asked: tuple[str, ...] = ()
+    """Why a new plan was asked for, in place of any that covers a part of this day."""
 
 
 def status_at(record: AgreementRecord, at: datetime) -> StatusAt:
@@ -50,8 +53,11 @@ def status_at(record: AgreementRecord, at: datetime) -> StatusAt:
         for before, later in pairwise(stretch)
         if later.end > instant and is_outdated([before], later)
     ]
+    if part.end == part.entry.end and part.entry.id in record.having("at risk"):
+        warnings.append("this plan has put a limit at risk, and no new one has been agreed")
     return StatusAt(
         at=at,
+        asked=tuple(_asked(record, at)),
         in_force=True,
         agreement=part.entry.id,
         signed=part.entry.standing == "signed",
@@ -60,6 +66,19 @@ def status_at(record: AgreementRecord, at: datetime) -> StatusAt:
         unconfirmed=unconfirmed,
         warnings=tuple(warnings),
     )
+
+
+def _asked(record: AgreementRecord, at: datetime) -> Iterator[str]:
+    assert at.tzinfo
+    start, end = (midnight(at.date() + timedelta(days), at.tzinfo) for days in (0, 1))
+    at_risk = record.having("at risk")
+    for entry in record.confirmed():
+        if entry.id in at_risk and entry.start < end and entry.end > start:
+            when = shown(
+                datetime.fromisoformat(record.events(entry)["at risk"]).timestamp(), at.tzinfo
+            )
+            for reason in record.text(entry, "risks").splitlines():
+                yield f"{when}, in place of {entry.id[:12]}: {reason}"
 
 
 def _not_handed_over(record: AgreementRecord, parts: list[Part], zone: tzinfo) -> list[str]:

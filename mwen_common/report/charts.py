@@ -18,8 +18,8 @@ TALL, SHORT = 280, 160
 LANE, LANE_NAME_LENGTH = 28, 20
 
 Pixel = tuple[float, float]
-Shape = Literal["area", "steps", "dashes", "line", "bars", "dots"]
-"""Areas are stacked. A line joins values that hold at each slot's end. Dots skip NaN."""
+Shape = Literal["area", "steps", "dashes", "line", "band", "bars", "dots"]
+"""Areas are stacked. A line or a band joins values that hold at each slot's end. Dots skip NaN."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +30,8 @@ class Series:
     shape: Shape = "steps"
     start: float | None = None
     """A line's value at the first slot's start."""
+    base: Vector | None = None
+    """A band's lower edge."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,7 @@ def _stack(series: Sequence[Series]) -> Iterator[tuple[Vector, Vector]]:
             yield base, base + one.values
             above, below = above + one.values.clip(min=0), below + one.values.clip(max=0)
         else:
-            yield zero, one.values
+            yield zero if one.base is None else one.base, one.values
 
 
 def _path(frame: Frame, series: Series, base: Vector, top: Vector, bars: list[Series]) -> str:
@@ -112,6 +114,9 @@ def _path(frame: Frame, series: Series, base: Vector, top: Vector, bars: list[Se
         case "line":
             points = enumerate([series.start, *values])
             return _polyline([(frame.x(n), frame.y(v)) for n, v in points if v is not None])
+        case "band":
+            edges = [*enumerate(values, 1), *reversed([*enumerate(base.tolist(), 1)])]
+            return _polyline([(frame.x(n), frame.y(value)) for n, value in edges]) + "Z"
         case "bars":
             left, right = 0.15 + 0.7 * (bars.index(series) + np.arange(2)) / len(bars)
             return "".join(_box(frame, n + left, n + right, 0, v) for n, v in enumerate(values))
@@ -135,12 +140,12 @@ def _box(frame: Frame, start: float, end: float, low: float, high: float) -> str
 
 
 def _mark(label: str, colour: str, shape: Shape, path: str) -> Html:
-    paint = {"fill" if shape in ("area", "bars") else "stroke": colour}
+    paint = {"fill" if shape in ("area", "band", "bars") else "stroke": colour}
     return tag("path", tag("title", label), d=path, class_=shape, **paint)
 
 
 def _legend_entry(series: Series) -> Html:
-    swatches = {"area": "M2,0h16v12h-16Z", "bars": "M2,0h16v12h-16Z", "dots": "M10,6h0"}
+    swatches = dict.fromkeys(("area", "band", "bars"), "M2,0h16v12h-16Z") | {"dots": "M10,6h0"}
     swatch = _mark(series.label, series.colour, series.shape, swatches.get(series.shape, "M0,6h20"))
     return tag("li", tag("svg", swatch, viewBox="0 0 20 12", aria_hidden="true"), series.label)
 

@@ -80,6 +80,11 @@ def obstacles(result: AgentResult, site: str) -> Html | None:
     return notice("alarm", f"Where {site} cannot keep its limits", result.explanation) or blameless
 
 
+def margins(result: AgentResult) -> Html | None:
+    lines = (tag("p", line) for line in result.margins)
+    return section("Margins for forecast errors", lines) if result.margins else None
+
+
 def figures(*items: tuple[str, str, str]) -> Html:
     """The main numbers, each as its label, its value and a remark."""
     cells = (

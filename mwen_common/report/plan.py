@@ -13,7 +13,7 @@ from mwen_common.files import RECORD_FILE, SCHEDULE_FILE, STATEMENT_FILE
 from mwen_common.record.agreement_record import open_record
 from mwen_common.record.in_force import overlapping
 from mwen_common.record.results import AgentResult, PartyResult
-from mwen_common.record.state import Carried, levels_of, reserves_of
+from mwen_common.record.state import Carried, levels_of, margins_of, reserves_of
 from mwen_common.record.tables import from_csv, plain
 from mwen_common.report.axes import day_axis
 from mwen_common.report.charts import SHORT, Series, chart
@@ -133,6 +133,11 @@ class Plan:
             ]
         else:
             axis, series = timeline.axis, [Series("Level", level, TEALS[2], "line", start)]
+            if margins := margins_of(name, self.schedule):
+                below, above = margins
+                series.insert(
+                    0, Series("Margins", level + above, TEALS[1], "band", base=level - below)
+                )
         dashed = [Series(*bound, "dashes") for bound in bounds]
         return chart(f"Level of {name}", axis, unit, [*dashed, *series], SHORT)
 

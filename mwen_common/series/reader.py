@@ -15,6 +15,7 @@ from mwen_common.series.resample import (
     in_years_of,
     overlapping,
     resample,
+    resample_with_gaps,
 )
 from mwen_common.series.scaling import check_units, doubts_about, factors, is_amount, unit_in_use
 from mwen_common.series.settings import Settings
@@ -33,7 +34,9 @@ def read_series(
     readings = readings_of(case.path.parent / settings.file, settings, horizon)
     for warning in (*readings.warnings, *doubts_about(unit, readings.rows.values)):
         warn(warning)
-    rows, amounts = _intervals(readings, settings, horizon, warn), is_amount(unit, kind)
+    if case.allows_gaps and not _has_rows(readings := _known(readings, settings, case)):
+        return np.full(horizon.steps, np.nan), readings.how
+    rows, amounts = _intervals(readings, settings, case, warn), is_amount(unit, kind)
     if amounts and not settings.cumulative and looks_like_a_register(rows.values):
         warn("the values keep growing; if they are a meter's register, set cumulative = true")
 
@@ -45,19 +48,38 @@ def read_series(
         rates = replace(rows, values=rows.values * factors(unit, kind, hours) * settings.scale)
         if settings.gaps_are_zero or may_be_solar:
             rates = with_zeros(rates, horizon, warn, only_at_night=not settings.gaps_are_zero)
+        if case.allows_gaps:
+            values = resample_with_gaps(rates, horizon, settings.fill_gaps_minutes, warn)
+            if settings.gaps_are_zero:  # what follows the last row may only be still to come
+                values[edges_of(horizon)[1:] > rows.end[-1]] = np.nan
+            return values, readings.how
         hint = meaning_of_gaps(rates, settings, amounts, is_rate=kind.amount is not None)
         return resample(rates, horizon, settings.fill_gaps_minutes, warn, hint), readings.how
 
 
-def _intervals(readings: Readings, settings: Settings, horizon: Horizon, warn: Warn) -> Intervals:
+def _known(readings: Readings, settings: Settings, case: Context) -> Readings:
+    """Leaves out the rows that end too late. A register's reading is known at its start."""
     rows = readings.rows
+    if isinstance(rows, Values) or case.known_until is None or readings.typical_zone:
+        return readings
+    kept = (rows.start if settings.cumulative else rows.end) <= case.known_until
+    rows = replace(rows, start=rows.start[kept], end=rows.end[kept], values=rows.values[kept])
+    return replace(readings, rows=rows)
+
+
+def _has_rows(readings: Readings) -> bool:
+    return isinstance(readings.rows, Intervals) and (~np.isnan(readings.rows.values)).sum() > 1
+
+
+def _intervals(readings: Readings, settings: Settings, case: Context, warn: Warn) -> Intervals:
+    rows, horizon = readings.rows, case.horizon
     if isinstance(rows, Values):
         return _one_per_step(rows, settings, horizon, warn)
     if readings.typical_zone:
         rows = in_years_of(horizon, rows, readings.typical_zone, warn)
     if settings.cumulative:
         with np.errstate(over="ignore", invalid="ignore"):  # what is too large is refused later
-            return differences(rows, horizon, settings.fill_gaps_minutes, warn)
+            return differences(rows, horizon, settings.fill_gaps_minutes, warn, case.allows_gaps)
     return rows
 
 

@@ -31,7 +31,7 @@ def looks_like_a_register(values: Vector) -> bool:
 
 
 def differences(
-    register: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn
+    register: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn, allows_gaps: bool
 ) -> Intervals:
     """The count across a gap is known, and only its shape is not. So a gap that may be filled is
     spread evenly, and no volume is lost or invented."""
@@ -60,7 +60,10 @@ def differences(
     gap &= ~np.isnan(counted) & ((counted != 0) | (counted < 0).any())
     rows = Intervals(start, end, counted, faults, falls, register.remarks | remarks)
     window = overlapping(rows, edges_of(horizon))
-    if faults.keys() & set(start[window].tolist()):
+    if allows_gaps:
+        is_long = gap & (end - start > 60 * fill_minutes)
+        counted[is_long | np.isin(start, [*faults])], gap = np.nan, gap & ~is_long
+    elif faults.keys() & set(start[window].tolist()):
         return rows
     gaps = window.start + np.flatnonzero(gap[window])
     for n in gaps[(end - start)[gaps] > 60 * fill_minutes]:

@@ -99,16 +99,39 @@ def resample(
     for remark in [*dict.fromkeys(filter(None, map(rows.remarks.get, used)))][:_MOST_REMARKS]:
         warn(remark)
 
+    cuts, pieces = _pieces(rows, edges)
+    if (missing := np.isnan(pieces)).any():
+        middles = (cuts[:-1] + cuts[1:])[missing] / 2
+        pieces[missing] = _bridged(rows, middles, 60 * fill_minutes, zone, warn, hint)
+    return _means(cuts, pieces, horizon)
+
+
+def resample_with_gaps(
+    rows: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn
+) -> Vector:
+    """A step is NaN if any part of it has no value, and lies in no gap that may be filled."""
+    cuts, pieces = _pieces(rows, edges_of(horizon))
+    known, middles = ~np.isnan(rows.values), (cuts[:-1] + cuts[1:]) / 2
+    gaps = np.append(rows.start[known], np.inf) - np.append(-np.inf, rows.end[known])
+    is_short = gaps[np.searchsorted(rows.start[known], middles)] <= 60 * fill_minutes
+    if (filled := np.isnan(pieces) & is_short).any():
+        pieces[filled] = _bridged(rows, middles[filled], np.inf, horizon.zone, warn, Hint())
+    return _means(cuts, pieces, horizon)
+
+
+def _pieces(rows: Intervals, edges: Seconds) -> tuple[Seconds, Vector]:
+    """Cuts the horizon wherever a step or a row ends. Returns the cuts, and the values between."""
+    window = overlapping(rows, edges)
     cuts = np.sort(np.concatenate([edges, rows.start[window], rows.end[window]]))
     cuts = cuts[
         (cuts >= edges[0]) & (cuts <= edges[-1]) & (np.diff(cuts, append=cuts[-1] + 1) != 0)
     ]
     row = np.searchsorted(rows.start, cuts[:-1], side="right") - 1
-    pieces = np.where(cuts[:-1] < rows.end[row], rows.values[row], np.nan)
-    if (missing := np.isnan(pieces)).any():
-        middles = (cuts[:-1] + cuts[1:])[missing] / 2
-        pieces[missing] = _bridged(rows, middles, 60 * fill_minutes, zone, warn, hint)
-    step = np.searchsorted(edges, cuts[:-1], side="right") - 1
+    return cuts, np.where((row >= 0) & (cuts[:-1] < rows.end[row]), rows.values[row], np.nan)
+
+
+def _means(cuts: Seconds, pieces: Vector, horizon: Horizon) -> Vector:
+    step = np.searchsorted(edges_of(horizon), cuts[:-1], side="right") - 1
     shares = np.diff(cuts) / (60 * horizon.step_minutes)
     return np.bincount(step, weights=pieces * shares).astype(np.float64)
 

@@ -8,12 +8,18 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from typing import Self
 
+import numpy as np
+
 from mwen_common.clock import local, midnight
 from mwen_common.errors import InputError
 from mwen_common.record.agreement_record import AgreementRecord
 from mwen_common.record.in_force import Part
 from mwen_common.record.views import day_of, shown_parts
-from mwen_common.settlement.bill import Bill, BilledDay, add_up_bills
+from mwen_common.settlement.bill import Bill, BilledDay, add_up_bills, to_cents
+from mwen_common.settlement.meter import Meter, Metered
+
+ON_METER = "stand_alone_kwh", "meter_kwh", "gap_hours", "meter_at_tariff", "delivered"
+"""The columns that a statement on the meter adds."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +64,7 @@ class Line:
     agreement: str
     kwh: float
     figures: BilledDay
+    metered: Metered | None = None
 
     @property
     def basis(self) -> str:
@@ -71,18 +78,50 @@ class PeriodStatement:
     lines: list[Line]
 
     @classmethod
-    def of(cls, record: AgreementRecord, days: Days) -> Self:
-        """Raises InputError if nothing is in force on those days."""
+    def of(cls, record: AgreementRecord, days: Days, meter: Meter | None = None) -> Self:
+        """Raises InputError if nothing is in force on those days, or the meter has none of it."""
         lines = []
         for whole in shown_parts(confirmed) if (confirmed := record.confirmed()) else ():
             ends = (
                 midnight(day, whole.entry.zone) for day in (days.first, days.last + timedelta(1))
             )
             if part := whole.within(*ends):
-                lines.append(_line(record, part))
+                lines.append(_line(record, part, meter))
         if not lines:
             raise InputError(f"{record.path}: nothing is agreed from {days.first} to {days.last}")
-        return cls(days, lines)
+        statement = cls(days, lines)
+        if meter and all(np.isnan(each.readings).all() for each in statement.metered):
+            raise InputError(
+                f"{meter.path}: the meter's rows with time stamps cover no whole step that is "
+                f"agreed from {days.first} to {days.last}"
+            )
+        return statement
+
+    @property
+    def metered(self) -> list[Metered]:
+        return [line.metered for line in self.lines if line.metered]
+
+    @property
+    def bill(self) -> float:
+        """Returns what water pays: on the meter, if there is one."""
+        if self.metered:
+            return to_cents(sum(each.bill for each in self.metered))
+        return self.total.bill or 0.0
+
+    @property
+    def meter_gaps(self) -> list[tuple[datetime, datetime]]:
+        """Returns the times without a reading, which are settled on the plan."""
+        spans: list[list[float]] = []
+        for line in self.lines:
+            if metered := line.metered:
+                seconds = round(3600 * metered.step_hours)
+                for step in np.flatnonzero(np.isnan(metered.readings)).tolist():
+                    start = line.start.timestamp() + step * seconds
+                    first = spans.pop()[0] if spans and spans[-1][1] == start else start
+                    spans.append([first, start + seconds])
+        zone = self.lines[0].start.tzinfo
+        assert zone
+        return [(local(start, zone), local(end, zone)) for start, end in spans]
 
     @property
     def total(self) -> Bill:
@@ -108,24 +147,55 @@ class PeriodStatement:
             return [f"{kwh:.3f}", f"{bill.stand_alone_bill:.2f}", f"{bill.metered_bill:.2f}"]
 
         writer, total = csv.writer(text := io.StringIO(), lineterminator="\n"), self.total
-        amounts = "energy_kwh", "stand_alone_bill", "metered_bill", "bill"
+        on_meter = ON_METER if self.metered else ()
+        amounts = "energy_kwh", "stand_alone_bill", "metered_bill", *on_meter, "bill"
         writer.writerow(["from", "until", "agreement", "basis", *amounts])
         for line in self.lines:
             period = line.start.isoformat(), line.end.isoformat()
+            last = _on_meter([line.metered]) if line.metered else [""]
             writer.writerow(
-                [*period, line.agreement, line.basis, *sums(line.kwh, line.figures), ""]
+                [*period, line.agreement, line.basis, *sums(line.kwh, line.figures), *last]
             )
         period = self.lines[0].start.isoformat(), self.lines[-1].end.isoformat()
-        writer.writerow([*period, "total", "", *sums(self.kwh, total), f"{total.bill:.2f}"])
+        last = _on_meter(self.metered) if self.metered else [f"{self.bill:.2f}"]
+        writer.writerow([*period, "total", "", *sums(self.kwh, total), *last])
         return text.getvalue()
 
 
-def _line(record: AgreementRecord, part: Part) -> Line:
+def _on_meter(metered: list[Metered]) -> list[str]:
+    """Returns the cells of `ON_METER`, and the bill."""
+    baseline, meter, gap_hours, at_tariff, bill = np.sum(
+        [
+            (
+                m.kwh(m.baseline),
+                m.kwh(m.meter),
+                m.kwh(1.0 * np.isnan(m.readings)),
+                m.at_tariff,
+                m.bill,
+            )
+            for m in metered
+        ],
+        axis=0,
+    )
+    delivered = f"{metered[0].delivered:.4f}" if len(metered) == 1 else ""
+    return [
+        f"{baseline:.3f}",
+        f"{meter:.3f}",
+        f"{gap_hours:g}",
+        f"{at_tariff:.2f}",
+        delivered,
+        f"{bill:.2f}",
+    ]
+
+
+def _line(record: AgreementRecord, part: Part, meter: Meter | None) -> Line:
     entry = part.entry
     if not record.find(entry, "statement"):
         raise InputError(
             f"{record.path}: the coordinator keeps no bills; name an operator's folder"
         )
-    kwh = sum(record.terms(entry).p_water_kw[part.steps]) * entry.step_seconds / 3600
+    terms, figures = record.terms(entry), day_of(record, part, BilledDay)
+    kwh = sum(terms.p_water_kw[part.steps]) * entry.step_seconds / 3600
     start, end = (local(instant, entry.zone) for instant in (part.start, part.end))
-    return Line(start, end, entry.id, kwh, day_of(record, part, BilledDay))
+    metered = meter.beside(terms, part, figures.metered_bill or 0.0) if meter else None
+    return Line(start, end, entry.id, kwh, figures, metered)

@@ -1,7 +1,8 @@
 """Why a problem has no solution: which limit fails, when, and by how much."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Search
 from mwen_common.solver.problem import Problem
 from mwen_common.vectors import Vector
+
+K = TypeVar("K")
 
 EFFORT = Effort(gap=1e-5, nodes=50)
 MOST_PERIODS = 12
@@ -32,16 +35,31 @@ def has_relaxed_solution(problem: Problem) -> bool:
 def least_misses(problem: Problem, names: Collection[str]) -> dict[str, float]:
     """Returns by how much these single constraints must be missed. It leaves out those that can be
     met, and all of them unless it has proved that some must be."""
-    elastic, misses = problem.copy(), {}
-    for name in names:
-        misses[name] = miss = elastic.variable(size=1)
-        is_ceiling = problem.constraints[name].relation.upper < np.inf
-        elastic.amend(name, -miss if is_ceiling else miss)
+    elastic = problem.copy()
+    misses = {name: _loosened(elastic, name, size=1) for name in names}
     found = Search().minimise(elastic, total(misses.values(), 1), EFFORT)
     if (x := found.x) is None or found.bound <= TOLERANCE:
         return {}
     amounts = {name: miss.at(x).item() for name, miss in misses.items()}
     return {name: amount + TOLERANCE for name, amount in amounts.items() if amount > 0}
+
+
+def misses_by_step(problem: Problem, names: Mapping[K, str]) -> dict[K, Vector] | None:
+    """Returns by how much the nearest solution that is found misses these constraints."""
+    elastic = problem.copy()
+    misses = {key: _loosened(elastic, name) for key, name in names.items()}
+    x = Search().minimise(elastic, total(misses.values(), problem.steps).sum(), EFFORT).x
+    if x is None:
+        return None
+    return {key: miss.at(x) + TOLERANCE * (miss.at(x) > 0) for key, miss in misses.items()}
+
+
+def _loosened(problem: Problem, name: str, size: int | None = None) -> Linear:
+    """Lets a constraint be missed, and returns by how much it is."""
+    miss = problem.variable(size=size)
+    is_ceiling = np.all(problem.constraints[name].relation.upper < np.inf)
+    problem.amend(name, -miss if is_ceiling else miss)
+    return miss
 
 
 def explain(problem: Problem, horizon: Horizon, search: Search) -> list[str]:

@@ -86,6 +86,7 @@ def encode_opening(run: bytes, terms: Terms, declares: bool = True) -> pb.Openin
         first_instant=horizon.first_instant if terms.allow(Capability.RECORD) else None,
         billing=_encode_billing(terms.contract) if terms.allow(Capability.SETTLEMENT) else None,
         capabilities=encode_capabilities(terms.capabilities) if declares else (),
+        is_assessment=terms.is_assessment,
     )
 
 
@@ -94,7 +95,8 @@ def decode_opening(opening: pb.Opening) -> Terms:
     capabilities = decode_capabilities(opening.capabilities) or compat.of_released_coordinator(
         opening.HasField("first_instant"), opening.HasField("billing")
     )
-    return Terms(horizon, _decode_contract(opening.billing, horizon.steps), capabilities)
+    contract = _decode_contract(opening.billing, horizon.steps)
+    return Terms(horizon, contract, capabilities, opening.is_assessment)
 
 
 def encode_capabilities(capabilities: Capabilities) -> list[str]:

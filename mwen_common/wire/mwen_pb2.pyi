@@ -23,6 +23,7 @@ class Capability(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     CAPABILITY_STATED_TARGET: _ClassVar[Capability]
     CAPABILITY_FINAL_STEPS: _ClassVar[Capability]
     CAPABILITY_GIVING_BACK: _ClassVar[Capability]
+    CAPABILITY_ASSESSMENT: _ClassVar[Capability]
 
 class Standing(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -84,6 +85,7 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_RESTORE: _ClassVar[Kind]
     KIND_EASE_TARGET: _ClassVar[Kind]
     KIND_WITHHOLD_BOUND: _ClassVar[Kind]
+    KIND_RISK: _ClassVar[Kind]
 
 class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -112,6 +114,7 @@ class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     STATUS_WITHIN_50000_PPM: _ClassVar[Status]
     STATUS_WITHIN_100000_PPM: _ClassVar[Status]
     STATUS_UNPROVED: _ClassVar[Status]
+    STATUS_AT_RISK: _ClassVar[Status]
 
 class Refusal(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -146,6 +149,7 @@ CAPABILITY_BILL_CEILING: Capability
 CAPABILITY_STATED_TARGET: Capability
 CAPABILITY_FINAL_STEPS: Capability
 CAPABILITY_GIVING_BACK: Capability
+CAPABILITY_ASSESSMENT: Capability
 STANDING_UNCONFIRMED: Standing
 STANDING_UNSIGNED: Standing
 STANDING_SIGNED: Standing
@@ -201,6 +205,7 @@ KIND_KEEP: Kind
 KIND_RESTORE: Kind
 KIND_EASE_TARGET: Kind
 KIND_WITHHOLD_BOUND: Kind
+KIND_RISK: Kind
 STATUS_UNSPECIFIED: Status
 STATUS_OK: Status
 STATUS_NOT_FOUND: Status
@@ -226,6 +231,7 @@ STATUS_WITHIN_30000_PPM: Status
 STATUS_WITHIN_50000_PPM: Status
 STATUS_WITHIN_100000_PPM: Status
 STATUS_UNPROVED: Status
+STATUS_AT_RISK: Status
 REFUSAL_NONE: Refusal
 REFUSAL_NOT_YET: Refusal
 REFUSAL_OUT_OF_STEP: Refusal
@@ -245,20 +251,22 @@ REFUSAL_CONTRACT: Refusal
 REFUSAL_ELAPSED: Refusal
 
 class Opening(_message.Message):
-    __slots__ = ("run", "version", "horizon", "first_instant", "billing", "capabilities")
+    __slots__ = ("run", "version", "horizon", "first_instant", "billing", "capabilities", "is_assessment")
     RUN_FIELD_NUMBER: _ClassVar[int]
     VERSION_FIELD_NUMBER: _ClassVar[int]
     HORIZON_FIELD_NUMBER: _ClassVar[int]
     FIRST_INSTANT_FIELD_NUMBER: _ClassVar[int]
     BILLING_FIELD_NUMBER: _ClassVar[int]
     CAPABILITIES_FIELD_NUMBER: _ClassVar[int]
+    IS_ASSESSMENT_FIELD_NUMBER: _ClassVar[int]
     run: bytes
     version: int
     horizon: Horizon
     first_instant: int
     billing: Billing
     capabilities: _containers.RepeatedScalarFieldContainer[Capability]
-    def __init__(self, run: _Optional[bytes] = ..., version: _Optional[int] = ..., horizon: _Optional[_Union[Horizon, _Mapping]] = ..., first_instant: _Optional[int] = ..., billing: _Optional[_Union[Billing, _Mapping]] = ..., capabilities: _Optional[_Iterable[_Union[Capability, str]]] = ...) -> None: ...
+    is_assessment: bool
+    def __init__(self, run: _Optional[bytes] = ..., version: _Optional[int] = ..., horizon: _Optional[_Union[Horizon, _Mapping]] = ..., first_instant: _Optional[int] = ..., billing: _Optional[_Union[Billing, _Mapping]] = ..., capabilities: _Optional[_Iterable[_Union[Capability, str]]] = ..., is_assessment: _Optional[bool] = ...) -> None: ...
 
 class Inquiry(_message.Message):
     __slots__ = ()

@@ -12,6 +12,7 @@ import mwen
 from tests.epanet.second_opinion import confirmed, simulated
 from tests.epanet.village import HOMES, LEVELS, PUMP, TANK, inp, with_outlet, write_village
 from tests.in_process import command, run
+from tests.network.parties import slow
 from tests.system.arithmetic import columns
 
 FOOT, GALLON = 0.3048, 3.785411784
@@ -94,7 +95,7 @@ FILES = {
 }
 
 
-@pytest.mark.parametrize("name", FILES)
+@pytest.mark.parametrize("name", [slow(name) if "seconds" in name else name for name in FILES])
 def test_a_file_is_planned_as_epanet_runs_it(tmp_path, name):
     assert 0 < planned(tmp_path, inp(**FILES[name]))[f"{PUMP}_on"].mean() < 1
     confirmed(tmp_path, tmp_path / "out")

@@ -29,7 +29,8 @@ HEADERS = {
     "grpc-message": "",
 }
 FIELDS = {
-    "Opening": {"run", "version", "horizon", "first_instant", "billing", "capabilities"},
+    "Opening": {"run", "version", "horizon", "first_instant", "billing", "capabilities"}
+    | {"is_assessment"},
     "Inquiry": set(),
     "Billing": {"tariff", "water_share"},
     "Horizon": {"start", "timezone", "days", "step_minutes", "roll", "calendar", "first_step"}

@@ -76,7 +76,7 @@ def test_a_released_agent_is_sent_only_fields_that_it_knows(agent, other, lacks)
     terms = Terms(HORIZON, None, usable(agent, other))
     opening = codec.encode_opening(RUN, terms, declares=False)
     sent = {field.name for field, _ in opening.ListFields()}
-    assert set(opening.DESCRIPTOR.fields_by_name) - sent == lacks
+    assert set(opening.DESCRIPTOR.fields_by_name) - sent == lacks | {"is_assessment"}
     assert codec.decode_opening(opening).allow(Capability.SETTLEMENT) == ("billing" in sent)
 
 

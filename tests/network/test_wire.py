@@ -26,6 +26,7 @@ RUNS = [
     ({"days": 2}, ["--cold-start", "--max-iterations", 5, "--roll", 2, "--look-ahead", 1], 0),
     ({}, ["--cold-start", "--max-iterations", 2, "--exact-steps"], 0),
     ({}, ["--from", "2021-08-25T06:00", "--replan"], 0),
+    ({}, ["--from", "2021-08-25T12:00", "--replan-if-needed"], 0),
     ({"tank": "final_value = 0.3", "limit": 99}, [], 0),
     ({"tank": "final_value = 0.3"}, [], 0),
     ({"load": 54}, [], 3),

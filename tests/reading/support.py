@@ -6,6 +6,7 @@ import pytest
 import tomli_w
 
 from mwen_common.casefile import quantities as q
+from mwen_common.casefile.forecasts import LoadForecast, RenewableForecast
 from mwen_common.casefile.schema import CaseFile, Section, load
 from mwen_common.errors import InputError
 from mwen_common.horizon import Horizon
@@ -25,8 +26,8 @@ class Grid(Section):
 
 class Case(CaseFile):
     load: q.PowerSeries | None = None
-    net: q.SignedPowerSeries | None = None
-    solar: q.RenewableSeries | None = None
+    net: LoadForecast | None = None
+    solar: RenewableForecast | None = None
     demand: q.FlowSeries | None = None
     reserve: q.VolumeSeries | None = None
     price: q.PriceSeries | None = None

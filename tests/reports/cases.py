@@ -9,6 +9,7 @@ import tomli_w
 from mwen.index import rebuild_reports
 from tests import in_process
 from tests.epanet.village import TANK, inp, write_village
+from tests.real_day import site as real_day
 from tests.shared import ROOT
 
 SCRIPT = "<script>alert(1)</script>"
@@ -90,6 +91,10 @@ def network(out):
     """Its tank's id is markup."""
     write_village(out / "case", inp().replace(TANK, MARKUP_ID))
     in_process.run(out / "case", out)
+
+
+def with_margins(out):
+    in_process.run(real_day.write_site(out / "case"), out)
 
 
 WITH_A_PLAN = [ordinary, awkward, week, rolling, broken_off]

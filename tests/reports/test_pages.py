@@ -86,6 +86,17 @@ def test_a_networks_report_has_its_pressure_its_map_and_the_files_own_controls(r
     assert "none is proved" in open_report(out, "energy").text
 
 
+def test_margins_are_drawn_around_the_level_and_said_in_words(run, open_report):
+    out = run(cases.with_margins)
+    report = open_report(out, "water")
+    assert {"Margins", "Level"} <= set(report.charts["Level of tower"])
+    most = schedule(out, "water")["tower_margin_below_m3"][-1]
+    assert f"keeps up to {most:.3g} m³ above the least level of tower" in report.text
+    assert "to cover 95% of days, by the errors of demand in 40 past days" in report.text
+    most = max(schedule(out, "energy")["power_margin_kw"])
+    assert f"keeps up to {most:.3g} kW of headroom" in open_report(out, "energy").text
+
+
 def test_energy_sees_its_costs_its_bound_and_its_gain(run, open_report):
     out = run(cases.ordinary)
     report, energy = open_report(out, "energy"), result(out, "energy")

@@ -7,7 +7,7 @@ import pytest
 from coordinator.job.period import Period
 from coordinator.negotiation import Settings
 from mwen.study.findings import Findings
-from mwen.study.posted_price import run_at_import_price
+from mwen.study.ways import Agents
 from tests import in_process
 from tests.negotiation.small import small_case
 from tests.settlement.test_contract import TOWER, WELL
@@ -27,7 +27,7 @@ def valued_tank(folder, days=1):
 def findings(case, roll=None, look_ahead=0):
     run = in_process.run(case, case.parent / "negotiated", roll=roll, look_ahead=look_ahead)
     horizons = Period(roll, look_ahead).horizons(case / "coordinator/coordinator.toml")
-    run_at_import_price(case, case.parent / "posted", horizons, Settings(), lambda _: None)
+    Agents(case, case.parent / "posted", "posted", Settings()).agree_each(horizons, lambda _: None)
     return Findings.of(case, run, case.parent / "posted", [])
 
 

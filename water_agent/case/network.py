@@ -7,9 +7,10 @@ import numpy as np
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from mwen_common.casefile.contract import PinnedContract
+from mwen_common.casefile.forecasts import DemandForecast, OperatorFile
 from mwen_common.casefile.measurements import MeasuredHead
-from mwen_common.casefile.quantities import LARGEST, FlowSeries, Head, Hours
-from mwen_common.casefile.schema import CaseFile, Section, context
+from mwen_common.casefile.quantities import LARGEST, Head, Hours
+from mwen_common.casefile.schema import Section, context
 from mwen_common.plant.storage import Storing
 from mwen_common.plant.unit import Switched, require_order
 from mwen_common.protocol.calls.dispatch import Disclosure
@@ -216,8 +217,8 @@ class NetworkKeys(SwitchingLimits):
             )
 
 
-class NetworkCase(CaseFile):
+class NetworkCase(OperatorFile):
     network: NetworkKeys
-    demand: FlowSeries | None = None
+    demand: DemandForecast | None = None
     disclosure: Disclosure = "tariffs"
     contract: PinnedContract | None = None

@@ -8,11 +8,9 @@ import numpy as np
 from pydantic import Field, ValidationInfo, model_validator
 
 from mwen_common.casefile.contract import PinnedContract
-from mwen_common.casefile.quantities import (
-    FlowSeries,
-    Name,
-)
-from mwen_common.casefile.schema import CaseFile, Section, context
+from mwen_common.casefile.forecasts import DemandForecast, OperatorFile
+from mwen_common.casefile.quantities import Name
+from mwen_common.casefile.schema import Section, context
 from mwen_common.plant.unit import (
     MAX_UNITS,
     real,
@@ -39,7 +37,7 @@ LEAST_REAL_FLOW = 0.1
 
 class Zone(Section):
     name: Name
-    demand: FlowSeries
+    demand: DemandForecast
 
 
 class Group(Section):
@@ -50,8 +48,8 @@ class Group(Section):
     max_running: Annotated[int, Field(ge=1, le=MAX_UNITS)] = 1
 
 
-class WaterCase(CaseFile):
-    demand: FlowSeries
+class WaterCase(OperatorFile):
+    demand: DemandForecast
     disclosure: Disclosure = "tariffs"
     contract: PinnedContract | None = None
     zone: tuple[Zone, ...] = Field(default=(), max_length=MAX_UNITS)
@@ -132,6 +130,20 @@ class WaterCase(CaseFile):
 
     def tanks(self, zone: str) -> list[Tank]:
         return [tank for tank in self.tank if tank.zone == zone]
+
+    def shares(self, zone: str) -> dict[str, float]:
+        """Returns each of a zone's tanks' share of their range."""
+        ranges = {tank.name: tank.capacity - tank.min_level + 1e-9 for tank in self.tanks(zone)}
+        return {name: size / sum(ranges.values()) for name, size in ranges.items()}
+
+    def buffer_of(self, zone: str) -> str | None:
+        """Returns the nearest zone with a tank, from this one upstream."""
+        zones = [zone]
+        for each in zones:
+            if self.tanks(each):
+                return each
+            zones += (t.from_ for t in self.transfer if t.to == each and t.from_ not in zones)
+        return None
 
     def curve(self, unit: Pumped, most: float) -> Curve:
         """Returns the curve of a unit's pump, for flows up to `most`."""

@@ -1,13 +1,15 @@
 """The water system as it stands at the start of a horizon."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from mwen_common.casefile.schema import load
 from mwen_common.errors import InputError
+from mwen_common.forecast import Band, Errors
 from mwen_common.horizon import Horizon
+from mwen_common.plant.margins import Margins
 from mwen_common.plant.model import Model
 from mwen_common.plant.modelled_site import ModelledSite
 from mwen_common.plant.next_day import PREFIX, NextDay
@@ -18,6 +20,7 @@ from mwen_common.record.past import Past
 from mwen_common.record.state import State
 from mwen_common.solver.linear import Linear
 from mwen_common.solver.problem import Problem
+from mwen_common.vectors import Vector
 from water_agent.case.equipment import MAIN, Metered
 from water_agent.case.flow_limits import FlowLimits
 from water_agent.case.schema import WaterCase
@@ -44,14 +47,19 @@ class Waterworks(ModelledSite[WaterCase]):
 
         `by_name` sorts the units, so that their order in the file cannot sway a search.
         """
+        return Waterworks.read_stated(path, past, by_name)._real_and_counterfactual()
+
+    @staticmethod
+    def read_stated(path: Path, past: Past, by_name: bool = False) -> "Waterworks":
+        """Reads the files and the record, and solves nothing. Its units are in no state yet."""
         loaded = load(WaterCase, path, past.horizon)
         case = _by_name(loaded.case) if by_name else loaded.case
         start = Start(past, case.units)
         notes = (*loaded.warnings, *(f"{path.name}: {line}" for line in start.warnings))
-        site = Waterworks(
-            path, case, past.horizon, notes, start.carried(), past.in_force(), is_sorted=by_name
+        record = start.carried(), past.in_force()
+        return Waterworks(
+            path, case, past.horizon, notes, *record, loaded.forecasts, is_sorted=by_name
         )
-        return site._real_and_counterfactual()
 
     @property
     def stores(self) -> Sequence[Storing]:
@@ -81,6 +89,23 @@ class Waterworks(ModelledSite[WaterCase]):
 
         return guarded
 
+    def with_series(self, series: Mapping[str, Vector]) -> "Waterworks":
+        case = self.case
+        zones = (z.model_copy(update={"demand": series.get(z.name, z.demand)}) for z in case.zone)
+        update = {"demand": series.get("", case.demand), "zone": tuple(zones)}
+        return replace(self, case=case.model_copy(update=update))
+
+    def _margins_for(self, errors: Mapping[str, Errors]) -> Margins:
+        """A zone's tanks share its errors by their ranges, and those of zones that have none."""
+        case, bands = self.case, dict[str, Band]()
+        for zone in case.demands:
+            if held := [
+                each for name, each in errors.items() if case.buffer_of(name or MAIN) == zone
+            ]:
+                band = Errors.total(held).running(self.horizon).band(case.confidence)
+                bands |= {name: band.times(share) for name, share in case.shares(zone).items()}
+        return Margins.of_stores(bands)
+
     def _follow_with(self, next_day: NextDay, model: WaterModel) -> None:
         """Lets the next day draw on what the window leaves of each licence."""
         next_day.follow(model)
@@ -92,7 +117,7 @@ class Waterworks(ModelledSite[WaterCase]):
                     name, min(used, unit.licence or 0) + _volume(model, unit, steps)
                 )
 
-    def _resumed(self, state: State) -> "Waterworks":
+    def in_state(self, state: State) -> "Waterworks":
         site = self.with_units([resumed(unit, state) for unit in self.case.units])
         doubts = _review(self.path, site.case, FlowLimits(site.case, self.horizon))
         return replace(site, notes=(*self.notes, *(f"{self.path.name}: {d}" for d in doubts)))

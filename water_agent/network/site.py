@@ -1,6 +1,6 @@
 """An EPANET network as it stands at the start of a horizon."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -10,6 +10,8 @@ import numpy as np
 
 from mwen_common.casefile.schema import load
 from mwen_common.errors import InputError
+from mwen_common.forecast import Errors
+from mwen_common.plant.margins import Margins
 from mwen_common.plant.site import Site
 from mwen_common.plant.start import Start, resumed
 from mwen_common.plant.unit import Unit
@@ -30,6 +32,9 @@ from water_agent.network.search import FULL, QUICK, Effort, NetworkPlan, Schedul
 from water_agent.network.simulator import Simulator
 from water_agent.network.survey import choices_of
 
+MARGIN_SHARES = 1.0, 0.6, 0.3
+"""So much of its margins is tried, until a quick search finds a plan."""
+
 
 @dataclass(frozen=True, eq=False)
 class NetworkSite(Site[NetworkCase]):
@@ -45,6 +50,16 @@ class NetworkSite(Site[NetworkCase]):
     @staticmethod
     def read_both(path: Path, past: Past) -> tuple["NetworkSite", "NetworkSite"]:
         """Reads it as it stands, and as it would had the parties never coordinated."""
+        site = NetworkSite.read_stated(path, past)
+        try:
+            choices_of(site.simulator)
+        except ValueError as error:
+            raise InputError(f"{path}: network: {site.case.network.file}: {error}") from None
+        return site._real_and_counterfactual()
+
+    @staticmethod
+    def read_stated(path: Path, past: Past) -> "NetworkSite":
+        """Reads the files and the record, and solves nothing. Its units are in no state yet."""
         loaded, horizon = load(NetworkCase, path, past.horizon), past.horizon
         keys = loaded.case.network
         scenario = Scenario(keys.model, horizon, loaded.case.demand)
@@ -60,21 +75,21 @@ class NetworkSite(Site[NetworkCase]):
         doubts = [*start.warnings, *scenario.doubts(keys.scheduled), *_partly_available(scheduled)]
         doubts += keys.doubts()
         notes = (*loaded.warnings, *(f"{path.name}: {line}" for line in doubts))
-        site = NetworkSite(
+        return NetworkSite(
             *(path, loaded.case, horizon, notes, start.carried(), past.in_force()),
+            forecasts=loaded.forecasts,
             scheduled=scheduled,
             controlled=controlled,
             tanks=tanks,
         )
-        try:
-            choices_of(site.simulator)
-        except ValueError as error:
-            raise InputError(f"{path}: network: {keys.file}: {error}") from None
-        return site._real_and_counterfactual()
 
     @property
     def stores(self) -> Sequence[Tank]:
         return self.tanks
+
+    @property
+    def switched(self) -> Sequence[Link]:
+        return *self.scheduled, *self.controlled
 
     @property
     def values_stores(self) -> bool:
@@ -100,7 +115,10 @@ class NetworkSite(Site[NetworkCase]):
         """Returns the horizon's file, still with all its own controls."""
         scenario = Scenario(self.case.network.model, self.horizon, self.case.demand)
         levels = {tank.name: tank.initial_level for tank in self.tanks}
-        return scenario.file(levels, self.controlled)
+        try:
+            return scenario.file(levels, self.controlled)
+        except ValueError as error:
+            raise InputError(f"{self.path}: {error}") from None
 
     @cached_property
     def own_run(self) -> Outcome:
@@ -153,7 +171,7 @@ class NetworkSite(Site[NetworkCase]):
         columns = [schedule[f"{link.name}_on"] for link in self.scheduled]
         return np.reshape(columns, (len(columns), self.horizon.steps)).T
 
-    def _resumed(self, state: State) -> "NetworkSite":
+    def in_state(self, state: State) -> "NetworkSite":
         site = self.with_units(
             [resumed(u, state) for u in (*self.scheduled, *self.controlled, *self.tanks)]
         )
@@ -167,6 +185,40 @@ class NetworkSite(Site[NetworkCase]):
                 )
             tanks.append(tank.model_copy(update={"initial_level": level}))
         return replace(site.with_units(tanks), notes=tuple(notes))
+
+    def with_series(self, series: Mapping[str, Vector]) -> "NetworkSite":
+        update = {"demand": series.get("", self.case.demand)}
+        return replace(self, case=self.case.model_copy(update=update))
+
+    def _margins_for(self, errors: Mapping[str, Errors]) -> Margins:
+        """A tank that may fill needs no room above, since EPANET then stops what fills it."""
+        band = errors[""].running(self.horizon).band(self.case.confidence)
+        from_below = band._replace(low=0 * band.low)
+        return Margins.of_stores(
+            {
+                tank.name: (from_below if tank.may_fill else band).times(fall)
+                for tank, fall in zip(self.tanks, self._fall_per_m3(), strict=True)
+            }
+        )
+
+    def _fall_per_m3(self) -> Vector:
+        """Probes by how many metres each tank falls for each m³ more of demand."""
+        demand, steps = self.forecasts[""].values, np.repeat(np.arange(self.horizon.steps), 2)
+        on = np.tile((np.arange(len(steps)) % 2 > 0)[:, None], len(self.scheduled))
+        levels = np.tile([(t.least + t.most) / 2 for t in self.simulator.tanks], (len(steps), 1))
+        usual, more = (
+            self.with_series({"": factor * demand}).simulator.probe(steps, levels, on)
+            for factor in (1.0, 1.1)
+        )
+        counts = (usual.fault == 0) & (more.fault == 0)
+        volume = 0.1 * self.horizon.step_hours * demand[steps] @ counts
+        fall: Vector = (counts @ (usual.level - more.level)).clip(0) / (volume or 1.0)
+        return fall
+
+    def _margins_within_reach(self) -> Margins:
+        tried = (self.margins.times(share) for share in MARGIN_SHARES)
+        held = (margins for margins in tried if self.keeping(margins)._nearest(QUICK).holds)
+        return next(held, self.margins.times(0.0))
 
     def _has_plan(self) -> bool:
         return not self._nearest(QUICK).missed

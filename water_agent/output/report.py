@@ -13,6 +13,7 @@ from mwen_common.report.markup import Content, Html, join, tag
 from mwen_common.report.page import (
     answer,
     figures,
+    margins,
     no_plan,
     notice,
     obstacles,
@@ -68,6 +69,7 @@ def _body(folder: Path, result: WaterResult) -> Iterator[Content]:
             yield section("Flows and levels", _flow_charts(result, plan), charts)
         elif charts := plan.level_charts(folder, result, "m"):
             yield section("Tank levels", charts)
+        yield margins(result)
         yield result.network and network_sections(folder, result, result.network)
     yield section("Power and price", plan.power_chart(), plan.price_chart(None))
     yield section("The bill", _bill(result))

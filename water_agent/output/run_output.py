@@ -64,6 +64,7 @@ class WaterOutput(AgentOutput[WaterResult, Any]):
         else:
             reserves = {f"{tank.name}_reserve_m3": tank.reserve for tank in real.case.tank}
             agreed = agreed | {name: v for name, v in reserves.items() if v is not None}
+        agreed = agreed | real.margins.columns(real.LEVEL_UNIT)
         return self._propose(Proposal(agreed, statement, day, amounts, self._start_of(site), alone))
 
     def _documents(self) -> dict[Document, str]:
@@ -109,6 +110,7 @@ class WaterOutput(AgentOutput[WaterResult, Any]):
             run_id=self._run_id,
             warnings=warnings,
             explanation=explanation,
+            margins=site.margins_in_words,
             level_limits={store.name: (store.min_level, store.capacity) for store in site.stores},
             **units,
         )

@@ -10,6 +10,7 @@ from mwen_common.protocol.calls.values import (
     AnyPowers,
     AnyPrices,
     Approved,
+    AtRisk,
     Bound,
     Changed,
     Columns,
@@ -47,8 +48,8 @@ from mwen_common.protocol.terms import Capability
 BENDERS, TERMINAL_CONDITIONS = Capability.BENDERS, Capability.TERMINAL_CONDITIONS
 PREFERRED_POWER = "Each side's preferred power near the other's"
 SHARE_GIVEN_UP = (
-    "That an operator has terminal conditions, and what share of them it gives up, without their "
-    "size"
+    "That an operator has terminal conditions or margins, and what share of them it gives up, "
+    "without their size"
 )
 TIES = (
     "Further plans that water can run, and that it prefers them; whether each costs more than the "
@@ -126,6 +127,15 @@ class Agent(Peer):
     @call("RESTORE", needs=Capability.TIMED_TRIALS)
     def restore(self) -> None:
         """Goes back to what it has kept."""
+
+    @call(
+        "RISK",
+        "That the plan in force has put some limit at risk, and so the time at which something has "
+        "gone wrong, but not what",
+        needs=Capability.ASSESSMENT,
+    )
+    def is_at_risk(self) -> AtRisk:
+        """Holds its latest readings and files against the plan in force, in a run of its own."""
 
     @call("SIGN", needs=Capability.RECORD)
     def sign(self, number: Number) -> OneAssent:

@@ -36,6 +36,7 @@ OneAssent = Annotated[Assent, Listed("assents")]
 Rho = Annotated[float, Scalar("rho")]
 Number = Annotated[int, Scalar("number")]
 Changed = Annotated[bool, _flag("SWITCHED")]
+AtRisk = Annotated[bool, _flag("AT_RISK")]
 IsOptimal = Annotated[bool, _flag("CLOSED")]
 Gap = Annotated[
     float,
