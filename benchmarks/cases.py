@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 
 from benchmarks.measure import ROOT, SHARED, above, central, heading, percent, row, run
 
-COLD = {"OB-ADMM": ["--cold-start"], "ADMM": ["--cold-start", "--method", "admm"]}
+COLD = {"ADMM": ["--method", "admm"], "OB-ADMM": [], "OB-ADMM, relaxed first": ["--relax-first"]}
 
 
 def compare(cases: list[Path], out: Path) -> dict[Path, float | None]:
@@ -43,7 +43,7 @@ def from_zero(optima: dict[Path, float | None], out: Path) -> None:
     heading("Case", "From zero", "ADMM's gap", "Published gap", "Iterations", "kB", "MB", "Run s")
     for case, optimum in optima.items():
         for method, options in COLD.items():
-            result, usage = run(case, out / "cold", *options)
+            result, usage = run(case, out / "cold", "--cold-start", *options)
             ended_on = result.energy.days[0].admm_cost if result.energy.days else None
             row(
                 [

@@ -32,7 +32,7 @@ class Direct:
     session: AgentSession
     exchanges: list[tuple[Request, Reply]] = field(default_factory=list)
     step_costs: list[float] = field(default_factory=list)
-    """The energy agent's true cost after each ADMM step, which it never sends."""
+    """The energy agent's true cost after each ADMM step with real states, which it never sends."""
 
     @property
     def attempt(self) -> Attempt:
@@ -41,7 +41,11 @@ class Direct:
     def ask(self, request: Request, deadline: float | None = None) -> Reply:
         reply = self.session.answer(request)
         self.exchanges.append((request, reply))
-        if request.rho and isinstance(self.attempt, EnergyAttempt):
+        if (
+            request.rho
+            and request.kind != "RELAXED_STEP"
+            and isinstance(self.attempt, EnergyAttempt)
+        ):
             state = self.attempt.state
             self.step_costs.append(state.model.cost.at(state.commitment.x).sum())
         return reply

@@ -17,7 +17,7 @@ import mwen
 from benchmarks.direct import agree, open_agents
 from benchmarks.measure import ROOT, above, heading, percent, row
 
-METHODS = {"admm": "Standard ADMM", "ob-admm": "OB-ADMM"}
+METHODS = {"admm": "Standard ADMM", "ob-admm": "OB-ADMM", "relaxed": "OB-ADMM, relaxed first"}
 RHO, WINDOW = 0.01, 50
 
 
@@ -37,7 +37,8 @@ optimum = cache(mwen.central)
 def trial(case: Path, method: str, rho: float, window: int) -> Trial:
     with TemporaryDirectory() as scratch:
         energy, _, horizon = agents = open_agents(case, Path(scratch))
-        settings = {"method": method, "rho": rho, "window": window}
+        settings = {"rho": rho, "window": window}
+        settings |= {"relax_first": True} if method == "relaxed" else {"method": method}
         outcome, result, _ = agree(case, Path(scratch), agents, cold_start=True, **settings)
     best = optimum(case).cost
     if best is None or not result.days:
@@ -46,7 +47,7 @@ def trial(case: Path, method: str, rho: float, window: int) -> Trial:
     return Trial(
         above(result.days[0].admm_cost, best),
         horizon.step_hours * last.powers[0].sum(),
-        [point.residual for point in outcome.history[-outcome.iterations :]],
+        [point.residual for point in outcome.history if "ADMM" in point.phase],
         [cost / best for cost in energy.party.step_costs],
     )
 
@@ -61,10 +62,11 @@ def tables(cases: list[Path], rhos: list[float], windows: list[int]) -> None:
         row([rho, *cells(trial(cases[0], "admm", rho, WINDOW))])
 
     print(f"\nTable IX: OB-ADMM on {cases[0].name}\n")
-    heading("ρ", "k_s", "Above central", "ε", "Iterations")
+    heading("ρ", "k_s", "Above central", "ε", "Iterations", "Relaxed first", "ε", "Iterations")
     for rho in rhos:
         for window in windows:
-            row([rho, window, *cells(trial(cases[0], "ob-admm", rho, window))])
+            plain, relaxed = (trial(cases[0], m, rho, window) for m in ("ob-admm", "relaxed"))
+            row([rho, window, *cells(plain), *cells(relaxed)])
 
     print("\nTable X: the water system's energy, in kWh\n")
     heading("Case", "Central", *METHODS.values())
@@ -92,9 +94,9 @@ def figure_4(case: Path) -> Figure:
 def figure_5(cases: list[Path]) -> Figure:
     figure = Figure(layout="constrained")
     axes, places = figure.subplots(), np.arange(len(cases))
-    for shift, (method, label) in zip((-0.2, 0.2), METHODS.items(), strict=True):
+    for shift, (method, label) in zip((-0.25, 0.0, 0.25), METHODS.items(), strict=True):
         gaps = np.array([trial(case, method, RHO, WINDOW).gap for case in cases], float)
-        axes.bar(places + shift, gaps, 0.4, label=label)
+        axes.bar(places + shift, gaps, 0.25, label=label)
     axes.set_xticks(places, [case.name for case in cases])
     axes.set_ylabel("Cost above the central optimum, %")
     axes.legend()

@@ -9,8 +9,9 @@ from energy_agent.compat import FirstReleaseHandler
 from energy_agent.handlers.admm import AdmmHandler
 from energy_agent.handlers.benders import BendersHandler
 from energy_agent.handlers.bound import BoundHandler
-from energy_agent.handlers.columns import ColumnsHandler, IntroductionHandler
+from energy_agent.handlers.columns import ColumnsHandler
 from energy_agent.handlers.evaluation import EvaluationHandler
+from energy_agent.handlers.introduction import IntroductionHandler
 from energy_agent.handlers.sign_off import SignOffHandler
 from energy_agent.handlers.terminal import TerminalHandler
 from energy_agent.model.living import risks
@@ -45,7 +46,7 @@ def service(
 
 
 class EnergyAttempt(Attempt):
-    """Has one handler until water's first columns have come, from which the model is built."""
+    """Has one handler until its first request has come, at which the model is built."""
 
     def __init__(self, output: EnergyOutput, search: Search, on_progress: OnProgress) -> None:
         self._output, self._search, self._on_progress = output, search, on_progress
@@ -62,7 +63,7 @@ class EnergyAttempt(Attempt):
     def _tell(self, cost: float | None, bound: float | None) -> None:
         self._on_progress(cost, bound if self._output.claims_bound else None)
 
-    def _begin(self, most_water: float) -> ColumnsHandler:
+    def _begin(self, most_water: float) -> tuple[ColumnsHandler, AdmmHandler]:
         output, model = self._output, self._output.site.model(most_water)
         self.state = state = SearchState(model, self._search, self._tell)
         columns, evaluation = ColumnsHandler(state, output.terms), EvaluationHandler(state, output)
@@ -71,11 +72,11 @@ class EnergyAttempt(Attempt):
             evaluation,
             BoundHandler(state, output.terms),
             BendersHandler(state, output.terms),
-            AdmmHandler(state, on_start=self.stop),
+            admm := AdmmHandler(state, on_start=self.stop),
             SignOffHandler(state, evaluation, output),
             FirstReleaseHandler(state),
         ]
-        return columns
+        return columns, admm
 
 
 def _open_session(

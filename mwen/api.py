@@ -24,6 +24,7 @@ def run(
     *,
     method: Literal["ob-admm", "admm"] = "ob-admm",
     cold_start: bool = False,
+    relax_first: bool = False,
     exact_steps: bool = False,
     rho: float | None = None,
     beta: float | None = None,
@@ -51,6 +52,7 @@ def run(
     settings: dict[str, object] = {
         "method": method,
         "cold_start": cold_start,
+        "relax_first": relax_first,
         "exact_steps": exact_steps,
         "rho": rho,
         "beta": beta,
@@ -66,8 +68,10 @@ def run(
         replan,
         replan_if_needed,
     )
-    if method != "ob-admm" or any(
-        v is not None for v in (rho, beta, window, max_iterations, time_limit, gap)
+    if (
+        method != "ob-admm"
+        or relax_first
+        or any(v is not None for v in (rho, beta, window, max_iterations, time_limit, gap))
     ):
         from coordinator.negotiation import Settings  # slow to import, and the defaults are sound
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from mwen_common.plant.site import Site
 from mwen_common.protocol.cuts import Blocks, Cuts
+from mwen_common.protocol.messages import Declined
 from mwen_common.record.schedule import Schedule
 from mwen_common.solver.milp import Search
 from mwen_common.solver.proximal import Step
@@ -118,6 +119,10 @@ class WaterPlanner(ABC, Generic[P]):
         envelope = self.envelope()
         corner: Vector = np.where(price < 0, envelope.upper[-1], envelope.lower[0])
         return corner
+
+    def relaxed_step(self, step: Step) -> Vector:
+        """Takes ADMM's step as if its units could be partly on. Raises NotFound."""
+        raise Declined
 
     def estimate(self, price: Vector) -> Vector | None:
         """Returns about the power of the best response, if it can do so much faster."""

@@ -48,7 +48,8 @@ class Run:
         """Describes the run, for a journal to know it by. Options that the first release lacks
         appear only if they are used, so that its runs go on too."""
         horizon, settings = self.horizon, self.settings
-        options = settings.model_dump_json(exclude={"gap"} if settings.gap is None else None)
+        unused = {"gap", "relax_first"} - settings.model_dump(exclude_defaults=True).keys()
+        options = settings.model_dump_json(exclude=unused)
         daily = f", step {horizon.first_step} on, {horizon.calendar}" if horizon.calendar else ""
         contract = f", {self.contract}" if self.contract else ""
         return f"protocol {VERSION}, {horizon}, {options}{daily}{contract}"

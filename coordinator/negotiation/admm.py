@@ -1,5 +1,7 @@
 """ADMM, eqs. 35-42, and the two rules that stop it."""
 
+import logging
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from statistics import fmean
 
@@ -8,8 +10,16 @@ import numpy as np
 from coordinator.negotiation.settings import Settings, StopReason
 from coordinator.negotiation.state import Incumbent, Negotiation
 from mwen_common.protocol.calls import Agent
+from mwen_common.protocol.calls.call import Call
 from mwen_common.protocol.calls.values import Iterate
+from mwen_common.protocol.messages import Declined
 from mwen_common.vectors import Vector
+
+LIGHT = 0.01
+"""After the relaxation, on/off states are chosen under this share of the penalty."""
+
+StepCall = Call[[Vector, Vector, float], Iterate]
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -69,6 +79,7 @@ class Admm:
         self._energy_point = (start.power, start.price) if start else None
         self._is_at_rest = False
         """Whether the last iteration moved nothing, so that the next would only repeat it."""
+        self._has_states = start is not None
         self.iterations = 0
 
     def run(self) -> StopReason:
@@ -78,30 +89,52 @@ class Admm:
         if self._start:
             for agent in negotiation.agents:
                 agent.start_admm(self._start.power)
-        rule = StoppingRule(self._parameters, self._settings.method == "ob-admm")
-        reason = None
-        while reason is None and self.iterations < self._parameters.max_iterations:
-            residual, change = self._iterate()
-            negotiation.note(residual, change)
-            reason = rule.verdict(residual, change)
+        elif self._settings.relax_first:
+            self._start_on_relaxation()
+        reason = self._converge(self._next_step)
         plan = self._p_water
         if not (self._start and np.array_equal(plan, self._start.power)):
             plan = water.project(plan).power
         negotiation.evaluate(plan, "admm", negotiation.energy.evaluate)
-        return reason or "iteration_limit"
+        return reason
 
-    def _iterate(self) -> tuple[float, float | None]:
+    def _start_on_relaxation(self) -> None:
+        """Converges with the units partly on. Each side then chooses its on/off states once, under
+        so light a penalty that the relaxation's prices decide them."""
+        negotiation, rho = self._negotiation, self._parameters.rho
+        try:
+            with negotiation.budget.off_clock():  # energy builds its model at its first step
+                negotiation.note(*self._iterate(Agent.relaxed_step))
+            self._converge(lambda: Agent.relaxed_step)
+        except Declined:
+            log.warning("--relax-first has no effect: an agent cannot let its units be partly on")
+            return
+        step = Agent.exact_step if self._settings.exact_steps else Agent.search_step
+        plan = step.to(negotiation.water)(self._p_water, self._price, LIGHT * rho).power
+        step.to(negotiation.energy)(plan, self._price, LIGHT * rho)
+        self._has_states, self._energy_point, self._is_at_rest = True, None, False
+
+    def _converge(self, next_step: Callable[[], StepCall]) -> StopReason:
+        rule = StoppingRule(self._parameters, self._settings.method == "ob-admm")
+        for _ in range(self._parameters.max_iterations):
+            residual, change = self._iterate(next_step())
+            self._negotiation.note(residual, change)
+            if reason := rule.verdict(residual, change):
+                return reason
+        return "iteration_limit"
+
+    def _iterate(self, step: StepCall) -> tuple[float, float | None]:
         """Returns one iteration's residual, and its change of the objective if that is known."""
         self.iterations += 1
         energy, water, rho = self._negotiation.energy, self._negotiation.water, self._parameters.rho
         price, before = self._price, self._p_water
-        if self._is_at_rest and not (self._settings.exact_steps or self._searches):
+        if self._is_at_rest and step in (Agent.convex_step, Agent.relaxed_step):
             return 0.0, 0.0
 
-        iterate = self._step(energy, self._p_water)  # eq. 37
+        iterate = step.to(energy)(self._p_water, price, rho)  # eq. 37
         p_energy = iterate.power
         change = self._objective_change(p_energy, price - rho * (p_energy - self._p_water))
-        self._p_water = self._step(water, p_energy).power  # eq. 38
+        self._p_water = step.to(water)(p_energy, price, rho).power  # eq. 38
 
         mismatch = p_energy - self._p_water  # eq. 40
         self._price = price - rho * mismatch  # eq. 39
@@ -118,14 +151,10 @@ class Admm:
         mean_cost = (marginal_cost + before[1]) / 2
         return self._negotiation.horizon.step_hours * float(mean_cost @ (power - before[0]))
 
-    def _step(self, agent: Agent, target: Vector) -> Iterate:
-        step = agent.search_step if self._searches else agent.convex_step
-        if self._settings.exact_steps:
-            step = agent.exact_step
-        return step(target, self._price, self._parameters.rho)
-
-    @property
-    def _searches(self) -> bool:
+    def _next_step(self) -> StepCall:
         """From zero, on/off states are chosen afresh often at first, and then ever more seldom."""
-        n = self.iterations
-        return not self._start and (n <= 5 or n % (5 if n <= 30 else 25 if n <= 100 else 100) == 0)
+        if self._settings.exact_steps:
+            return Agent.exact_step
+        n = self.iterations + 1
+        is_due = n <= 5 or n % (5 if n <= 30 else 25 if n <= 100 else 100) == 0
+        return Agent.search_step if is_due and not self._has_states else Agent.convex_step

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from coordinator.negotiation.admm import Admm
 from coordinator.negotiation.compat import RepeatedTrials
-from coordinator.negotiation.search import search
+from coordinator.negotiation.search import evaluate_baseline, search
 from coordinator.negotiation.settings import Outcome, Progress, SearchEnd, Settings, StopReason
 from coordinator.negotiation.state import Negotiation
 from coordinator.negotiation.terminal import search_with_terminal_conditions
@@ -63,7 +63,7 @@ def negotiate(
 def _finish(negotiation: Negotiation, admm: Admm) -> StopReason:
     """Runs ADMM, and breaks ties."""
     try:
-        reason = admm.run()
+        reason = _run(negotiation, admm)
         if negotiation.incumbent is None:
             negotiation.energy.update_bound()  # which may prove that there is no plan
             return "no_plan_found"
@@ -77,3 +77,13 @@ def _finish(negotiation: Negotiation, admm: Admm) -> StopReason:
         with suppress(OutOfTime, NotFound):
             break_ties(negotiation, negotiation.incumbent)
     return reason
+
+
+def _run(negotiation: Negotiation, admm: Admm) -> StopReason:
+    """Leaves the baseline to fall back on, where no search has come before ADMM."""
+    if not negotiation.starts_relaxed:
+        return admm.run()
+    try:
+        return admm.run()
+    finally:
+        evaluate_baseline(negotiation)

@@ -17,8 +17,10 @@ from mwen_common.protocol.terms import Capability
 def search(negotiation: Negotiation, from_zero: bool = False) -> SearchEnd:
     """Searches under the agents' present terminal conditions. The result is the incumbent.
 
-    A search `from_zero` only prepares for ADMM.
+    A search `from_zero` only prepares for ADMM, which on the relaxation needs no preparing.
     """
+    if from_zero and negotiation.starts_relaxed:
+        return "admm"
     try:
         with negotiation.off_clock_unless_kept():
             is_introduced = introduce(negotiation)

@@ -19,6 +19,7 @@ class Settings(BaseModel):
 
     method: Literal["ob-admm", "admm"] = "ob-admm"
     cold_start: bool = False
+    relax_first: bool = False
     exact_steps: bool = False
     rho: Positive | None = None
     beta: Positive | None = None
@@ -31,11 +32,14 @@ class Settings(BaseModel):
     def of(**options: object) -> "Settings":
         """Raises InputError, naming the option as the command line does."""
         try:
-            return Settings.model_validate(options)
+            settings = Settings.model_validate(options)
         except ValidationError as error:
             problem = error.errors()[0]
             option = str(problem["loc"][0]).replace("_", "-")
             raise InputError(f"--{option}: {problem['msg'].lower()}") from None
+        if settings.relax_first and not settings.cold_start:
+            raise InputError("--relax-first needs --cold-start")
+        return settings
 
 
 @dataclass(frozen=True)

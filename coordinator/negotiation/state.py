@@ -56,6 +56,10 @@ class Negotiation:
     def can_use(self, capability: Capability) -> bool:
         return all(capability in agent.capabilities for agent in self.agents)
 
+    @property
+    def starts_relaxed(self) -> bool:
+        return self.settings.relax_first and self.can_use(Capability.RELAXED_STEPS)
+
     def off_clock_unless_kept(self) -> AbstractContextManager[None]:
         """Lifts the deadline for what every plan needs, unless this trial has no plan yet and an
         earlier one's is kept."""

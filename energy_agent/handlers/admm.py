@@ -10,6 +10,7 @@ from mwen_common.agent.session import ready
 from mwen_common.protocol.calls import Energy, answers
 from mwen_common.protocol.calls.values import Iterate
 from mwen_common.protocol.messages import NotFound
+from mwen_common.solver.linear import Linear
 from mwen_common.solver.proximal import Proximal, Step
 from mwen_common.vectors import Vector, as_power
 
@@ -33,9 +34,18 @@ class AdmmHandler(StepHandler):
         if step.freedom == "convex":
             ready(self.proximal.x)
         state.follows_admm = True
-        objective = model.cost / model.horizon.step_hours - (step.price * model.p_water).sum()
-        units_switched = self.proximal.take(step, objective, model.p_water)
+        units_switched = self.proximal.take(step, self._objective(step), model.p_water)
         if (x := self.proximal.x) is None:
             raise NotFound
         state.commitment = Commitment(model.problem.is_binary, x)
         return Iterate(as_power(model.p_water.at(x)), units_switched)
+
+    def relaxed(self, step: Step) -> Vector:
+        power = self.proximal.relaxed(step, self._objective(step), self._state.model.p_water)
+        if power is None:
+            raise NotFound
+        return as_power(power)
+
+    def _objective(self, step: Step) -> Linear:
+        model = self._state.model
+        return model.cost / model.horizon.step_hours - (step.price * model.p_water).sum()

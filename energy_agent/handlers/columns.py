@@ -1,10 +1,7 @@
 """Answers for energy's side of column generation: it mixes water's answers, and names a price."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from energy_agent.output.run_output import EnergyOutput
 from energy_agent.search.restricted_master import RestrictedMaster
 from energy_agent.search.state import SearchState
 from mwen_common.agent.session import ready
@@ -21,7 +18,7 @@ class ColumnsHandler(Handler):
 
     @answers(Energy.mix)
     def mix(self, columns: tuple[Vector, ...], prices: tuple[Vector, ...]) -> Mix | Proved | None:
-        for price, column in _pairs(prices, columns):
+        for price, column in pairs(prices, columns):
             self._state.columns.add(column)
             self._state.bound.add_half_space(price, column)
         if self._may_prune and prices and self._is_hopeless(prices[0], columns[0]):
@@ -57,23 +54,7 @@ class ColumnsHandler(Handler):
         return mix.cost + mix.fine - saving >= self._state.incumbent.cost
 
 
-class IntroductionHandler(Handler):
-    """Has `begin` build the model, given the most power that water can draw in a step."""
-
-    def __init__(self, output: EnergyOutput, begin: Callable[[float], ColumnsHandler]) -> None:
-        self._output, self._begin = output, begin
-
-    @answers(Energy.introduce)
-    def introduce(self, columns: tuple[Vector, ...], prices: tuple[Vector, ...]) -> Mix | None:
-        # At a price of -1 water draws all that it can, which caps its power in any one step.
-        greatest = (column for price, column in _pairs(prices, columns) if np.all(price == -1))
-        most = float(ready(next(greatest, None)).sum())
-        self._output.look_ahead(min(columns, key=np.sum))
-        mix = self._begin(most).mix(columns, prices)
-        return mix if isinstance(mix, Mix) else None
-
-
-def _pairs(prices: tuple[Vector, ...], columns: tuple[Vector, ...]) -> list[tuple[Vector, Vector]]:
+def pairs(prices: tuple[Vector, ...], columns: tuple[Vector, ...]) -> list[tuple[Vector, Vector]]:
     if len(prices) != len(columns):
         raise BadRequest("prices and powers do not pair up")
     return [*zip(prices, columns, strict=True)]

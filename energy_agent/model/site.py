@@ -199,6 +199,16 @@ class Microgrid(ModelledSite[EnergyCase]):
                     allowed = move + max(unit.min_power - move, 0.0) * (1 - on)
                     model.problem.require(f"{PREFIX}{unit.name}.first_{key}", change <= allowed)
 
+    @property
+    def most_to_spare(self) -> float:
+        """Returns the most power that water could be given in any step, up to a gigawatt."""
+        case = self.case
+        supply = [unit.available for unit in case.renewable]
+        supply += [unit.available for unit in case.generator]
+        supply += [battery.max_discharge for battery in case.battery]
+        supply += [case.grid.max_import] if case.grid else []
+        return float(np.clip(np.max(sum(supply, case.sheddable - case.load)), 0.0, 1e6))
+
     def _most_forced(self) -> float:
         """Returns the most power that the microgrid could be unable to hold back."""
         case, hours = self.case, self.horizon.step_hours

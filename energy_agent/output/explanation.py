@@ -15,7 +15,7 @@ def explain_failure(site: Microgrid, state: SearchState | None, search: Search) 
     def explanations() -> Iterator[list[str]]:
         if not (state and state.columns.last_mix):
             yield explain(site.model().problem, site.horizon, search)
-        if state:
+        if state and len(state.columns):
             yield explain(state.columns.as_problem()[0], site.horizon, search)
         if state and (power := state.baseline) is not None:
             problem = state.model.problem.bounded(state.model.p_water, power, power)

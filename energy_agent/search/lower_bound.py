@@ -28,8 +28,9 @@ class LowerBound:
     def problem(self) -> Problem:
         """Returns energy's model under the half-spaces, which every joint plan satisfies."""
         problem = self._model.problem.copy()
-        prices, bills = map(np.array, zip(*self._half_spaces, strict=True))
-        problem.require("half_spaces", self._model.p_water.dot(prices) >= bills)
+        if self._half_spaces:
+            prices, bills = map(np.array, zip(*self._half_spaces, strict=True))
+            problem.require("half_spaces", self._model.p_water.dot(prices) >= bills)
         return problem
 
     def raise_to(self, bound: float) -> None:

@@ -18,6 +18,13 @@ ColdStart = Annotated[
     bool,
     _method("--cold-start", help="Start ADMM from zero, as the paper does. Slower and dearer."),
 ]
+RelaxFirst = Annotated[
+    bool,
+    _method(
+        "--relax-first",
+        help="With --cold-start: converge with units partly on, and only then choose their states.",
+    ),
+]
 ExactSteps = Annotated[
     bool, _method("--exact-steps", help="Solve every ADMM step as a true MIQP. Very slow.")
 ]
@@ -96,6 +103,7 @@ def _shared(
     look_ahead: LookAhead = 0,
     method: Method = "ob-admm",
     cold_start: ColdStart = False,
+    relax_first: RelaxFirst = False,
     exact_steps: ExactSteps = False,
     rho: Rho = None,
     beta: Beta = None,

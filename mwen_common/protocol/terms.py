@@ -23,6 +23,7 @@ class Capability(Enum):
     FINAL_STEPS = auto()
     GIVING_BACK = auto()
     ASSESSMENT = auto()
+    RELAXED_STEPS = auto()
 
 
 Capabilities = frozenset[Capability]

@@ -1,6 +1,7 @@
 """An agent's ADMM step, eqs. 37 and 38: its own objective plus a quadratic penalty."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -52,6 +53,11 @@ class Proximal:
             return False
         return self.search(objective, penalty, exact=step.freedom == "exact")
 
+    def relaxed(self, step: Step, objective: Linear, p_water: Linear) -> Vector | None:
+        """Returns the step's P_water if every binary may be a fraction. It leaves `x` as it is."""
+        x = self._relaxation.minimise(objective, Penalty(p_water, step.target, step.rho))
+        return None if x is None else p_water.at(x)
+
     def step(self, objective: Linear, penalty: Penalty) -> None:
         """Takes the convex step. A mode that it breaks is fixed from then on."""
         problem, x = self._problem, self.x
@@ -91,6 +97,11 @@ class Proximal:
             self.start_from(before)
             return False
         return bool((before != after)[problem.is_decision].any())
+
+    @cached_property
+    def _relaxation(self) -> Quadratic:
+        size = len(self._problem)
+        return Quadratic(self._problem, np.zeros(size, bool), np.zeros(size))
 
     def _is_at_rest(self, x: Vector, objective: Linear, penalty: Penalty) -> bool:
         """Says whether `x` solves the step: it is on target, and no price pulls it away."""

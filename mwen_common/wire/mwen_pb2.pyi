@@ -24,6 +24,7 @@ class Capability(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     CAPABILITY_FINAL_STEPS: _ClassVar[Capability]
     CAPABILITY_GIVING_BACK: _ClassVar[Capability]
     CAPABILITY_ASSESSMENT: _ClassVar[Capability]
+    CAPABILITY_RELAXED_STEPS: _ClassVar[Capability]
 
 class Standing(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -86,6 +87,7 @@ class Kind(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     KIND_EASE_TARGET: _ClassVar[Kind]
     KIND_WITHHOLD_BOUND: _ClassVar[Kind]
     KIND_RISK: _ClassVar[Kind]
+    KIND_RELAXED_STEP: _ClassVar[Kind]
 
 class Status(int, metaclass=_enum_type_wrapper.EnumTypeWrapper):
     __slots__ = ()
@@ -150,6 +152,7 @@ CAPABILITY_STATED_TARGET: Capability
 CAPABILITY_FINAL_STEPS: Capability
 CAPABILITY_GIVING_BACK: Capability
 CAPABILITY_ASSESSMENT: Capability
+CAPABILITY_RELAXED_STEPS: Capability
 STANDING_UNCONFIRMED: Standing
 STANDING_UNSIGNED: Standing
 STANDING_SIGNED: Standing
@@ -206,6 +209,7 @@ KIND_RESTORE: Kind
 KIND_EASE_TARGET: Kind
 KIND_WITHHOLD_BOUND: Kind
 KIND_RISK: Kind
+KIND_RELAXED_STEP: Kind
 STATUS_UNSPECIFIED: Status
 STATUS_OK: Status
 STATUS_NOT_FOUND: Status

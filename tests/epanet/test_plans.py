@@ -124,7 +124,10 @@ def test_one_owner_is_solved_where_steps_are_independent_and_otherwise_told_why_
 
 @pytest.mark.parametrize(
     ("water", "options"),
-    [({"disclosure": "prices"}, {}), ({}, {"cold_start": True, "max_iterations": 6})],
+    [
+        ({"disclosure": "prices"}, {}),
+        ({}, {"cold_start": True, "relax_first": True, "max_iterations": 6}),
+    ],
 )
 def test_it_answers_penalties_too(tmp_path, water, options):
     result = run(case := write_village(tmp_path, water=water, energy=ISLAND), tmp_path, **options)

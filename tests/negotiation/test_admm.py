@@ -1,4 +1,4 @@
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 import pytest
@@ -6,6 +6,8 @@ import pytest
 import mwen
 from benchmarks.direct import agree, open_agents
 from coordinator.negotiation.admm import Parameters, StoppingRule
+from mwen_common.protocol.compat import SECOND_RELEASE
+from tests import in_process
 from tests.negotiation.small import ISLAND, TIED, small_case
 
 
@@ -78,6 +80,52 @@ def test_exact_steps_solve_a_short_case(tmp_path):
     for agent in agents[:2]:
         kinds = [request.kind for request, _ in agent.party.exchanges if request.rho]
         assert kinds == ["EXACT_STEP"] * outcome.iterations
+
+
+def test_from_the_relaxation_only_admms_steps_come_before_the_sign_off(tmp_path):
+    case = small_case(tmp_path)
+    agents = open_agents(case, tmp_path)
+    outcome, energy, _ = agree(case, tmp_path, agents, cold_start=True, relax_first=True)
+    assert (outcome.stop_reason, outcome.source) == ("objective_settled", "admm")
+    assert energy.cost == pytest.approx(mwen.central(case).cost, rel=5e-5)
+
+    for agent, ending in zip(agents, ("OFFER", "REALISE"), strict=False):
+        requests = [ask for ask, _ in agent.party.exchanges if ask.powers or ask.prices]
+        kinds = [kind for kind, _ in groupby(request.kind for request in requests)]
+        assert kinds[:4] == ["RELAXED_STEP", "SEARCH_STEP", "STEP", ending]
+        assert set(kinds[4:]) <= {"STAND_ALONE", "PREPARE"}
+        assert [ask.rho for ask in requests if ask.kind == "SEARCH_STEP"] == [0.0001]
+
+
+def test_the_relaxation_needs_no_limit_on_the_tie_line_and_no_load(tmp_path):
+    case = small_case(tmp_path, {"load": 0, "grid": {"import_price": TIED["grid"]["import_price"]}})
+    _, energy, _ = agree(case, tmp_path, cold_start=True, relax_first=True)
+    assert energy.days[0].admm_cost == pytest.approx(mwen.central(case).cost, rel=1e-3)
+
+
+def test_out_of_time_on_the_relaxation_the_baseline_is_published(tmp_path):
+    settings = {"cold_start": True, "relax_first": True, "time_limit": 1e-9}
+    result = in_process.run(small_case(tmp_path), tmp_path / "out", **settings).coordinator
+    assert (result.stop_reason, result.source) == ("time_limit", "stand_alone")
+
+
+def test_from_the_relaxation_a_shortage_gets_no_plan(tmp_path):
+    case = small_case(tmp_path, {"load": 100, "grid": {"limit": 101, "import_price": 0.1}})
+    outcome, energy, _ = agree(case, tmp_path, cold_start=True, relax_first=True, max_iterations=9)
+    assert outcome.status == "no_agreement" and energy.explanation
+
+
+def test_relax_first_does_without_an_agent_that_cannot(tmp_path, caplog):
+    case, settings = small_case(tmp_path), {"cold_start": True, "max_iterations": 6}
+    agents = open_agents(case, tmp_path / "old", capabilities=SECOND_RELEASE)
+    outcome, _, _ = agree(case, tmp_path / "old", agents, relax_first=True, **settings)
+    assert outcome.p_water_kw == agree(case, tmp_path / "plain", **settings)[0].p_water_kw
+    assert "--relax-first has no effect" in caplog.text
+
+
+def test_relax_first_needs_a_cold_start(tmp_path):
+    with pytest.raises(mwen.InputError, match="--relax-first needs --cold-start"):
+        mwen.run(small_case(tmp_path), tmp_path / "out", relax_first=True)
 
 
 def test_a_run_cut_short_still_ends_in_exact_agreement(tmp_path):

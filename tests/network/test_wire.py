@@ -25,6 +25,7 @@ RUNS = [
     ({"contract": CONTRACT}, [], 0),
     ({"days": 2}, ["--cold-start", "--max-iterations", 5, "--roll", 2, "--look-ahead", 1], 0),
     ({}, ["--cold-start", "--max-iterations", 2, "--exact-steps"], 0),
+    ({}, ["--cold-start", "--relax-first", "--max-iterations", 2], 0),
     ({}, ["--from", "2021-08-25T06:00", "--replan"], 0),
     ({}, ["--from", "2021-08-25T12:00", "--replan-if-needed"], 0),
     ({"tank": "final_value = 0.3", "limit": 99}, [], 0),
@@ -75,6 +76,13 @@ def test_every_kind_of_message_holds_only_what_is_allowed(parties):
     replan = "--from", "2021-08-25", "--replan"
     seen |= kinds_on_the_wire(parties, *replan, program=tampered("hurry trials"))
     assert seen == {call.kind for call in (*Energy.calls(), *Water.calls())} - FIRST_RELEASE_ONLY
+
+
+@pytest.mark.slow
+def test_from_the_relaxation_no_vectors_but_admms_come_before_the_sign_off(serving):
+    seen = kinds_on_the_wire(serving, "--cold-start", "--relax-first", "--max-iterations", 5)
+    admm = {"RELAXED_STEP", "SEARCH_STEP", "STEP", "REALISE", "OFFER"}
+    assert seen == admm | {"AIM", "STAND_ALONE", "PREPARE", "SIGN"}  # AIM has no vector here
 
 
 @pytest.mark.slow

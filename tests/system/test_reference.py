@@ -68,6 +68,17 @@ def test_the_papers_method_ends_within_two_percent(tmp_path, name):
     check_published(REFERENCE_CASES / name, tmp_path)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("name", "gap"), [("paper-1", 5e-5), ("paper-2", 5e-5), ("paper-3", 0.0075)]
+)
+def test_from_the_relaxation_it_reaches_the_papers_accuracy(tmp_path, name, gap):
+    mwen("run", REFERENCE_CASES / name, "--cold-start", "--relax-first", "--out", tmp_path)
+    day = RunResult.read(tmp_path).energy.days[0]
+    assert day.admm_cost == pytest.approx(EXPECTED[name]["optimum"], rel=gap)
+    check_published(REFERENCE_CASES / name, tmp_path)
+
+
 def test_the_unservable_case_has_no_plan_and_energy_learns_why(tmp_path):
     case = REFERENCE_CASES / "unservable"
     mwen("central", case, "--out", tmp_path / "one", exits=3)

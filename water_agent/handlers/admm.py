@@ -31,3 +31,6 @@ class AdmmHandler(StepHandler):
             raise NotFound
         self._proposals.follow(plan)
         return Iterate(plan.power)
+
+    def relaxed(self, step: Step) -> Vector:
+        return self._proposals.planner.relaxed_step(step)

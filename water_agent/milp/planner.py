@@ -73,6 +73,12 @@ class MilpPlanner(WaterPlanner[MilpPlan]):
         self._iterate = None if x is None else MilpPlan.of(model, x, model.problem.is_binary)
         return self._iterate
 
+    def relaxed_step(self, step: Step) -> Vector:
+        p_water = self.model.p_water
+        if (power := self._proximal.relaxed(step, step.price * p_water, p_water)) is None:
+            raise NotFound
+        return as_power(power)
+
     def master(self, cuts: Cuts, is_overall: bool) -> MilpMaster:
         return MilpMaster(self.model, cuts, is_overall)
 

@@ -61,8 +61,10 @@ class Call(Generic[P, A]):
     @overload
     def __get__(self, peer: Peer, owner: type) -> Callable[P, A]: ...
     def __get__(self, peer: Peer | None, owner: type) -> Any:
-        if peer is None:
-            return self
+        return self if peer is None else self.to(peer)
+
+    def to(self, peer: Peer) -> Callable[..., A]:
+        """Returns the method that makes this call to the peer."""
 
         def make(*positional: Any, **named: Any) -> Any:
             if self.needs and self.needs not in peer.capabilities:
@@ -71,7 +73,7 @@ class Call(Generic[P, A]):
             peer.rounds += 1
             request = Request(self.kind, **self.arguments.pack(values))
             reply = peer.party.ask(request, peer.deadline)
-            return self._read(reply, owner.__name__.lower())
+            return self._read(reply, type(peer).__name__.lower())
 
         return make
 

@@ -96,6 +96,10 @@ class Agent(Peer):
     def start_admm(self, plan: Power) -> None:
         """Makes a plan that the agent knows its first iterate."""
 
+    @call("RELAXED_STEP", PREFERRED_POWER, needs=Capability.RELAXED_STEPS)
+    def relaxed_step(self, target: Power, price: Price, rho: Rho) -> Iterate:
+        """Solves eq. 37 or 38 as if its units could be partly on, or declines if it cannot."""
+
     @call("STEP", PREFERRED_POWER)
     def convex_step(self, target: Power, price: Price, rho: Rho) -> Iterate:
         """Solves eq. 37 or 38 with the on/off states kept."""
