@@ -4,6 +4,7 @@ import re
 import subprocess
 import sys
 from datetime import date
+from itertools import product
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from tests.epanet.village import HOMES, LEVELS, PUMP, TANK, inp, with_outlet, wr
 from tests.in_process import command, run
 from tests.network.parties import slow
 from tests.system.arithmetic import columns
+from water_agent.epanet.network import Network
 
 FOOT, GALLON = 0.3048, 3.785411784
 LITRES_PER_SECOND = {
@@ -130,6 +132,60 @@ def test_pumps_alike_are_told_apart_by_what_happens_later_in_the_day(tmp_path):
 def test_a_pump_keeps_the_speed_that_the_file_gives_it(tmp_path):
     planned(tmp_path, inp(PUMPS="... SPEED 1.1", CONTROLS=""))
     assert set(confirmed(tmp_path, tmp_path / "out").speeds[PUMP].round(6)) == {0, 1.1}
+
+
+@pytest.mark.parametrize("speeds", [(0.5, 1.1), (1.1, 0.5)])
+def test_of_the_speeds_in_its_controls_a_pump_takes_the_greatest(tmp_path, speeds):
+    controls = "LINK Quetzal {} AT TIME 3\nLINK Quetzal {} AT TIME 6".format(*speeds)
+    assert "1.1" in command("check", write_village(tmp_path, inp(CONTROLS=controls))).stdout
+
+
+def test_a_full_tank_closes_whatever_its_size(tmp_path):
+    """EPANET 2.3.5 leaves some of these open, and the pump then goes on drawing."""
+    pipes = "Bassoon Obsidian Marzipan 900 200 120\nRiser Marzipan Zeppelin 400 200 120"
+    shapes = [*product((45, 47.5, 50), (4, 5, 6, 6.5), (10, 15), ("", "Cone"))]
+    never_stops = {"as written": 0, "as read": 0}
+    for floor, most, width, curve in shapes:
+        text = inp(
+            JUNCTIONS="Obsidian 10 0\nZeppelin 22 0",
+            TANKS=f"Marzipan {floor} {most - 0.1} 0.5 {most} {width} 0 {curve}",
+            CURVES=f"...\nCone 0 0\nCone 3 {9 * width}\nCone {most} {23 * width}",
+            PIPES=pipes,
+            CONTROLS="",
+        )
+        (file := tmp_path / "full.inp").write_text(text)
+        for way, text_ in zip(never_stops, (text, Network.read(file).inp.text), strict=True):
+            never_stops[way] += simulated(text_.encode(), 2.3).power[-1] > 0.01
+    assert never_stops["as read"] == 0 < never_stops["as written"]
+
+
+IN_SERIES = {
+    "JUNCTIONS": "...\nBetween 10 0",
+    "PUMPS": "Quetzal Tamarind Between HEAD Lift\nSecond Between Obsidian HEAD Lift",
+    "CURVES": "Lift 26 25",
+}
+
+
+def test_a_pump_does_not_run_against_a_closed_one_to_spare_a_start(tmp_path):
+    keys = {"pump": {PUMP: {"max_starts_per_day": 1}}, "tank": {TANK: {"max_level": 5.6}}}
+    schedule = planned(tmp_path, inp(**IN_SERIES), network=keys)
+    assert schedule[f"{PUMP}_on"].tolist() == schedule["Second_on"].tolist()
+
+
+def test_a_pump_that_has_to_do_so_draws_a_warning(tmp_path):
+    pumps = {PUMP: {"initially_on": True, "hours_in_initial_state": 0, "min_run": 3}}
+    pumps["Second"] = {"availability": [0, 1, 1, 1, 1, 1, 1, 1]}
+    result = run(write_village(tmp_path, inp(**IN_SERIES), network={"pump": pumps}), tmp_path / "o")
+    assert f"pump {PUMP} runs for 3 h without delivering" in " ".join(result.water.warnings)
+
+
+def test_a_demand_series_holds_until_the_last_instant(tmp_path):
+    file = inp(
+        **{"TANKS": "", "CONTROLS": "", "COORDINATES": "", "PATTERNS": "Day 1 1 1 1 1 1 1 0.3"},
+        PIPES="Bassoon Obsidian Zeppelin 900 200 120",
+    )
+    planned(tmp_path, file, water={"demand": 80}, network={"min_pressure": 25})
+    assert np.ptp(confirmed(tmp_path, tmp_path / "out").pressures[HOMES]) < 1e-3
 
 
 def test_a_network_without_a_tank_pumps_all_day(tmp_path):
@@ -255,6 +311,14 @@ def test_init_writes_a_case_around_a_file(tmp_path):
     assert not (tmp_path / "other").exists()
 
 
+def test_a_valves_set_points_stay_with_the_file_though_a_pump_shares_their_times(tmp_path):
+    sections = with_outlet(VALVES="Reducer Farm Ditch 100 PRV 5 0")
+    sections["CONTROLS"] = "LINK Quetzal OPEN AT CLOCKTIME 8 PM\nLINK Reducer 2 AT CLOCKTIME 8 PM"
+    (file := tmp_path / "town.inp").write_text(inp(**sections))
+    command("init", case := tmp_path / "case", "--network", file)
+    assert "Reducer" not in (case / "water/water.toml").read_text()
+
+
 def many_pumps(count, alike):
     sizes = [26 if alike else 20 + 3 * n for n in range(count)]
     return inp(
@@ -269,6 +333,8 @@ REFUSALS = [
     (inp(PUMPS="", CONTROLS="", RESERVOIRS="", COORDINATES=""), {}, "village.inp: has no pump"),
     (many_pumps(24, alike=True), {}, "has 25 pumps and switched links .* the limit is 24"),
     (many_pumps(13, alike=False), {}, "different ways; the limit is 4,096"),
+    (inp(JUNCTIONS="Obsidian 10 0\nZeppelin 22 nan"), {}, "line 3: .nan. is not a finite number"),
+    (inp(TANKS="Marzipan 50 3 3 3 14 0"), {}, "line 9: tank Marzipan has no room"),
     (b"\x00\x01\x02", {}, "village.inp: "),
     (None, {"file": "gone.inp"}, "gone.inp: "),
     (None, {"pump": {"Quetzl": {}}}, "has no pump .Quetzl.*Quetzal"),
@@ -290,6 +356,12 @@ def test_a_network_that_epanet_cannot_balance_gets_the_time(tmp_path):
     write_village(tmp_path, inp(OPTIONS="...\nTrials 1\nUnbalanced Stop"))
     lines = command("check", tmp_path, exits=3).stdout
     assert "at 2025-03-06 00:00 CST (0:00 into the run) EPANET cannot balance the network" in lines
+
+
+def test_a_part_of_the_network_that_no_water_reaches_is_named(tmp_path):
+    file = inp(JUNCTIONS="...\nIsle 5 1\nReef 5 1", PIPES="...\nFerry Isle Reef 10 100 120")
+    lines = command("check", write_village(tmp_path, file), exits=3).stdout
+    assert "no link leads from a tank or reservoir to junction Isle and 1 more" in lines
 
 
 def test_without_the_extra_it_says_how_to_install_it(tmp_path):

@@ -58,6 +58,8 @@ class Watch(NamedTuple):
     pumps: tuple[int, ...]
     tanks: tuple[int, ...]
     links: tuple[int, ...]
+    scheduled: tuple[int, ...]
+    """Those of the links that the plan sets."""
     junctions: tuple[int, ...]
     min_pressures: tuple[float, ...]
 
@@ -67,6 +69,8 @@ class Outcome(NamedTuple):
 
     power: Any
     """Each pump's mean."""
+    is_blocked: Any
+    """Marks each scheduled pump that is on and delivers nothing, although no tank is full."""
     starts: Any
     is_on_at_first: Any
     level: Any

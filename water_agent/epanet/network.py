@@ -1,6 +1,7 @@
 """A utility's EPANET file, once EPANET has accepted it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -13,13 +14,22 @@ from mwen_common.text import MEGABYTE, quoted, read_bytes
 from mwen_common.vectors import Vector
 from water_agent.epanet import toolkit
 from water_agent.epanet.controls import CLOSED, OPEN, actions, keyword_at, setting_in
+from water_agent.epanet.full_tanks import with_tanks_that_close
 from water_agent.epanet.inp import Inp, Line
 from water_agent.epanet.jobs import Facts, Refused
 from water_agent.epanet.workers import in_workers
 
 MAX_BYTES = 20 * MEGABYTE
 MAX_ERRORS_SHOWN = 5
+LEAST_RANGE = 0.002
+"""Of a tank, in metres."""
 
+_LINK_SECTIONS = "PIPES", "PUMPS", "VALVES"
+_NUMERIC_SECTIONS = (
+    *("JUNCTIONS", "RESERVOIRS", "TANKS", *_LINK_SECTIONS, "DEMANDS", "EMITTERS", "PATTERNS"),
+    *("CURVES", "STATUS", "CONTROLS", "ENERGY", "OPTIONS", "TIMES"),
+)
+_NOT_FINITE = re.compile(r"(?i)[+-]?(nan|inf|infinity)$")
 _ERROR = re.compile(r"(?m)^ *(?:Input )?Error (\d+): (.*?)(?::\n *(.*))?$")
 _SUMMARIES = "200", "233"
 """These errors say only that there are others."""
@@ -82,11 +92,26 @@ class Network:
         return OPEN if self.facts.links[link] == "pipe" else next(settings, OPEN)
 
     def switched_with(self, links: Collection[str]) -> dict[str, str]:
-        """Finds the pipes and valves that the file sets together with one of these pumps."""
+        """Finds the pipes and valves that the file sets together with one of these pumps.
+
+        A valve that is only given another set point is no part of the pump's operation.
+        """
         every, kinds = actions(self.inp), self.facts.links
         pumps = {a.trigger: a.link for a in every if a.link in links and kinds[a.link] == "pump"}
         others = (a for a in every if a.link not in links and kinds[a.link] != "pump")
-        return {action.link: pumps[action.trigger] for action in others if action.trigger in pumps}
+        switched = (a for a in others if a.setting < 0 or kinds[a.link] != "valve")
+        return {a.link: pumps[a.trigger] for a in switched if a.trigger in pumps}
+
+    def unconnected(self) -> list[str]:
+        """Lists the junctions to which no chain of links leads from a tank or a reservoir."""
+        neighbours, nodes = defaultdict[str, set[str]](set), self.facts.nodes
+        for line in (line for name in _LINK_SECTIONS for line in self.inp.section(name)):
+            for node in line.words[1:3]:
+                neighbours[node].update(line.words[1:3])
+        reached = edge = {node for node, kind in nodes.items() if kind != "junction"}
+        while edge := {near for node in edge for near in neighbours[node]} - reached:
+            reached = reached | edge
+        return [node for node in nodes if node not in reached]
 
     def _settings_of(self, link: str) -> Iterator[float]:
         """Yields them from the most telling source to the least."""
@@ -97,7 +122,10 @@ class Network:
         for line in own("PUMPS"):
             if at := keyword_at(line, "PATT"):
                 yield float(self.patterns[line.words[at + 1]].max())
-        yield from (action.setting for action in actions(self.inp) if action.link == link)
+        settings = [action.setting for action in actions(self.inp) if action.link == link]
+        if link in self.pumps:  # OPEN is a speed of 1
+            settings.sort(key=lambda speed: -1 if speed == OPEN else -speed)
+        yield from settings
         yield from (setting_in(line.words[-1]) for line in reversed(own("STATUS")))
         for line in own("PUMPS"):
             if at := keyword_at(line, "SPEE"):
@@ -114,9 +142,26 @@ def _network_in(data: bytes) -> Network:
     inp = inp.without(line for line in inp.section("OPTIONS") if _names_hydraulics_file(line))
     inp = inp.without(line for line in inp.section("REPORT") if line.says(0, "FILE"))
     try:
-        return Network(inp, in_workers(toolkit.describe, [[inp.text]])[0])
+        (facts,) = in_workers(toolkit.describe, [[inp.text]])
+        _check_numbers(inp, facts)
+        return Network(with_tanks_that_close(inp, facts.tanks), facts)
     except Refused as refusal:
         raise ValueError(_explained(str(refusal), inp)) from None
+
+
+def _check_numbers(inp: Inp, facts: Facts) -> None:
+    """Raises ValueError for those that EPANET accepts, but that no plan can be made with."""
+    lines = [line for name in _NUMERIC_SECTIONS for line in inp.section(name)]
+    ids = {line.words[0] for line in lines}
+    for line in lines:
+        for word in (word for word in line.words if word not in ids and _NOT_FINITE.match(word)):
+            raise ValueError(f"line {line.number + 1}: {quoted(word)} is not a finite number")
+    for line in inp.section("TANKS"):
+        if (tank := facts.tanks.get(line.words[0])) and tank.most - tank.least < LEAST_RANGE:
+            raise ValueError(
+                f"line {line.number + 1}: tank {line.words[0]} has no room between its minimum "
+                "and maximum levels; if its level is fixed, make it a reservoir"
+            )
 
 
 def _names_pattern(option: Line) -> bool:

@@ -22,7 +22,9 @@ MAX_TRIAL_SOLVES_PER_HOUR = 150
 """A single step is given up sooner, so that a search keeps well away from that."""
 CHATTERS = -1
 """The fault of such a step. Other faults are EPANET's own codes."""
-UNBALANCED = 1
+UNBALANCED, SINGULAR = 1, 110
+NO_POWER = 1e-3
+"""A pump that draws fewer kW delivers nothing."""
 
 # The toolkit's codes, from epanet2_enums.h.
 _ELEVATION, _TANKLEVEL, _HEAD, _MINLEVEL, _MAXLEVEL = 0, 8, 10, 20, 21
@@ -52,6 +54,16 @@ def run(text: str, watch: Watch) -> Outcome:
     """Simulates the file from start to end, without a break. A fault ends it early."""
     with closing(_Project(text)) as project:
         return stacked(list(_Watcher(project, watch).whole_run()))
+
+
+def open_links(text: str) -> list[bool]:
+    """Says of each link whether it is open at the end of the file's run."""
+    with closing(_Project(text)) as project:
+        project.call("initH", _FRESH_FLOWS)
+        project.call("runH")
+        while project.call("nextH"):
+            project.call("runH")
+        return [*map(bool, project.call("getlinkvalues", _STATUS))]
 
 
 def advance(
@@ -169,6 +181,8 @@ class _Watcher:
         self._junctions = np.array(watch.junctions, int) - 1
         self._ground = np.array(self._floors)[self._junctions]
         self._needed = np.array(watch.min_pressures)
+        self._brims = [project.call("getnodevalue", n, _MAXLEVEL) - 1e-6 for n in watch.tanks]
+        self._scheduled = [n for n, pump in enumerate(watch.pumps) if pump in watch.scheduled]
 
     def whole_run(self) -> Iterator[Outcome]:
         self._project.call("initH", _FRESH_FLOWS)
@@ -201,13 +215,14 @@ class _Watcher:
         now, end = step * watch.step_seconds, (step + 1) * watch.step_seconds
         energy, starts = [0.0] * len(watch.pumps), [0] * len(watch.pumps)
         levels, moved, is_on_at_first = list[list[float]](), [0.0] * len(watch.tanks), self._is_on
-        heads, solves = self._ground + np.inf, 1
+        heads, solves, has_full_tank = self._ground + np.inf, 1, False
         most_solves = 10 + watch.step_seconds * (solves_per_hour / 3600 + 1 / self._hydraulic_step)
         while not (fault := CHATTERS if solves > most_solves else self._solve()):
             heads_now = np.array(api.EN_getnodevalues(handle, _HEAD)[1])
             np.minimum(heads, heads_now[self._junctions], out=heads)
             if now >= end:
                 break
+            has_full_tank = has_full_tank or self._has_full_tank(heads_now)
             powers = [self._power(n, starts) for n in range(len(energy))]
             is_on_at_first = is_on_at_first if levels else [*self._is_on]
             api.EN_settimeparam(handle, _HYDSTEP, min(self._hydraulic_step, end - now))
@@ -222,8 +237,13 @@ class _Watcher:
         pressures = self._metres * (heads - self._ground)
         margins = pressures - self._needed
         pressure_at, margin_at = int(pressures.argmin()), int(margins.argmin())
+        means = [sum_ / watch.step_seconds for sum_ in energy]
+        is_blocked = [False] * len(means)
+        for n in () if has_full_tank or fault else self._scheduled:
+            is_blocked[n] = is_on_at_first[n] and means[n] < NO_POWER
         return Outcome(
-            power=[sum_ / watch.step_seconds for sum_ in energy],
+            power=means,
+            is_blocked=is_blocked,
             starts=starts,
             is_on_at_first=is_on_at_first,
             level=[course[-1] for course in courses],
@@ -250,6 +270,10 @@ class _Watcher:
         was_on, self._is_on[n] = self._is_on[n], value(self._handle, pump, _SETTING)[1] > 0
         starts[n] += self._is_on[n] and not was_on
         return float(value(self._handle, pump, _ENERGY)[1])
+
+    def _has_full_tank(self, heads: Vector) -> bool:
+        tanks = zip(self._watch.tanks, self._brims, strict=True)
+        return any(heads.item(node - 1) - self._floors[node - 1] >= brim for node, brim in tanks)
 
     def _levels(self, probed_at: list[float] | None, moved: list[float]) -> list[float]:
         """A probe puts a tank that reaches a limit back, and `moved` adds up how far it came."""

@@ -23,6 +23,8 @@ START_WEIGHTS = 0.0, 0.02, 0.1, 0.5
 """The guide knows no limit on starts. So states are ranked by each of these costs of a start."""
 TIE = 1e-4
 """The cost of any start, which only decides between plans that cost the same."""
+BLOCKED = 10.0
+"""The cost of a step in which a pump runs against a closed pump or valve, which overheats it."""
 RANKING_WORK, LESSON_WORK = 2e-6, 2e-4
 """The work of ranking one choice, and that of one step of the linear program."""
 MISS = 1000.0
@@ -156,6 +158,7 @@ class Beam:
         held = np.where(
             on == states.on, states.held, np.where(on, switches.min_run, switches.min_off)
         )
+        wear = TIE * started.sum(axis=1) + BLOCKED * outcome.is_blocked.sum(axis=1)
         return States(
             np.where(outcome.fault[:, None], states.levels, outcome.level),
             outcome.setting[:, on.shape[1] :],
@@ -163,7 +166,7 @@ class Beam:
             on,
             np.maximum(held - 1, 0),
             states.starts + started * (switches.max_starts < UNLIMITED),
-            states.penalty + TIE * started.sum(axis=1) + MISS * (missed + (missed > 0)),
+            states.penalty + wear + MISS * (missed + (missed > 0)),
             np.concatenate([states.schedule, on[:, None]], axis=1),
         )
 

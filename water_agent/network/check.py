@@ -10,7 +10,7 @@ from mwen_common.record.schedule import Schedule
 from mwen_common.vectors import Vector
 from water_agent.epanet.inp import as_time
 from water_agent.epanet.jobs import Outcome
-from water_agent.epanet.toolkit import CHATTERS, UNBALANCED
+from water_agent.epanet.toolkit import CHATTERS, SINGULAR, UNBALANCED
 from water_agent.network.site import NetworkSite
 
 CUT_OFF = -1000.0
@@ -18,6 +18,7 @@ CUT_OFF = -1000.0
 MOST_TANKS_SHOWN = 5
 _FAULTS = {
     UNBALANCED: "EPANET cannot balance the network within the file's Trials",
+    SINGULAR: "EPANET cannot solve the network's equations",
     CHATTERS: "a link opens and closes every few seconds, and the simulation is given up",
 }
 
@@ -69,7 +70,21 @@ def fault_of(site: NetworkSite, run: Outcome) -> str | None:
     when = (
         f"{shown(horizon.first_instant + seconds, horizon.zone)} ({as_time(seconds)} into the run)"
     )
-    return f"at {when} {_FAULTS.get(code, f'EPANET stops with its error {code}')}"
+    cause = _FAULTS.get(code, f"EPANET stops with its error {code}")
+    if code == SINGULAR and (junctions := site.case.network.model.unconnected()):
+        more = f" and {len(junctions) - 1} more" * (len(junctions) > 1)
+        cause += f", since no link leads from a tank or reservoir to junction {junctions[0]}{more}"
+    return f"at {when} {cause}"
+
+
+def blocked_pumps(site: NetworkSite, run: Outcome) -> Iterator[str]:
+    for pump, is_blocked in zip(site.case.network.model.pumps, run.is_blocked.T, strict=True):
+        if len(steps := np.flatnonzero(is_blocked)):
+            yield (
+                f"pump {pump} runs for {len(steps) * site.horizon.step_hours:g} h without "
+                f"delivering anything, first {site.horizon.period(steps[0], steps[0] + 1)}; no "
+                "plan was found in which it stops then, and its power then is not counted"
+            )
 
 
 def _pressures(site: NetworkSite, run: Outcome) -> Iterator[str]:

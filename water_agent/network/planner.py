@@ -100,7 +100,9 @@ class NetworkPlanner(WaterPlanner[NetworkPlan]):
     def cheapest(self, costs: Costs) -> list[NetworkPlan]:
         """Ranks all the plans that it has found, under whatever costs."""
         found = [plan for _, searched in self._searches.values() for plan in searched.plans]
-        plans = {plan.power.tobytes(): plan for plan in [*found, *self._seeds]}
+        found += self._seeds
+        fewest = min((plan.blocked_steps for plan in found), default=0)
+        plans = {plan.power.tobytes(): plan for plan in found if plan.blocked_steps == fewest}
         return sorted(plans.values(), key=lambda plan: costs.of(plan.power))
 
     @cached_property

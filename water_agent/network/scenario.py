@@ -122,11 +122,13 @@ class Scenario:
         if not (step := self._pattern_step):
             return inp
         seconds = np.arange(0, self._seconds + 1, step)
+        if self.demand is not None:  # the series says nothing of the next step, so the last goes on
+            seconds[-1] -= step
         at = np.array([*map(self._file_time, seconds.tolist())])
         periods = (times.pattern_start + at) // times.pattern_step
         patterns = {name: old[periods % len(old)] for name, old in self.network.patterns.items()}
         if self.demand is not None:
-            steps = np.minimum(seconds // self.horizon.step_seconds, self.horizon.steps - 1)
+            steps = seconds // self.horizon.step_seconds
             inp, patterns = self._scaled(patterns, self.demand, steps)
         lines = (
             line_of(name, *(f"{factor:.10g}" for factor in factors[first : first + 8]))

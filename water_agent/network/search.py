@@ -65,6 +65,11 @@ class NetworkPlan(Plan):
     def holds(self) -> bool:
         return not (self.missed or self.short.any())
 
+    @property
+    def blocked_steps(self) -> int:
+        """Counts the steps that its pumps run without delivering. Fewer come before less cost."""
+        return int(self.run.is_blocked.sum())
+
 
 class Searched(NamedTuple):
     plans: list[NetworkPlan]
@@ -101,7 +106,7 @@ class Scheduler:
             guide = Guide(known, aims, usable, costs, shortlist, 1.0 if n else LENIENCY)
             beam = self._beam(guide, effort if n < effort.passes else QUICK, bool(n % 2))
             tried += self._pass(beam, search)
-            tried.sort(key=lambda plan: (plan.missed, plan.short.sum(), costs.of(plan.power)))
+            tried.sort(key=lambda p: (p.missed, p.short.sum(), p.blocked_steps, costs.of(p.power)))
             best, work = tried[0], work + beam.work
             if best.holds and n + 1 >= effort.passes:
                 break

@@ -138,6 +138,7 @@ class NetworkSite(Site[NetworkCase]):
             tuple(link[pump] for pump in model.pumps),
             tuple(node[tank.name] for tank in self.tanks),
             tuple(link[each.name] for each in (*self.scheduled, *self.controlled)),
+            tuple(link[name] for name in names),
             tuple(node[junction] for junction in keys.min_pressures),
             tuple(keys.min_pressures.values()),
         )

@@ -18,6 +18,7 @@ from mwen_common.record.views import Views
 from mwen_common.settlement.bill import Prices
 from mwen_common.vectors import as_power
 from water_agent.kinds import read_both
+from water_agent.network.check import blocked_pumps
 from water_agent.network.site import NetworkSite
 from water_agent.output.network_summary import summary_of
 from water_agent.output.results import NetworkSummary, WaterDay, WaterResult
@@ -40,6 +41,7 @@ class WaterOutput(AgentOutput[WaterResult, Any]):
         read_sites = partial(read_both, by_name=bool(terms.contract))
         super().__init__(record, read_sites, case_file, run_id, terms)
         self._overcharge: tuple[str, ...] = ()
+        self._blocked: tuple[str, ...] = ()
         self._network: tuple[NetworkSummary, str] | None = None
         """Of a network's proposed plan, its summary and its packed file."""
 
@@ -59,7 +61,9 @@ class WaterOutput(AgentOutput[WaterResult, Any]):
         self._check(prices, day)
         if isinstance(real := self.site, NetworkSite):
             file = real.simulator.file_of(real.states_in(agreed) > 0.5, day.steps)
-            summary = summary_of(real, real.simulator.runs([file])[0], statement.prices.agreed)
+            (run,) = real.simulator.runs([file])
+            summary = summary_of(real, run, statement.prices.agreed)
+            self._blocked = tuple(blocked_pumps(real, run))
             self._network = summary, packed(file.text.encode(file.encoding))
         else:
             reserves = {f"{tank.name}_reserve_m3": tank.reserve for tank in real.case.tank}
@@ -96,6 +100,7 @@ class WaterOutput(AgentOutput[WaterResult, Any]):
             warnings += (f"{site.path.name}: final_value is not taken into account, as {why}",)
         if isinstance(site, NetworkSite):
             is_agreed = status in ("agreed", "unfinished")
+            warnings += self._blocked * is_agreed
             units: dict[str, Any] = {
                 "network": self._network[0] if self._network and is_agreed else None
             }
