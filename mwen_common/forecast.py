@@ -21,6 +21,8 @@ FIRST_DAYS = 3
 DAY_MINUTES = 1440
 QUIET = 0.2
 """Each step's usual error is raised by this share of the day's, as it may not stay quiet."""
+FREAK = 5.0
+"""Toward the usual error, no day counts for more than so many times the median day."""
 TIGHT_STEPS = 2
 SPELLS = 4
 """Errors last for hours, so a day's steps count as only so many independent ones."""
@@ -48,6 +50,11 @@ class Forecast:
         past = self._history(horizon, warn)
         days = int((~np.isnan(past[:, 0])).sum())
         if days >= LEAST_DAYS:
+            if np.isnan(past[-LEAST_DAYS:, 0]).all():
+                warn(
+                    f"{self.key}: its margin rests on old errors, since the forecast and `actual` "
+                    f"both cover none of the {LEAST_DAYS} days before {horizon.start} whole"
+                )
             return Errors(past, 0 * self.values, f"{self.key} in {days} past days")
         if self.error is None:
             warn(
@@ -148,6 +155,9 @@ class Band(NamedTuple):
 def _scores(strays: Vector) -> tuple[Vector, Vector]:
     """Returns each step's usual stray, and each stray as a multiple of that on the other days."""
     squares = strays**2
+    # A burst main says nothing of the usual stray, and has a high score already.
+    sizes = squares.mean(axis=1, keepdims=True) + 1e-24
+    squares = squares * np.minimum(FREAK**2 * np.median(sizes) / sizes, 1.0)
     least = QUIET * float(np.sqrt(squares.mean())) + 1e-12
     by_others = np.sqrt((squares.sum(axis=0) - squares).clip(0) / (len(strays) - 1))
     return np.sqrt(squares.mean(axis=0)) + least, strays / (by_others + least)

@@ -104,8 +104,7 @@ class Daily:
         if self._is_outdated(window.first_instant):
             return True
         asking = [*agents_at_risk(self.negotiator.confirmer, window.kept)]
-        if asking:
-            self._record.note_risks(first.entry, [f"{role} has a limit at risk" for role in asking])
+        self._record.note_risks(first, [f"{role} has a limit at risk" for role in asking])
         news = f"{' and '.join(asking)} asked for a new plan" if asking else "no limit is at risk"
         self.negotiator.report(Progress(f"{window.start}: {news}", 0))
         return bool(asking)

@@ -44,6 +44,10 @@ def risks(site: Microgrid, plan: PlanInForce) -> Iterator[str]:
             power > unit.available + 1e-3
         )
         yield from outage_risks(site, plan, unit.name, is_out)
+    for battery in case.battery:
+        is_out = column(schedule, f"{battery.name}_charge_kw") > battery.max_charge + 1e-3
+        is_out |= column(schedule, f"{battery.name}_discharge_kw") > battery.max_discharge + 1e-3
+        yield from outage_risks(site, plan, battery.name, is_out)
     day = _Day(site, schedule, may_start=False).lived()
     lack = day.unserved / horizon.step_hours - column(schedule, "shed_kw")
     tolerance = POWER_TOLERANCE * np.abs(case.load + schedule["p_water_kw"]).max() + ROUNDING

@@ -39,8 +39,7 @@ class Assessment(Handler):
                 raise BadRequest("no plan is in force that could be at risk")
             site, entry = read_stated(past := Past(horizon, record)), parts[0].entry
             self._reasons = [*_reasons(record, entry, site, past, risks)]
-            if self._reasons:
-                record.note_risks(entry, self._reasons)
+            record.note_risks(parts[0], self._reasons)
         for warning in site.notes:
             log.info("warning: %s", warning)
         for reason in self._reasons:
@@ -75,11 +74,11 @@ def _reasons(
             then.coordinated,
         )
     site = site.in_state(now.coordinated)
-    known = {f"{unit.name}_on" for unit in site.switched}
-    for name, values in schedule.items():
-        if name.endswith("_on") and name not in known and np.nan_to_num(values).any():
-            yield f"the plan runs {name.removesuffix('_on')}, which {site.path.name} no longer has"
     limits = record.read(entry, "result", AgentResult).level_limits
+    on = (name for name, values in schedule.items() if np.nan_to_num(values).any())
+    used = {*limits, *(name.removesuffix("_on") for name in on if name.endswith("_on"))}
+    for name in sorted(used - {unit.name for unit in (*site.switched, *site.stores)}):
+        yield f"the plan uses {name}, which {site.path.name} no longer has"
     yield from risks(site, PlanInForce(as_found(schedule, site.switched, expected), limits))
 
 

@@ -76,7 +76,7 @@ class _Pair:
         return series_in(self.quantity, self.raw_actual, f"{self.key}: actual", case)
 
     def errors(self, horizon: Horizon, warn: Warn) -> Vector:
-        case = Context(self.case.path, horizon, allows_gaps=True, known_until=horizon.end_instant)
+        case = Context(self.case.path, horizon, past="history")
         forecast = series_in(self.quantity, self.raw_forecast, f"{self.key}: its history", case)
         actual = series_in(self.quantity, self.raw_actual, f"{self.key}: actual", case)
         for warning in case.warnings:

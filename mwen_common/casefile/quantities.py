@@ -81,7 +81,7 @@ class Quantity:
             for entry in raw:
                 self.scalar(entry, info)
             return np.zeros(context(info).horizon.steps)
-        if context(info).allows_gaps:
+        if context(info).past:
             return np.full(context(info).horizon.steps, np.nan)
         try:
             steps, doubt = context(info).horizon.rows(len(raw))
@@ -119,13 +119,16 @@ class Quantity:
             values = np.maximum(values, 0)
         # An average of values at the limit may exceed it in the last digit.
         values[np.isclose(values, self.most, rtol=1e-12, atol=0)] = self.most
-        is_gap = np.isnan(values) & case.allows_gaps
+        is_gap = np.isnan(values) & bool(case.past)
         for n in np.flatnonzero(~((self.least <= values) & (values <= self.most) | is_gap))[:1]:
             negative = self.least == 0 and values[n] < 0 and not is_profile
             advice = _advice_on_negatives(values[~is_gap]) if negative else ""
             problem = self._out_of_range(values[n])
-            raise ValueError(f"{source}the value for {_time(case, n)} {problem}{advice}")
-        return values
+            fault = f"{source}the value for {_time(case, n)} {problem}"
+            if case.past != "history":
+                raise ValueError(fault + advice)
+            warn_of(info, f"{fault}, so it and any like it count as gaps{advice}")
+        return np.where((self.least <= values) & (values <= self.most), values, np.nan)
 
     def _from_profile(self, raw: dict[str, Any], info: ValidationInfo) -> tuple[Vector, str]:
         case, profile = context(info), _validated(Profile, raw)

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
@@ -77,10 +77,9 @@ class Context:
     currency: str | None = None
     sources: list[str] = field(default_factory=list)
     forecasts: dict[str, Forecast] = field(default_factory=dict)
-    allows_gaps: bool = False
-    """Whether a step is NaN, and no error, where a series has no dated value for it."""
-    known_until: int | None = None
-    """No row from this instant on is looked at."""
+    past: Literal["history", "meter"] | None = None
+    """What a series of past values is for. Where it has no dated value, a step is then NaN and no
+    error. Of a history, no row from the horizon's end on is looked at."""
 
     @property
     def has_horizon(self) -> bool:

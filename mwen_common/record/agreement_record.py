@@ -3,7 +3,7 @@
 import sqlite3
 import time
 from base64 import b64encode
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import astuple, replace
 from datetime import UTC, datetime
@@ -69,6 +69,11 @@ class Signature(Record):
     @staticmethod
     def of(signature: bytes, certificate: str | None = None) -> "Signature":
         return Signature(signature=b64encode(signature).decode(), certificate=certificate)
+
+
+class Risks(Record):
+    time: datetime
+    reasons: tuple[str, ...]
 
 
 class SignedAgreement(Stored):
@@ -187,9 +192,26 @@ class AgreementRecord:
         with self._transaction():
             self._note(entry, event, documents or {})
 
-    def note_risks(self, entry: Entry, reasons: Iterable[str]) -> None:
-        """Keeps the first reasons for which a new plan was asked for in place of this one."""
-        self.note(entry, "at risk", {"risks": "\n".join(reasons)})
+    def note_risks(self, part: Part, reasons: Sequence[str]) -> None:
+        """Notes why a new plan is asked for in place of this one. No reasons say that the earlier
+        ones have passed, unless a new plan has come of them."""
+        entry, before = part.entry, self.risks(part.entry)
+        if tuple(reasons) != (before[-1].reasons if before else ()) and (
+            reasons or part.end == entry.end
+        ):
+            risks = Risks(time=datetime.fromtimestamp(time.time(), UTC), reasons=tuple(reasons))
+            row = entry.id, f"risks {len(before) + 1}", risks.model_dump_json()
+            with self._transaction():
+                self._note(entry, "at risk", {})
+                self._db.execute("INSERT OR IGNORE INTO documents VALUES (?, ?, ?)", row)
+
+    def risks(self, entry: Entry) -> list[Risks]:
+        """Returns what each check of the plan has found that differed from the one before."""
+        query = "SELECT text FROM documents WHERE id = ? AND name LIKE 'risks %' ORDER BY rowid"
+        try:
+            return [Risks.model_validate_json(t) for (t,) in self._db.execute(query, [entry.id])]
+        except ValueError:
+            raise self.damage(f"the risks of {entry.id[:12]} cannot be read") from None
 
     def check(self) -> None:
         """Reads every page of the file."""

@@ -35,7 +35,6 @@ Document = Literal[
     "separate_schedule",
     "account",
     "network_plan",
-    "risks",
     "lived",
     "start",
     "end",

@@ -53,7 +53,7 @@ def status_at(record: AgreementRecord, at: datetime) -> StatusAt:
         for before, later in pairwise(stretch)
         if later.end > instant and is_outdated([before], later)
     ]
-    if part.end == part.entry.end and part.entry.id in record.having("at risk"):
+    if part.end == part.entry.end and any(r.reasons for r in record.risks(part.entry)[-1:]):
         warnings.append("this plan has put a limit at risk, and no new one has been agreed")
     return StatusAt(
         at=at,
@@ -74,10 +74,9 @@ def _asked(record: AgreementRecord, at: datetime) -> Iterator[str]:
     at_risk = record.having("at risk")
     for entry in record.confirmed():
         if entry.id in at_risk and entry.start < end and entry.end > start:
-            when = shown(
-                datetime.fromisoformat(record.events(entry)["at risk"]).timestamp(), at.tzinfo
-            )
-            for reason in record.text(entry, "risks").splitlines():
+            latest = record.risks(entry)[-1]
+            when = shown(latest.time.timestamp(), at.tzinfo)
+            for reason in latest.reasons:
                 yield f"{when}, in place of {entry.id[:12]}: {reason}"
 
 

@@ -34,7 +34,7 @@ def read_series(
     readings = readings_of(case.path.parent / settings.file, settings, horizon)
     for warning in (*readings.warnings, *doubts_about(unit, readings.rows.values)):
         warn(warning)
-    if case.allows_gaps and not _has_rows(readings := _known(readings, settings, case)):
+    if case.past and not _has_rows(readings := _known(readings, settings, case)):
         return np.full(horizon.steps, np.nan), readings.how
     rows, amounts = _intervals(readings, settings, case, warn), is_amount(unit, kind)
     if amounts and not settings.cumulative and looks_like_a_register(rows.values):
@@ -48,9 +48,14 @@ def read_series(
         rates = replace(rows, values=rows.values * factors(unit, kind, hours) * settings.scale)
         if settings.gaps_are_zero or may_be_solar:
             rates = with_zeros(rates, horizon, warn, only_at_night=not settings.gaps_are_zero)
-        if case.allows_gaps:
+        if case.past == "meter" and np.median(hours) > horizon.step_hours:
+            warn(
+                f"its rows are longer than the plan's steps of {horizon.step_minutes} min, so what "
+                "the plan shifts within a row counts as not delivered; export it at those steps"
+            )
+        if case.past:
             values = resample_with_gaps(rates, horizon, settings.fill_gaps_minutes, warn)
-            if settings.gaps_are_zero:  # what follows the last row may only be still to come
+            if settings.gaps_are_zero and case.past == "history":  # the rest may be still to come
                 values[edges_of(horizon)[1:] > rows.end[-1]] = np.nan
             return values, readings.how
         hint = meaning_of_gaps(rates, settings, amounts, is_rate=kind.amount is not None)
@@ -60,9 +65,9 @@ def read_series(
 def _known(readings: Readings, settings: Settings, case: Context) -> Readings:
     """Leaves out the rows that end too late. A register's reading is known at its start."""
     rows = readings.rows
-    if isinstance(rows, Values) or case.known_until is None or readings.typical_zone:
+    if isinstance(rows, Values) or case.past != "history" or readings.typical_zone:
         return readings
-    kept = (rows.start if settings.cumulative else rows.end) <= case.known_until
+    kept = (rows.start if settings.cumulative else rows.end) <= case.horizon.end_instant
     rows = replace(rows, start=rows.start[kept], end=rows.end[kept], values=rows.values[kept])
     return replace(readings, rows=rows)
 
@@ -79,7 +84,7 @@ def _intervals(readings: Readings, settings: Settings, case: Context, warn: Warn
         rows = in_years_of(horizon, rows, readings.typical_zone, warn)
     if settings.cumulative:
         with np.errstate(over="ignore", invalid="ignore"):  # what is too large is refused later
-            return differences(rows, horizon, settings.fill_gaps_minutes, warn, case.allows_gaps)
+            return differences(rows, horizon, settings.fill_gaps_minutes, warn, bool(case.past))
     return rows
 
 

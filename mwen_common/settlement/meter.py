@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mwen_common.casefile.forecasts import series_in
+from mwen_common.casefile.forecasts import UNLIKE, series_in
 from mwen_common.casefile.quantities import Quantity
 from mwen_common.casefile.schema import Context
 from mwen_common.casefile.tomlfile import read_toml
@@ -80,13 +80,18 @@ class Meter:
             np.array(v[part.steps]) for v in (terms.p_water_kw, terms.stand_alone_kw, tariff)
         )
         readings = self._readings(terms, part)
+        if np.nanmax([0.0, *readings]) > UNLIKE * max(plan.max(), baseline.max()) > 0:
+            self.warnings.append(
+                f"{self.path.name}: the meter reads over {UNLIKE:g} times the greatest power of "
+                "the plan and of the baseline; check its `unit`"
+            )
         return Metered(plan, baseline, readings, tariff_, terms.step_minutes / 60, agreed_bill)
 
     def _readings(self, terms: Agreement, part: Part) -> Vector:
         zone = part.entry.zone
         first, last = (local(at, zone).date() for at in (part.entry.start, part.entry.end - 1))
         days = Horizon(first, terms.timezone, 1 + (last - first).days, terms.step_minutes)
-        case = Context(self.path, days, self.warnings, allows_gaps=True)
+        case = Context(self.path, days, self.warnings, past="meter")
         try:
             keys = read_toml(self.path, case.warn)
         except ValueError as error:

@@ -216,6 +216,14 @@ def test_a_network_is_lived_by_epanet(tmp_path, study):
         assert min(day[f"{village.TANK}_level_m"].min() for day in days) >= 1.5
 
 
+def test_a_network_that_runs_dry_has_no_realised_figures(tmp_path, study):
+    demand = {"daily": [40] * 8, "actual": {"daily": [40, 40, 400, 400, 40, 40, 40, 40]}}
+    village.write_village(tmp_path / CASE_FOLDER, water={"demand": demand, "confidence": 0})
+    found = study()
+    assert found.negotiated.realised is None
+    assert any(f"leaves junction {village.HOMES} without pressure" in w for w in found.warnings)
+
+
 def test_actual_series_that_end_too_soon_leave_the_planned_figures(tmp_path, study):
     series = history()
     series["load_actual"][NOW + STEPS :] = np.nan

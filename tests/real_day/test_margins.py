@@ -19,6 +19,7 @@ from tests.real_day.site import (
     HOURS,
     LOAD,
     NOW,
+    START,
     STEPS,
     TOWER,
     WELL,
@@ -167,6 +168,27 @@ def test_a_short_history_falls_back_on_the_error_or_draws_a_warning(tmp_path):
     result, _, water = planned(tmp_path / "both", series, energy=PLAIN, water=both)
     equal(water["tower_margin_below_m3"], 0.1 * RUNNING)
     assert not result.water.warnings
+
+
+def test_one_burst_in_the_past_gives_no_margin_far_beyond_its_size():
+    errors, horizon = np.random.default_rng(0).normal(size=(30, 24)), Horizon(START, "UTC")
+    errors[15, 6:10] += 30
+    band = Errors(errors, np.zeros(24), "").running(horizon).band(0.95)
+    assert band.high.max() <= 1.2 * 120
+
+
+def test_an_impossible_value_in_the_history_is_a_gap_with_a_warning(tmp_path):
+    series = history()
+    series["demand_actual"][NOW - 20 * STEPS] = -0.1
+    result, *_ = planned(tmp_path, series, energy=PLAIN)
+    assert "cannot be negative, so it and any like it count as gaps" in result.water.warnings[0]
+    assert "in 39 past days" in result.water.margins[0]
+
+
+def test_a_history_that_has_not_been_kept_up_draws_a_warning(tmp_path):
+    series = history()
+    series["demand_actual"][NOW - 7 * STEPS :] = np.nan
+    assert "rests on old errors" in planned(tmp_path, series, energy=PLAIN)[0].water.warnings[0]
 
 
 def test_a_day_of_zeros_in_the_history_is_pointed_out(tmp_path):

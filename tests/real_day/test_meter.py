@@ -94,6 +94,24 @@ def test_gaps_are_listed_and_settled_on_the_plan(out, tmp_path, is_register):
 
 
 @pytest.mark.parametrize(
+    ("stride", "factor", "doubt"), [(2, 1, "longer than the plan's steps"), (1, 1000, "its `unit`")]
+)
+def test_a_meter_that_is_too_coarse_or_in_watts_draws_a_warning(
+    out, tmp_path, stride, factor, doubt
+):
+    times, plan, *_ = bills(out)
+    rows = [*zip(times, factor * plan, strict=True)]
+    assert doubt in settled(out, tmp_path, rows[:48:stride])[0].stderr
+    assert not settled(out, tmp_path, zip(times, plan, strict=True))[0].stderr.count(doubt)
+
+
+def test_a_pulse_logger_is_silent_for_the_rest_of_its_last_day(out, tmp_path):
+    times, *_ = bills(out)
+    _, rows = settled(out, tmp_path, [(time, 5) for time in times[:-6]], "gaps_are_zero = true")
+    assert (float(rows[-1]["gap_hours"]), float(rows[-1]["meter_kwh"])) == (0, 5 * len(times[:-6]))
+
+
+@pytest.mark.parametrize(
     ("year", "keys", "cause"),
     [(2024, "", "cover no whole step"), (2025, 'unit = "m3"', "meter.toml: the meter")],
 )

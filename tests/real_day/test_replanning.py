@@ -17,7 +17,7 @@ from tests.network.conftest import released
 from tests.network.inspection import inspect
 from tests.network.parties import Parties
 from tests.network.test_wire import recorded
-from tests.real_day.site import DEMAND, DIESELS, HOURS, LOAD, STEPS, schedules, write_site
+from tests.real_day.site import DEMAND, DIESELS, GRID, HOURS, LOAD, STEPS, schedules, write_site
 from tests.system.arithmetic import columns
 
 __all__ = ["released"]
@@ -132,6 +132,43 @@ def test_status_warns_while_a_risk_has_found_no_new_plan(agreed):
     assert (
         "no new one has been agreed" in command("status", agreed / "out/water", "--at", NOON).stderr
     )
+
+
+def test_status_has_the_latest_reason_and_forgets_a_risk_that_has_passed(agreed):
+    write_site(agreed, water={"demand": 90})
+    run(agreed, agreed / "out", from_=f"{DAY}T06:00", replan_if_needed=True)
+    write_site(agreed)
+    assert not is_replanned(agreed, f"{DAY}T09:00")
+    for party in "water", "coordinator":
+        assert not command("status", agreed / "out" / party, "--at", NOON).stderr
+
+    write_site(agreed, water={"demand": 90})
+    run(agreed, agreed / "out", from_=f"{DAY}T09:00", replan_if_needed=True)
+    write_site(agreed, tower={"measured_level": {NOON: 435}})
+    assert is_replanned(agreed, NOON) and not is_replanned(agreed, f"{DAY}T15:00")
+    assert "above its greatest" in asked(agreed, "water") and "below" not in asked(agreed, "water")
+
+
+FLEXIBLE = {"min_flow": 0}
+BATTERY = {"name": "battery", "power": 20, "capacity": 120, "initial_level": 60}
+STORING = {"grid": GRID, "battery": [BATTERY]}
+
+
+@pytest.mark.parametrize(
+    ("change", "party", "reason"),
+    [
+        ({"tower": {"availability": 0}}, "water", "tower cannot do"),
+        ({"water": {"tank": []}}, "water", "uses tower, which"),
+        ({"energy": STORING | {"battery": [BATTERY | {"power": 5}]}}, "energy", "battery cannot"),
+        ({"energy": {"grid": GRID}}, "energy", "uses battery, which"),
+    ],
+)
+def test_a_store_that_is_out_of_service_is_a_risk(tmp_path, change, party, reason):
+    run(write_site(tmp_path, energy=STORING, well=FLEXIBLE), tmp_path / "out", from_=DAY)
+    write_site(tmp_path, **{"energy": STORING, "well": FLEXIBLE} | change)
+    assert is_replanned(tmp_path, NOON)
+    assert reason in asked(tmp_path, party)
+    assert not is_replanned(tmp_path, f"{DAY}T15:00")
 
 
 def test_an_agreed_tomorrow_follows_a_replan_and_a_day_without_a_plan_gets_one(agreed):

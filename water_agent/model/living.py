@@ -42,6 +42,9 @@ def risks(site: Waterworks, plan: PlanInForce) -> Iterator[str]:
     for unit in case.units:
         flow = column(schedule, _flow_column(unit)) * column(schedule, f"{unit.name}_on")
         yield from outage_risks(site, plan, unit.name, flow > unit.available + ROUNDING)
+    for tank in case.tank:
+        is_beyond = column(schedule, f"{tank.name}_release_m3h") > tank.available + ROUNDING
+        yield from outage_risks(site, plan, tank.name, is_beyond)
     day = _Day(site, schedule, has_switches=False).lived()
     for vessel in case.vessels:
         yield from level_risks(site, plan, vessel, day.schedule[f"{vessel.name}_level_m3"])

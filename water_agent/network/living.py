@@ -56,6 +56,11 @@ def lived(site: NetworkSite, plan: Schedule) -> Lived:
             on, run = best
     if fault := fault_of(site, run):
         raise ValueError(fault)
+    # EPANET then still delivers every demand, with flows and powers that cannot be.
+    for step in np.flatnonzero(run.pressure < -PRESSURE_TOLERANCE)[:1]:
+        junction = [*site.case.network.min_pressures][run.pressure_at[step]]
+        when = site.horizon.period(step, step + 1)
+        raise ValueError(f"the actual demand leaves junction {junction} without pressure {when}")
     override_hours = site.horizon.step_hours * (on != planned).any(axis=1).astype(np.float64)
     return Lived(without_noise(site.schedule(on, run), plan), override_hours, np.zeros(len(on)))
 
