@@ -63,7 +63,7 @@ def _energy(rng: Generator, grid: str, load: Vector, pumps: Vector) -> Table:
         "renewable": [{"name": "solar", "power": sun * rng.uniform(0.75, 1.0, 24)}],
     }
     if grid == "island-battery" or (grid != "island" and rng.random() < 0.5):
-        case["battery"] = [_battery(rng, peak)]
+        case["battery"] = [battery(rng, peak)]
     if grid == "weak-tie":
         price = rng.uniform(0.05, 0.12) + rng.uniform(0.05, 0.25) * hump(rng.uniform(16, 20), 4)
         limit = max(peak, 0.55 * peak + pumps[0]) * rng.uniform(1.02, 1.25)
@@ -76,11 +76,11 @@ def _energy(rng: Generator, grid: str, load: Vector, pumps: Vector) -> Table:
         }
     else:
         sizes = peak * rng.uniform(0.95, 1.35), peak * rng.uniform(0.45, 0.7)
-        case["generator"] = [_diesel(rng, n, size) for n, size in enumerate(sizes, 1)]
+        case["generator"] = [diesel(rng, n, size) for n, size in enumerate(sizes, 1)]
     return case
 
 
-def _diesel(rng: Generator, number: int, size: float) -> Table:
+def diesel(rng: Generator, number: int, size: float) -> Table:
     return {
         "name": f"diesel{number}",
         "min_power": size * rng.uniform(0.3, 0.5),
@@ -92,7 +92,7 @@ def _diesel(rng: Generator, number: int, size: float) -> Table:
     }
 
 
-def _battery(rng: Generator, peak: float) -> Table:
+def battery(rng: Generator, peak: float) -> Table:
     power = peak * rng.uniform(0.12, 0.35)
     capacity, efficiency = power * rng.uniform(2, 8), rng.uniform(0.9, 0.96)
     return {
