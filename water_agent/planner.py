@@ -4,7 +4,7 @@ A planner need not find the cheapest plan. Nothing counts as proved unless it gi
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, Protocol, TypeVar
 
@@ -102,8 +102,9 @@ class WaterPlanner(ABC, Generic[P]):
     def admm_step(self, step: Step, start: P | None) -> P | None: ...
 
     @abstractmethod
-    def master(self, cuts: Cuts, is_overall: bool) -> Master[P]:
-        """Sets up a master, whose cuts are either for all of energy's commitments or for one."""
+    def master(self, cuts: Cuts, is_overall: bool, known: Collection[P]) -> Master[P]:
+        """Sets up a master, whose cuts are either for all of energy's commitments or for a few.
+        `known` shows the plans that have been put forward, now and later."""
 
     @abstractmethod
     def schedule(self, plan: P) -> Schedule: ...

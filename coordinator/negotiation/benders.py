@@ -82,10 +82,10 @@ def _try_commitments(negotiation: Negotiation, can_vary: bool) -> bool:
         if master := Master.open(negotiation, can_vary):
             for _ in range(SEARCHES_PER_COMMITMENT):
                 negotiation.water.start_master()
-                if not isinstance(master.collect(), Plans) or not master.is_promising:
+                if not isinstance(master.collect(), Plans) or not master.is_worth_repeating:
                     break
             master.drop()
-            if can_vary:  # such searches take several times as long
+            if can_vary and master.is_convex:  # such searches take several times as long
                 break
     return True
 
@@ -96,9 +96,11 @@ class Master:
     def __init__(self, negotiation: Negotiation, division: Division, can_vary: bool) -> None:
         self._negotiation, self._can_vary = negotiation, can_vary
         self._energy, self._water = negotiation.energy, negotiation.water
-        self._is_convex, self._price = not division.units_may_switch, division.price
+        self.is_convex, self._price = not division.units_may_switch, division.price
         self.is_promising = True
         """Whether another search could find anything new."""
+        self.is_worth_repeating = True
+        """Whether it is likely to. Inexact cuts may show any number of plans as too cheap."""
         self.has_met_bound = False
 
     @staticmethod
@@ -125,8 +127,9 @@ class Master:
             self._energy.learn_master_bound(plans[0], less_gap(plans[0], self._price, gap))
         has_new_cut = [self._cut_off(plan, n == 0) for n, plan in enumerate(plans)]
         # Without a new cut water searches harder, which helps only if it fell short of a proof.
-        tries_harder = not is_closed and gap > SOLVED and (self._is_convex or not plans)
+        tries_harder = not is_closed and gap > SOLVED and (self.is_convex or not plans)
         self.is_promising = any(has_new_cut) or tries_harder or not self._can_vary
+        self.is_worth_repeating = self.is_promising if self.is_convex else any(has_new_cut)
         return found
 
     def drop(self) -> None:
@@ -138,7 +141,7 @@ class Master:
         generation finds the best flows for a pattern in far less time than cuts would."""
         evaluate, is_new = self._energy.evaluate_candidate, False
         self._negotiation.evaluate(plan, "price_rounds", evaluate)
-        if is_cheapest and self._can_vary and self._is_convex:
+        if is_cheapest and self._can_vary and self.is_convex:
             self._water.use_pattern(plan)
             with suppress(NotFound):
                 polished = polish(self._negotiation, plan, evaluate)

@@ -7,7 +7,7 @@ from energy_agent.search.benders.blocks import divide
 from energy_agent.search.benders.commitments import Commitments
 from energy_agent.search.benders.cuts import CutMaker
 from energy_agent.search.benders.import_ceiling import ImportCeiling
-from energy_agent.search.benders.step_costs import StepCosts
+from energy_agent.search.benders.step_costs import State, StepCosts
 from energy_agent.search.dispatch import Dispatch, evaluate
 from energy_agent.search.restricted_master import Commitment
 from energy_agent.search.state import SearchState
@@ -31,20 +31,23 @@ from mwen_common.vectors import Vector
 
 
 class BendersHandler(Handler):
-    """The first set of blocks is for all commitments. A second, for one, may be open beside it."""
+    """The first set of blocks is for all commitments. A second, for one commitment or for those
+    near it, may be open beside it."""
 
     def __init__(self, state: SearchState, terms: Terms) -> None:
         self._state, self._incumbent, self._terms = state, state.incumbent, terms
         self._commitments, self._ceiling = Commitments(state), ImportCeiling(state)
         self._effort: stopping.DefaultEffort | None = None
         self.makers: list[CutMaker] = []
+        self._work = 0.0
+        """That of the cuts for blocks that have been dropped."""
 
     def stop(self) -> None:
         self._commitments.solver.stop()
 
     @answers(Energy.begin_benders)
     def begin_benders(self, envelope: Blocks) -> None:
-        self._commitments.envelope, self.makers = envelope, []
+        self._commitments.envelope, self.makers, self._work = envelope, [], 0.0
         self._effort = stopping.DefaultEffort(self._state)
 
     @answers(Energy.next_commitment)
@@ -58,9 +61,12 @@ class BendersHandler(Handler):
             raise BadRequest("two sets of blocks are open already")
         try:
             if self.makers:
-                return self._open(envelope, self.makers[0].costs, ready(self._state.commitment))
+                costs, units = self.makers[0].costs, ready(self._state.commitment)
+                if self._commitments.is_loosened:
+                    return self._open(envelope, costs, *costs.states_near(units))
+                return self._open(envelope, costs, units, [costs.state(units)])
             costs = StepCosts(self._state.model, self._ceiling.lower())
-            division = self._open(envelope, costs, Commitment.none())
+            division = self._open(envelope, costs, Commitment.none(), costs.all_states())
         except Unsolved:
             return None
         if not isinstance(division, Proved):
@@ -72,7 +78,8 @@ class BendersHandler(Handler):
     @answers(Energy.drop_blocks)
     def drop_blocks(self) -> None:
         self._learn_bound(last(self.makers).floor)
-        self.makers.pop()
+        maker = self.makers.pop()
+        self._work += maker.work + (0.0 if self.makers else maker.costs.work)
 
     @answers(Energy.opening_cut)
     def opening_cut(self) -> Cut | None:
@@ -103,7 +110,7 @@ class BendersHandler(Handler):
         def is_no_good(dispatch: Dispatch | None) -> bool:
             return dispatch is None or dispatch.cost >= best
 
-        units = maker.units if len(self.makers) > 1 else None
+        units = maker.units if len(self.makers) > 1 and maker.is_convex else None
         found = evaluate(state.model, plan, state.search, units, is_no_good, cutoff=best)
         # Where modes bind, a dispatch for single units is no proof of the plan's least cost.
         maker.learn_cost(plan, -np.inf if units or found.bound is None else found.bound)
@@ -126,19 +133,20 @@ class BendersHandler(Handler):
         floors = (maker.floor for maker in self.makers[:1])
         if self._raise_bound(max([self._commitments.bound(), *floors])):
             return Review.OPTIMAL
-        work = self._state.search.work + self._commitments.solver.work
+        work = self._state.search.work + self._commitments.solver.work + self._work
+        work += sum(maker.work + maker.costs.work for maker in self.makers)
         review = effort.review(work, lambda: self._ceiling.has_fallen(envelope))
         return understood_review(review, self._terms)
 
     def _open(
-        self, envelope: Blocks, costs: StepCosts, units: Commitment
+        self, envelope: Blocks, costs: StepCosts, units: Commitment, states: list[State]
     ) -> Division | Proved | None:
         state, is_first, best = self._state, not self.makers, self._incumbent.cost
         if (mix := state.columns.solve(units)) is None:
             return None
-        if not is_first and envelope.width.any() and mix.cost + mix.fine >= best:
+        is_single = not is_first and len(states) == 1
+        if is_single and envelope.width.any() and mix.cost + mix.fine >= best:
             return Proved.NO_CHEAPER_PLAN  # the coordinator has brought this mix to its optimum
-        states = costs.all_states() if is_first else [costs.state(units)]
         blocks = divide(envelope, costs, states, costs.multipliers_from(mix.duals))
         if blocks is None:
             if not is_first:

@@ -13,8 +13,7 @@ from mwen_common.vectors import Vector
 class BoundHandler(Handler):
     def __init__(self, state: SearchState, terms: Terms) -> None:
         self._state, self._unproved = state, 0.0
-        # A rolling run has many days, so its later ones spare the search for the last 0.01%.
-        self._nearly_will_do = terms.horizon.follows_on and terms.allow(Capability.BENDERS)
+        self._nearly_will_do = terms.allow(Capability.BENDERS)
 
     @answers(Energy.update_bound_by)
     def update_bound_by(self, plan: Vector, less_gap: Vector, price: Vector) -> Bound:

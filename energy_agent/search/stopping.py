@@ -13,8 +13,9 @@ NO_GAP = 1e-4
 """The default effort counts a gap, or a gain, of under this share of the cost as none."""
 NEAR = 1e-3
 """At n times this gap, the default effort ends after n² iterations without a cheaper plan."""
-STRIDE, ITERATIONS_AFTER_A_STRIDE = 1e-3, 3
-"""After a gain of this share of the cost, so many iterations follow even if the effort is spent."""
+PATIENCE = 2
+"""Even if the effort is spent, a search that is not near its bound goes on until so many iterations
+in a row have gained nothing."""
 
 
 def meets_bound(state: SearchState, unproved: float) -> bool:
@@ -46,8 +47,7 @@ class DefaultEffort:
     def review(self, work: float, needs_new_blocks: Callable[[], bool]) -> Review:
         cost, gap = self._state.incumbent.cost, self._state.gap
         has_gained = cost < self._cost - NO_GAP * abs(cost)
-        is_stride = cost < self._cost - STRIDE * abs(cost)
-        self._owed = ITERATIONS_AFTER_A_STRIDE if is_stride else self._owed - 1
+        self._owed = PATIENCE if has_gained else self._owed - 1
         self._cost, self._fruitless = cost, 0 if has_gained else self._fruitless + 1
         if gap <= NO_GAP:
             return Review.NEARLY_OPTIMAL
@@ -57,6 +57,6 @@ class DefaultEffort:
         has_stalled = self._fruitless + 0.5 >= max((gap / NEAR) ** 2, 1)
         if has_stalled and self._state.model.problem.decisions:
             return Review.EFFORT_SPENT
-        if self._owed > 0 and gap > 2 * STRIDE:
+        if self._owed > 0 and gap > 2 * NEAR:
             return Review.STILL_GAINING
         return Review.EFFORT_SPENT if work >= DEFAULT_WORK else Review.GO_ON

@@ -27,7 +27,7 @@ FULL = -0.1
 TRICKLE = 0.05
 """Below this share of its greatest output, a unit counts as partly idle."""
 SETPOINTS = ("_on", "_power_kw", "_flow_m3h", "_fill_m3h", "_charge_kw", "_discharge_kw")
-EFFORT = Effort(gap=1e-3, nodes=200, overtime=1, settings=BRISK)
+EFFORT = Effort(gap=1e-3, nodes=200, overtime=1, settings=BRISK, work=1.0)
 EARLY_EFFORT = Effort(gap=1e-2, nodes=10, overtime=1, settings=BRISK)
 
 

@@ -4,6 +4,7 @@ Energy makes the cuts and water plans under them. Both work out a bill by the co
 same vectors, so each knows what the other's figures are. Bills are per hour of step length.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -67,14 +68,24 @@ class Blocks:
         return _interleaved(self.lower + inset, self.upper - inset)
 
     def holding(self, power: Vector) -> NDArray[np.bool_]:
-        """Marks each step's block that holds this power, or both on a border."""
-        distance = np.maximum(np.maximum(self.lower - power, power - self.upper), 0.0)
-        holds: NDArray[np.bool_] = distance <= distance.min(axis=0) + TOLERANCE
+        """Marks each step's block that holds this power, or both on a border. Several powers may
+        be given as rows."""
+        distances = self._distances(power)
+        holds: NDArray[np.bool_] = distances <= distances.min(axis=-2, keepdims=True) + TOLERANCE
         return holds & ~self.is_padding
+
+    def distance(self, power: Vector) -> Vector:
+        """Returns how far each step's power is from the nearest block."""
+        nearest: Vector = self._distances(power).min(axis=-2)
+        return nearest
 
     def single_out(self, power: Vector) -> bool:
         """Says whether the blocks that hold this power hold no other."""
         return not self.width[self.holding(power)].any()
+
+    def _distances(self, power: Vector) -> Vector:
+        power = power[..., np.newaxis, :]
+        return np.maximum(np.maximum(self.lower - power, power - self.upper), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -157,6 +168,12 @@ class Cuts:
         """Each cut's prices, and the bill of its reference power."""
         self.break_even = np.inf
         """A plan with this excess, or more, is no cheaper than the incumbent."""
+
+    def copy(self) -> "Cuts":
+        """Returns the cuts so far, for a search on another thread."""
+        cuts = copy(self)
+        cuts.listed = [*self.listed]
+        return cuts
 
     def add(self, levels: tuple[Vector, ...], prices: tuple[Vector, ...]) -> None:
         """Adds a cut. `levels` holds its reference power, and perhaps one that breaks even."""

@@ -27,6 +27,8 @@ class Relaxation:
     def __init__(self, problem: Problem, presolve: bool = False) -> None:
         """Presolving speeds up the first solve of a large problem, and slows that of others."""
         self.problem = problem
+        self.work = 0.0
+        """Of all solves so far, on the scale of `Search.work`."""
         self._unit = 1.0
         self._highs = highs = highspy.Highs()
         highs.silent()
@@ -68,6 +70,8 @@ class Relaxation:
             _check(highs.clearSolver())
             if highs.run() == highspy.HighsStatus.kError:
                 log.warning("a linear program failed: %s", highs.getModelStatus().name)
+        size = len(cost) + len(self.problem.rows.lower)
+        self.work += size * (5e-7 + 3e-9 * highs.getInfoValue("simplex_iteration_count")[1])
         if not self._solved:
             return None
         # HiGHS may pass a bound by its tolerance, and a unit that is on by 1e-8 has been started.

@@ -3,11 +3,11 @@
 import logging
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import pyscipopt
@@ -48,6 +48,7 @@ ROUNDING = {"branching/pscost/priority": 100_000, "heuristics/rens/maxnodes": 20
 FAILED_WORK = 1.0
 """What a search that fails counts for, so that failures too use up an effort."""
 
+T = TypeVar("T")
 log = logging.getLogger(__name__)
 
 
@@ -65,6 +66,19 @@ class Effort:
     """Of SCIP, beyond `LEAN_SETTINGS`."""
     solutions: int = 1
     """How many to return at most, of those that the search comes across."""
+    work: float = np.inf
+    """The search also ends once it has done this much, as `Search.work` counts."""
+
+    def stages(self) -> Iterator[tuple[float, int]]:
+        """Yields the gap and the number of nodes at which the search pauses, one after another."""
+        if self.nodes is None:
+            yield self.gap, -1
+            return
+        nodes, most = 0, self.overtime * self.nodes
+        while nodes < most:
+            gap, end = (self.gap, self.nodes) if nodes < self.nodes else (10 * self.gap, most)
+            nodes = end if self.work == np.inf else min(nodes + 5 + nodes // 3, end)
+            yield gap, nodes
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,9 +204,10 @@ class Search:
             variables += _add_penalty(scip, variables, penalty, unit)
         if start is not None:
             _suggest(scip, variables, penalty.extend(start) if penalty else start)
-        status = self._run(scip, effort.gap, effort.nodes or -1)
-        if effort.nodes and effort.overtime > 1 and status == "totalnodelimit":
-            status = self._run(scip, 10 * effort.gap, effort.overtime * effort.nodes)
+        for gap, nodes in effort.stages():
+            status = self._run(scip, gap, nodes)
+            if status != "totalnodelimit" or _work(scip, problem) >= effort.work:
+                break
 
         if status not in ("optimal", "gaplimit", "totalnodelimit", "infeasible"):
             self.work += FAILED_WORK
@@ -240,12 +255,12 @@ class Search:
             time.sleep(0.01)
 
 
-class Background:
+class Background(Generic[T]):
     """One search at a time on a thread of its own, so that its agent can answer meanwhile."""
 
     def __init__(self) -> None:
         self._search, self._thread = Search(), ThreadPoolExecutor(1, "background")
-        self._running: Future[Solution] | None = None
+        self._running: Future[T] | None = None
         self.work = 0.0
         """Of the searches that have been collected."""
 
@@ -253,11 +268,10 @@ class Background:
     def is_started(self) -> bool:
         return self._running is not None
 
-    def start(self, problem: Problem, objective: Linear, effort: Effort, cutoff: float) -> None:
-        minimise = self._search.minimise
-        self._running = self._thread.submit(minimise, problem, objective, effort, cutoff=cutoff)
+    def start(self, task: Callable[[Search], T]) -> None:
+        self._running = self._thread.submit(task, self._search)
 
-    def collect(self) -> Solution:
+    def collect(self) -> T:
         """Waits for the search that was started. Raises Interrupted after `stop`."""
         running, self._running = self._running, None
         assert running, "no search was started"

@@ -34,7 +34,7 @@ class InexactPlanner(WaterPlanner):
             return start
         return next(iter(self.best_response(step.price - step.rho * step.target, None).plans), None)
 
-    def master(self, cuts, is_overall):
+    def master(self, cuts, is_overall, known):
         return Guesses(self, cuts)
 
     def schedule(self, plan):
@@ -67,7 +67,7 @@ class StubbornPlanner(InexactPlanner):
     def best_response(self, price, start):
         return self.baseline(np.ones_like(price))
 
-    def master(self, cuts, is_overall):
+    def master(self, cuts, is_overall, known):
         master = Guesses(self, cuts)
         master.start = lambda: None
         return master

@@ -200,10 +200,10 @@ def test_an_agent_commits_only_to_a_plan_that_it_has_put_forward(tmp_path):
 
 ANSWERED_AT_ONCE = {
     "energy": "consent relax skip_trial keep start_over end_infeasible end_without_agreement "
-    "withhold_bound",
+    "withhold_bound relaxed_step",
     "water": "consent relax end_infeasible end_without_agreement search_step exact_step baseline "
     "counterfactual columns best_response envelope open_master review begin_target drop_baseline "
-    "surcharge preferred_plan skip_trial keep relax_target",
+    "surcharge preferred_plan skip_trial keep relax_target relaxed_step",
 }
 
 

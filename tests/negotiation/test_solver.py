@@ -2,6 +2,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
 
 import numpy as np
 import pytest
@@ -96,6 +97,13 @@ def test_solutions_at_or_above_a_cutoff_count_as_none():
     assert Search().minimise(problem, cost, EXACT, cutoff=3.1).x == pytest.approx([1, 1, 0])
     found = Search().minimise(problem, cost, EXACT, cutoff=2.9)
     assert (found.x, found.proven, found.bound) == (None, True, 2.9)
+
+
+def test_a_search_with_a_limit_of_work_pauses_often_and_keeps_its_gaps():
+    assert [*Effort(0.1, nodes=20).stages()] == [(0.1, 20), (1.0, 400)]
+    gaps, nodes = zip(*Effort(0.1, nodes=20, work=1.0).stages(), strict=True)
+    assert gaps == tuple(0.1 if n <= 20 else 1.0 for n in nodes)
+    assert nodes[-1] == 400 and all(a < b <= 2 * a + 5 for a, b in pairwise(nodes))
 
 
 def test_a_model_that_the_lp_solver_refuses_is_an_error():

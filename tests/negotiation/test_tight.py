@@ -150,7 +150,7 @@ def test_a_gap_ends_the_search_as_soon_as_it_is_proved(tmp_path):
 @pytest.mark.slow
 def test_a_time_limit_searches_on_where_the_default_effort_ends(tmp_path, monkeypatch):
     monkeypatch.setattr("water_agent.handlers.benders.DEFAULT_WORK", 0.0)
-    monkeypatch.setattr("energy_agent.search.stopping.ITERATIONS_AFTER_A_STRIDE", 0)
+    monkeypatch.setattr("energy_agent.search.stopping.PATIENCE", 0)
     case = tight_case(tmp_path)
     _, brief, _ = agree(case, tmp_path)
     outcome, long, _ = agree(case, tmp_path, time_limit=3600)

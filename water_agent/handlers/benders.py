@@ -45,7 +45,9 @@ class BendersHandler(Handler):
         if len(self._open) == 2:
             raise BadRequest("two sets of blocks are open already")
         cuts = Cuts(blocks, price)
-        self._open.append(_Open(cuts, self._proposals.planner.master(cuts, not self._open)))
+        self._open.append(
+            _Open(cuts, self._proposals.planner.master(cuts, not self._open, self._proposals.plans))
+        )
 
     @answers(Water.add_cut)
     def add_cut(self, levels: tuple[Vector, ...], prices: tuple[Vector, ...]) -> None:

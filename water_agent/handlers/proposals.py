@@ -1,5 +1,7 @@
 """The plans that water has put forward in one attempt. It stands by each of them."""
 
+from collections.abc import Collection
+
 from mwen_common.agent.session import ready
 from mwen_common.vectors import Vector
 from water_agent.planner import AnyPlanner, Pattern, Plan
@@ -17,6 +19,11 @@ class Proposals:
 
     def __getitem__(self, power: Vector) -> Plan:
         return ready(self._plans.get(power.tobytes()))
+
+    @property
+    def plans(self) -> Collection[Plan]:
+        """Returns a view, which also shows those that are added later."""
+        return self._plans.values()
 
     def add(self, plan: Plan) -> Vector:
         """Returns the plan's power, by which the coordinator will name it."""

@@ -13,7 +13,7 @@ from water_agent.model.formulation import WaterModel
 EFFORT = Effort(gap=2e-4, nodes=20)
 ANY_PLAN_EFFORT = Effort(gap=1.0, nodes=10_000, overtime=1)
 TIE_EFFORT = Effort(gap=1e-5, nodes=20, overtime=1, settings=BRISK)
-FIXED_SPEED_TIE_EFFORT = replace(TIE_EFFORT, nodes=2000)
+FIXED_SPEED_TIE_EFFORT = replace(TIE_EFFORT, nodes=2000, work=5.0)
 """Pumps of fixed speed tie in many ways, and make each node cheap."""
 
 
@@ -29,8 +29,7 @@ def baseline_of(model: WaterModel, tariff: Vector | None, search: Search) -> Sol
     ties = Lexicographic(model.problem, cheapest.x).hold(tariff * model.p_water)
     # With weights on a straight line, steps 1 and 4 would still tie with steps 2 and 3.
     lateness = np.sqrt(np.arange(1, model.problem.steps + 1))
-    is_fixed_speed = all(unit.least == unit.most for unit in model.unit_powers)
-    effort = FIXED_SPEED_TIE_EFFORT if is_fixed_speed else TIE_EFFORT
+    effort = FIXED_SPEED_TIE_EFFORT if model.has_fixed_speeds else TIE_EFFORT
     ties.search(lateness * model.p_water, search, effort)
     return replace(cheapest, x=ties.x)
 

@@ -1,6 +1,6 @@
 """Plans the water system by its MILP, which proves a bound for every answer."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,8 @@ from mwen_common.solver.milp import Effort, Search
 from mwen_common.solver.proximal import Proximal, Step
 from mwen_common.vectors import Vector, as_power
 from water_agent.milp.baseline import baseline_of
-from water_agent.milp.benders_master import MilpMaster
+from water_agent.milp.benders_master import Experience, MilpMaster
+from water_agent.milp.billing import can_bill_by_set
 from water_agent.milp.pattern import LinearPattern, MilpPlan
 from water_agent.milp.ranges import PowerRanges
 from water_agent.milp.tie_break import TieBreaker
@@ -25,6 +26,8 @@ from water_agent.model.site import Waterworks
 from water_agent.planner import Found, WaterPlanner
 
 PRICE_EFFORT = Effort(gap=3e-5, nodes=20)
+FIXED_SPEED_EFFORT = Effort(gap=3e-5, nodes=20, work=5.0)
+"""Beyond this, the local search of a Benders iteration gains more."""
 STORES_EFFORT = Effort(gap=1e-5, nodes=20)
 
 
@@ -36,6 +39,7 @@ class MilpPlanner(WaterPlanner[MilpPlan]):
     def __init__(self, site: Waterworks, search: Search) -> None:
         super().__init__(site, search)
         self._iterate: MilpPlan | None = None
+        self._experience = Experience()
 
     @cached_property
     def model(self) -> WaterModel:
@@ -57,7 +61,8 @@ class MilpPlanner(WaterPlanner[MilpPlan]):
 
     def best_response(self, price: Vector, start: MilpPlan | None) -> Found[MilpPlan]:
         model, bill = self.model, (price * self.model.p_water).sum()
-        found = self.search.minimise(model.problem, bill, PRICE_EFFORT, start.x if start else None)
+        effort = FIXED_SPEED_EFFORT if can_bill_by_set(model) else PRICE_EFFORT
+        found = self.search.minimise(model.problem, bill, effort, start.x if start else None)
         plans = [] if found.x is None else [MilpPlan.of(model, found.x, found.integral)]
         return Found(plans, found.bound)
 
@@ -79,8 +84,8 @@ class MilpPlanner(WaterPlanner[MilpPlan]):
             raise NotFound
         return as_power(power)
 
-    def master(self, cuts: Cuts, is_overall: bool) -> MilpMaster:
-        return MilpMaster(self.model, cuts, is_overall)
+    def master(self, cuts: Cuts, is_overall: bool, known: Collection[MilpPlan]) -> MilpMaster:
+        return MilpMaster(self.model, cuts, is_overall, known, self._experience)
 
     def break_tie(self, plan: MilpPlan) -> MilpPlan:
         return self._ties.with_same_power(plan)

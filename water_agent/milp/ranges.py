@@ -17,8 +17,7 @@ class PowerRanges:
     """Each set of running units has a range of power. Ranges that overlap are merged."""
 
     def __init__(self, model: WaterModel) -> None:
-        powered = [unit for unit in model.unit_powers if unit.most > 0]
-        powered.sort(key=lambda unit: -unit.most)
+        powered = sorted(model.powered, key=lambda unit: -unit.most)
         self._units, rest = powered[:MOST_UNITS], sum(unit.most for unit in powered[MOST_UNITS:])
         self._sets = np.array([*product((0.0, 1.0), repeat=len(self._units))])
         least = self._sets @ [unit.least for unit in self._units]

@@ -65,6 +65,14 @@ class WaterModel:
     def most(self) -> float:
         return sum(unit.most for unit in self.unit_powers)
 
+    @property
+    def powered(self) -> list[UnitPower]:
+        return [unit for unit in self.unit_powers if unit.most > 0]
+
+    @property
+    def has_fixed_speeds(self) -> bool:
+        return all(unit.least == unit.most for unit in self.unit_powers)
+
     def schedule(self, x: Vector) -> Schedule:
         """Reads the schedule off, with the running total of each licence."""
         schedule = read_off(self.columns, x)

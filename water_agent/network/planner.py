@@ -64,7 +64,7 @@ class NetworkPlanner(WaterPlanner[NetworkPlan]):
         plans = [*filter(None, [start]), *self.cheapest(costs)]
         return min(plans, key=lambda plan: costs.of(plan.power), default=None)
 
-    def master(self, cuts: Cuts, is_overall: bool) -> "NetworkMaster":
+    def master(self, cuts: Cuts, is_overall: bool, known: object) -> "NetworkMaster":
         return NetworkMaster(self, cuts, is_overall)
 
     def preferred(self, plan: NetworkPlan, prices: Sequence[Vector]) -> NetworkPlan | None:

@@ -4,10 +4,11 @@ import numpy as np
 
 from energy_agent.search.restricted_master import Commitment
 from energy_agent.search.state import SearchState
+from energy_agent.search.stopping import NEAR
 from mwen_common.protocol.cuts import Blocks
 from mwen_common.solver.linear import Linear, total
 from mwen_common.solver.lp import Relaxation
-from mwen_common.solver.milp import BRISK, Background, Effort
+from mwen_common.solver.milp import BRISK, Background, Effort, Solution
 from mwen_common.solver.problem import Problem
 
 EFFORT = Effort(gap=1e-4, nodes=500, overtime=1, settings=BRISK, solutions=3)
@@ -20,12 +21,19 @@ class Commitments:
     any mix of its columns, and misses what they do not reach. The other assumes that it can run
     anything within its ranges and half-spaces, so it is too hopeful, but gives a bound.
     Fixed-speed pumps can run almost none of either, so for those it is mixes of real plans.
+
+    Pumps and generators often have to move together, so some commitments are *loosened*: each of
+    their starts and stops may move by a step. That gives no bound. So where water's power can
+    vary, only the incumbent's is loosened, once it has been tried as it is.
     """
 
     def __init__(self, state: SearchState) -> None:
-        self.solver = Background()
+        self.solver = Background[Solution]()
         self.envelope: Blocks | None = None
         self._state, self._model = state, state.model
+        self.is_loosened = False
+        """Whether the commitment that was taken last is."""
+        self._loosened: set[bytes] = set()
         self._tried: dict[bytes, Commitment] = {}
         self._waiting: list[Commitment] = []
         self._from_outside = True
@@ -41,13 +49,17 @@ class Commitments:
         """Returns None if there is none left that could beat the incumbent."""
         commitment = self._of_incumbent() or self._found()
         if commitment:
+            is_due = commitment.key in self._tried or not self._can_vary
+            self.is_loosened = is_due and self._may_loosen
+            self._loosened |= {commitment.key} if self.is_loosened else set()
             self._tried[commitment.key] = commitment
             self._start()
         return commitment
 
     def learn_bound(self, commitment: Commitment, bound: float) -> None:
-        """Passes over one that also fixes modes, which is only part of what its units can do."""
-        if not (commitment.fixed & self._model.problem.is_mode).any():
+        """Passes over one that is loosened, and one that also fixes modes, which is only part of
+        what its units can do."""
+        if np.array_equal(commitment.fixed, self._model.problem.is_decision):
             self._bounds[commitment.key] = max(self._bound_of(commitment), bound)
 
     def bound(self) -> float:
@@ -64,13 +76,24 @@ class Commitments:
             bound = min(bound, self._bound_of(single))
         return bound
 
+    @property
+    def _can_vary(self) -> bool:
+        return self.envelope is None or bool(self.envelope.width.any())
+
+    @property
+    def _may_loosen(self) -> bool:
+        """Near the bound, single commitments do more, since they can close it. Under a demand
+        charge, each master opens with a cut for every step, which is slow with many states."""
+        return self._state.gap > NEAR and not self._model.peaks
+
     def _bound_of(self, commitment: Commitment) -> float:
         return self._bounds.get(commitment.key, -np.inf)
 
     def _of_incumbent(self) -> Commitment | None:
         """Returns the incumbent's, but not at the start, when only price rounds have made that."""
         best, has_begun = self._state.incumbent.plan, self._tried or self._is_exhausted
-        is_new = best and best.commitment.fixed.any() and best.commitment.key not in self._tried
+        done = self._loosened if self._may_loosen else self._tried
+        is_new = best and best.commitment.fixed.any() and best.commitment.key not in done
         return best.commitment if best and is_new and has_begun else None
 
     def _found(self) -> Commitment | None:
@@ -95,19 +118,18 @@ class Commitments:
         if self.solver.is_started or self._is_exhausted:
             return
         state, ranges, cutoff = self._state, self.envelope, np.inf
-        can_vary = ranges is None or bool(ranges.width.any())
-        self._from_outside = can_vary and not self._from_outside
+        self._from_outside = self._can_vary and not self._from_outside
         if self._from_outside:
             problem, cost, cutoff = state.bound.problem(), self._model.cost, state.incumbent.cost
             if ranges:
                 _keep_within(problem, self._model.p_water, ranges)
         else:
-            mixed = state.columns if can_vary or not state.plans else state.plans
+            mixed = state.columns if self._can_vary or not state.plans else state.plans
             problem, cost = mixed.as_problem()
         self._left_out = [*self._tried.values(), *self._waiting]
         for n, known in enumerate(self._left_out):
             problem.require(f"untried{n}", self._differences(known) >= 1.0)
-        self.solver.start(problem, cost, EFFORT, cutoff)
+        self.solver.start(lambda search: search.minimise(problem, cost, EFFORT, cutoff=cutoff))
 
     def _differences(self, commitment: Commitment) -> Linear:
         """Counts in how many decisions a solution differs from the commitment."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from energy_agent.search.benders.multipliers import ConvexMultipliers, HullMultipliers, Multipliers
+from energy_agent.search.benders.multipliers import HullMultipliers, multipliers_for
 from energy_agent.search.benders.step_costs import State, StepCosts
 from energy_agent.search.restricted_master import Commitment, MasterSolution
 from mwen_common.protocol.calls.values import Cut
@@ -28,8 +28,8 @@ class Minorant:
 
 
 class CutMaker:
-    """Makes cuts for one commitment, or for all. `mix` is the relaxed optimum of the same, and no
-    plan costs less than `bound`.
+    """Makes cuts for one commitment, for those near it, or for all. `mix` is the relaxed optimum of
+    the same, and no plan costs less than `bound`.
 
     It counts in costs per hour of step length, as bills do.
     """
@@ -45,14 +45,10 @@ class CutMaker:
     ) -> None:
         self.units, self.sent, self.is_convex = units, sent, len(states) == 1
         self.costs, self._states, self._hours = costs, states, costs.model.horizon.step_hours
-        self._multipliers: Multipliers = (
-            ConvexMultipliers(costs, states[0].units, mix.power)
-            if self.is_convex
-            else HullMultipliers(costs, states, sent.blocks)
-        )
+        self._multipliers = multipliers_for(costs, states, units, sent.blocks, mix.power)
         self.floor = -np.inf
         """No plan costs less, by one cut alone, whatever water can run."""
-        first = self._minorant(costs.multipliers_from(mix.duals), mix.power)
+        first = self._minorant(self._multipliers.of(mix.duals), mix.power)
         at_mix = min(mix.cost / self._hours, first.offset + first.table.metered(mix.power))
         bottom, top = (first.offset + bill for bill in first.table.metered_range)
         self._reference = max(at_mix, bottom, min(bound / self._hours, top))
@@ -62,6 +58,11 @@ class CutMaker:
         self._excluded = np.inf
         """No plan that water has left out of its further searches costs less."""
         self._opening = self._opening_minorants(first, mix.power)
+
+    @property
+    def work(self) -> float:
+        """Leaves out that of `costs`, which it may share."""
+        return self._multipliers.lp.work
 
     def opening_cut(self, best_cost: float) -> Cut | None:
         """Makes the next of the cuts that water should have before it plans at all."""
@@ -73,7 +74,7 @@ class CutMaker:
         If the plan is the best of its pattern, `duals` prove that, and so does their cut.
         """
         if duals is not None:
-            return self._send(self._minorant(self.costs.multipliers_from(duals), plan), best_cost)
+            return self._send(self._minorant(self._multipliers.of(duals), plan), best_cost)
         cut = self._minorant(self._multipliers.at(plan, PULL), plan)
         if self.sent.blocks.single_out(plan):  # water will not come back to it anyway
             return self._send(cut, best_cost)
@@ -102,7 +103,7 @@ class CutMaker:
 
     def _opening_minorants(self, first: Minorant, centre: Vector) -> Iterator[Minorant]:
         yield first
-        if not self.is_convex:
+        if isinstance(self._multipliers, HullMultipliers):
             yield self._minorant(self._multipliers.at(centre, 1.0), centre)
         if self.costs.model.peaks:  # any step may be the one that sets the peak
             least, most = self.sent.blocks.lower[0], self.sent.blocks.upper[-1]

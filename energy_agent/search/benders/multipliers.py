@@ -20,11 +20,30 @@ from mwen_common.vectors import Vector
 
 MEMORY = 0.8
 """How much of the core stays as each new plan joins it."""
+FEW_STATES, MOST_COPIES = 8, 256
+"""With more states, the convex hull is used only if it needs at most so many copies of a step."""
 
 
 class Multipliers(Protocol):
+    lp: Relaxation
+
     def at(self, plan: Vector, pull: float) -> Vector:
         """Returns them for the point that lies this share of the way from the plan to the core."""
+
+    def of(self, duals: Vector) -> Vector:
+        """Reads them from the duals of an LP that begins with the model."""
+
+
+def multipliers_for(
+    costs: StepCosts, states: list[State], units: Commitment, blocks: Blocks, core: Vector
+) -> Multipliers:
+    """Takes the states that cover what `units` leaves open."""
+    if len(states) == 1:
+        return ConvexMultipliers(costs, states[0].units, core)
+    powers = len(blocks.lower) + 2 * blocks.width.any(axis=1).sum()
+    if units.fixed.any() or len(states) > max(FEW_STATES, MOST_COPIES / powers):
+        return FreeSwitchingMultipliers(costs, units, core)
+    return HullMultipliers(costs, states, blocks)
 
 
 class ConvexMultipliers:
@@ -36,16 +55,30 @@ class ConvexMultipliers:
         unserved, self._cost = allow_scarcity(model, problem)
         self._asked = problem.variable()
         problem.require("asked", (model.p_water + unserved).equals(self._asked))
-        self._lp = Relaxation(problem.bounded(model.p_water, -np.inf, np.inf))
-        self._lp.fix(units.fixed, units.x)
+        self.lp = Relaxation(problem.bounded(model.p_water, -np.inf, np.inf))
+        self.lp.fix(units.fixed, units.x)
 
     def at(self, plan: Vector, pull: float) -> Vector:
         power = plan + pull * (self._core - plan)
         self._core = plan + MEMORY * (self._core - plan)
-        self._lp.bound(self._asked, power, power)
-        if self._lp.minimise(self._cost) is None:
+        self.lp.bound(self._asked, power, power)
+        if self.lp.minimise(self._cost) is None:
             raise Unsolved
-        return self._costs.multipliers_from(self._lp.duals())
+        return self.of(self.lp.duals())
+
+    def of(self, duals: Vector) -> Vector:
+        return self._costs.multipliers_from(duals)
+
+
+class FreeSwitchingMultipliers(ConvexMultipliers):
+    """Lets each step choose its cheapest state, whatever the steps beside it do.
+
+    That is close to the truth near one commitment, since a start that only moves costs no more. For
+    all commitments, it serves where the convex hull is too large.
+    """
+
+    def of(self, duals: Vector) -> Vector:
+        return self._costs.with_free_switching(super().of(duals))
 
 
 class HullMultipliers:
@@ -80,22 +113,25 @@ class HullMultipliers:
             problem.require(name, original.equals(summed + over - under))
             size = power.max() if costs.problem.is_binary[first] else 1.0
             self._cost += (fine * size * (over + under)).sum()
-        self._lp = Relaxation(problem, presolve=True)
+        self.lp = Relaxation(problem, presolve=True)
 
     def at(self, plan: Vector, pull: float) -> Vector:
         shares = np.concatenate([_between(*pair) for pair in zip(self._grid, plan, strict=True)])
         self._core = shares + MEMORY * (self._core - shares)
         core = self._even + MEMORY * (self._core - self._even)
         shares = shares + pull * (core - shares) if pull < 1 else self._even
-        self._lp.bound(self._share, shares, shares)
-        if self._lp.minimise(self._cost) is None:
+        self.lp.bound(self._share, shares, shares)
+        if self.lp.minimise(self._cost) is None:
             raise Unsolved
-        duals, rows = self._lp.duals(), self._lp.problem.rows.named
+        duals, rows = self.lp.duals(), self.lp.problem.rows.named
         multipliers = np.zeros(len(self._costs.variables))
         multipliers[self._costs.variables] = np.concatenate(
             [duals[rows[name]] for name in self._sums]
         )
         return multipliers
+
+    def of(self, duals: Vector) -> Vector:
+        return self._costs.multipliers_from(duals)
 
 
 def _between(grid: Vector, power: float) -> Vector:

@@ -19,8 +19,10 @@ from mwen_common.solver.lp import Relaxation, Unsolved
 from mwen_common.solver.problem import Mask, Problem
 from mwen_common.vectors import Vector
 
-MOST_UNITS = 3
-"""The on/off states of so many generators are told apart. Any others may be partly on."""
+MOST_UNITS, MOST_BESIDE_A_BATTERY = 5, 3
+"""The on/off states of up to so many generators are told apart. A battery makes each cut slower."""
+MOST_MOVING = 3
+"""Near a commitment, so many generators may change their state in one step."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +56,15 @@ class StepCosts:
         self._links = Relaxation(problem.without(self.constraints))
         self._cost = model.cost.gradient(len(problem))
 
+    @property
+    def work(self) -> float:
+        return self._steps.work + self._links.work
+
     def all_states(self) -> list[State]:
-        """Returns states that between them cover every commitment."""
-        problem, sizes = self.problem, [u.max_power for u in self.model.case.generator]
-        units = [problem.decisions[n] for n in np.argsort(sizes, kind="stable")[::-1][:MOST_UNITS]]
+        """Returns states that between them cover every commitment. With too many generators there
+        is one, in which all may be partly on, since telling only some apart gains little."""
+        problem, most = self.problem, MOST_BESIDE_A_BATTERY if self.model.stores else MOST_UNITS
+        units = problem.decisions if len(problem.decisions) <= most else ()
         columns = np.array([on.columns[:, 0] for on in units], np.int32).reshape(-1, problem.steps)
         fixed: Mask = np.isin(np.arange(len(problem)), columns)
         self._steps.fix(np.zeros_like(fixed), problem.upper)
@@ -68,6 +75,24 @@ class StepCosts:
             x[columns] = np.reshape(running, (-1, 1)) * can_run
             states.append(self.state(Commitment(fixed, x)))
         return states
+
+    def states_near(self, units: Commitment) -> tuple[Commitment, list[State]]:
+        """Lets each start and stop of a commitment move by a step. Returns the part that stays
+        fixed, and states that between them cover the rest."""
+        problem = self.problem
+        columns = np.hstack([on.columns for on in problem.decisions])
+        on = units.x[columns] > 0.5
+        padded = np.pad(on, ((1, 1), (0, 0)), "edge")
+        is_free = ((padded[:-2] != on) | (padded[2:] != on)) & (problem.upper[columns] > 0)
+        rank = np.cumsum(is_free, axis=1)
+        is_free &= rank <= MOST_MOVING
+        states, kept = [], problem.is_decision
+        for flips in product((False, True), repeat=int(is_free.sum(axis=1).max())):
+            x = units.x.copy()
+            x[columns] = on ^ np.array([False, *flips])[rank * is_free]
+            states.append(self.state(Commitment(problem.is_decision, x)))
+        kept[columns[is_free]] = False
+        return Commitment(kept, units.x), states
 
     def state(self, units: Commitment) -> State:
         p_water, lack = self.model.p_water, np.zeros(self.problem.steps)
@@ -89,6 +114,10 @@ class StepCosts:
             rows.columns, rows.factors * of_links[rows.row_of_entry], len(self._cost)
         )
         return np.where(self.variables, self._cost - taken, 0.0)
+
+    def with_free_switching(self, multipliers: Vector) -> Vector:
+        """Leaves each on/off state its own cost, so that starts and minimum times have no price."""
+        return np.where(self.problem.is_decision, self._cost, multipliers)
 
     def tangent(self, multipliers: Vector, state: State, power: Vector) -> tuple[Vector, Vector]:
         """Returns the intercept and slope of each step's cost, at the nearest power served."""

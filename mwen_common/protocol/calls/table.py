@@ -68,7 +68,7 @@ MARGINAL_COST = (
     "cheapest so far"
 )
 SWITCHING = "That generators switch"
-BOUND_MET = "Whether the bound is met, or in a rolling run within 0.01%, and that generators switch"
+BOUND_MET = "Whether the bound is met, or within 0.01%, and that generators switch"
 STEP_COSTS = "Each step's cost at each power; the differences of cost between plans"
 
 

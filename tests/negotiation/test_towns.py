@@ -1,0 +1,115 @@
+"""Many fixed-speed pumps and several generators, where whole searches fall short."""
+
+from itertools import product
+
+import numpy as np
+import pytest
+
+from benchmarks.direct import agree, open_agents
+from benchmarks.draw_towns import draw_case
+from benchmarks.towns import one_owner
+from coordinator.negotiation import Settings
+from coordinator.negotiation.column_generation import introduce
+from coordinator.negotiation.search import evaluate_baseline
+from coordinator.negotiation.state import Negotiation
+from energy_agent.handlers.benders import BendersHandler
+from energy_agent.search.dispatch import evaluate
+from energy_agent.search.restricted_master import Commitment
+from mwen_common.protocol.cuts import Blocks, Cuts, PriceTable
+from mwen_common.solver.milp import Effort, Search
+from tests.negotiation.small import TIGHT_ISLAND, TWO_PUMPS, pump, tight_case
+from water_agent.milp.billing import BySet, dearest_bill
+from water_agent.milp.local_search import LocalSearch
+
+FIVE_PUMPS = TWO_PUMPS | {
+    "treatment": [
+        pump(f"well{n}", 11 + 4 * n, 0.9 - n / 20, max_starts_per_day=2) for n in range(5)
+    ]
+}
+
+
+def cuts_up_to(most_power, steps=12):
+    """Two cuts, on blocks in which the bill jumps at 20 kW."""
+    blocks, random = Blocks.of([[(0, 20), (20, most_power)]] * steps), np.random.default_rng(1)
+    cuts = Cuts(blocks, np.full(steps, 0.2))
+    for _ in range(2):
+        price, jump = random.uniform(0.1, 0.3, steps), np.array([[0], [2.0]])
+        table = PriceTable.through(blocks, price * blocks.lower + jump, price * blocks.upper + jump)
+        cuts.add((blocks.thresholds[0],), tuple(table.prices))
+    return cuts
+
+
+@pytest.fixture
+def planner(tmp_path):
+    _, water, _ = open_agents(tight_case(tmp_path, water=FIVE_PUMPS), tmp_path)
+    return water.party.attempt.proposals.planner
+
+
+def least_excess(model, cuts):
+    problem = model.problem.copy()
+    objective = dearest_bill(problem, BySet(model, problem, cuts.blocks), cuts, [])
+    x = Search().minimise(problem, objective, Effort(gap=1e-7)).x
+    assert objective.at(x).item() - cuts.size == pytest.approx(cuts.excess(model.p_water.at(x)))
+    return cuts.excess(model.p_water.at(x))
+
+
+def test_no_plan_is_cheaper_than_the_optimum_over_sets_of_pumps(planner):
+    cuts, random = cuts_up_to(80), np.random.default_rng(0)
+    prices = [table.slope[0] * random.uniform(0.8, 1.2, 12) for table, _ in 2 * cuts.listed]
+    others = [cuts.excess(planner.best_response(price, None).plans[0].power) for price in prices]
+    assert least_excess(planner.model, cuts) <= min(others) + 1e-6
+
+
+def test_a_local_search_leads_a_plan_into_the_blocks_and_offers_nothing_twice(planner):
+    cuts, (start,) = cuts_up_to(40), planner.best_response(np.arange(1.0, 13), None).plans
+    assert start.power.max() > 40
+    cuts.break_even = 1.02 * least_excess(planner.model, cuts)
+    local = LocalSearch(planner.model, seed=0)
+    plans = local.plans(cuts, [start], [], 4, Search())
+    assert plans and all(plan.power.max() <= 40 for plan in plans)
+    assert all(cuts.excess(plan.power) < cuts.cutoff for plan in plans)
+    assert not any(planner.check(planner.schedule(plan)) for plan in plans)
+    offered = [plan.power for plan in plans]
+    later = local.plans(cuts, plans, offered, 1, Search())
+    assert not any(np.allclose(plan.power, power) for plan in later for power in offered)
+
+
+@pytest.mark.parametrize("battery", [[], TIGHT_ISLAND["battery"]], ids=["bare", "battery"])
+def test_a_loosened_commitments_cuts_overstate_no_commitment_near_it(tmp_path, battery):
+    case = tight_case(tmp_path, TIGHT_ISLAND | {"battery": battery})
+    energy, water, horizon = open_agents(case, tmp_path)
+    introduce(negotiation := Negotiation(energy, water, horizon, Settings(), lambda _: None))
+    evaluate_baseline(negotiation)
+    energy.begin_benders(water.envelope())
+    energy.open_blocks()
+    energy.next_commitment()
+    division = energy.open_blocks()
+    assert division.units_may_switch
+    water.open_master(division.blocks, division.price)
+    while cut := energy.opening_cut():
+        water.add_cut(cut.levels, cut.prices)
+    water.start_master()
+    plans = water.collect_plans().powers
+    for plan in plans:
+        energy.cut_at(plan)
+
+    attempt, tried = energy.party.attempt, 0
+    maker = next(h for h in attempt.handlers if isinstance(h, BendersHandler)).makers[1]
+    model = attempt.state.model
+    free = np.flatnonzero(model.problem.is_decision & ~maker.units.fixed)
+    for plan, states in product(plans[:1], product((0.0, 1.0), repeat=len(free[:8]))):
+        x = maker.units.x.copy()
+        x[free[:8]] = states
+        if near := evaluate(model, plan, None, Commitment(model.problem.is_decision, x)).plan:
+            assert maker.bound(plan) <= near.cost * (1 + 1e-7)
+            tried += 1
+    assert tried > 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_random_town_ends_near_one_owners_plan(tmp_path, seed):
+    best, _ = one_owner(case := draw_case(seed, tmp_path / "case"), seconds=15)
+    _, energy, _ = agree(case, tmp_path)
+    assert energy.lower_bound <= best * (1 + 1e-6)
+    assert energy.cost <= best * 1.001
