@@ -17,7 +17,8 @@ from energy_agent.search.dispatch import evaluate
 from energy_agent.search.restricted_master import Commitment
 from mwen_common.protocol.cuts import Blocks, Cuts, PriceTable
 from mwen_common.solver.milp import Effort, Search
-from tests.negotiation.small import TIGHT_ISLAND, TWO_PUMPS, pump, tight_case
+from tests.negotiation.small import BATTERY, TIGHT_ISLAND, TWO_PUMPS, pump, small_case, tight_case
+from tests.negotiation.test_search import assert_near_optimum
 from water_agent.milp.billing import BySet, dearest_bill
 from water_agent.milp.local_search import LocalSearch
 
@@ -74,6 +75,15 @@ def test_a_local_search_leads_a_plan_into_the_blocks_and_offers_nothing_twice(pl
     assert not any(np.allclose(plan.power, power) for plan in later for power in offered)
 
 
+def test_blocks_that_hold_no_set_of_pumps_hold_no_plan(planner):
+    cuts = Cuts(Blocks.of([[(1, 2)]] * 12), ones := np.ones(12))
+    cuts.add((1.5 * ones,), (ones,))
+    master = planner.master(cuts, True, planner.best_response(ones, None).plans)
+    master.start()
+    found = master.collect()
+    assert not found.plans and found.bound == np.inf
+
+
 @pytest.mark.parametrize("battery", [[], TIGHT_ISLAND["battery"]], ids=["bare", "battery"])
 def test_a_loosened_commitments_cuts_overstate_no_commitment_near_it(tmp_path, battery):
     case = tight_case(tmp_path, TIGHT_ISLAND | {"battery": battery})
@@ -104,6 +114,21 @@ def test_a_loosened_commitments_cuts_overstate_no_commitment_near_it(tmp_path, b
             assert maker.bound(plan) <= near.cost * (1 + 1e-7)
             tried += 1
     assert tried > 1
+
+
+def test_without_a_generator_there_is_no_commitment_to_loosen(tmp_path):
+    """The negative prices make the battery's direction part of the incumbent's commitment."""
+    energy = {
+        "load": [76, 47, 47, 71, 68, 91, 76, 71],
+        "grid": {"limit": 125, "import_price": [0.21, -0.05, -0.05, 0.11, 0.13, 0.27, 0.05, 0.26]},
+        "battery": [BATTERY | {"capacity": 60}],
+    }
+    water = {
+        "demand": [32, 18, 20, 33, 25, 32, 28, 30],
+        "treatment": [pump(f"well{n}", 15.6, 0.6) for n in range(4)],
+        "tank": [{"name": "tower", "max_flow": 90, "capacity": 600, "initial_level": 250}],
+    }
+    assert_near_optimum(small_case(tmp_path, energy, water, step_minutes=180), tmp_path, 1e-4)
 
 
 @pytest.mark.slow

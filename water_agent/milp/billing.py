@@ -60,7 +60,7 @@ class BySet:
 
         self._cells = block, step
         self._in_block, self._into_block = runs, (self._power - blocks.lower[block, step]) * runs
-        if blocks.width.any():  # many sets then share a block, and their sums keep the cuts sparse
+        if blocks.width.any() and len(step):  # sums over each block keep the cuts sparse
             cells, cell = np.unique(np.array(self._cells), axis=1, return_inverse=True)
             self._cells = cells[0], cells[1]
             self._in_block = _summed(problem, "sets.in_block", self._in_block, cell)
@@ -78,7 +78,7 @@ class BySet:
 
 
 def _summed(problem: Problem, name: str, terms: Linear, group: NDArray[np.intp]) -> Linear:
-    sums = problem.variable(lower=-np.inf, size=int(group.max(initial=0)) + 1)
+    sums = problem.variable(lower=-np.inf, size=int(group.max()) + 1)
     problem.require(name, sums.equals(terms.sum_by(group.ravel(), len(sums))))
     return sums
 

@@ -84,7 +84,8 @@ class Commitments:
     def _may_loosen(self) -> bool:
         """Near the bound, single commitments do more, since they can close it. Under a demand
         charge, each master opens with a cut for every step, which is slow with many states."""
-        return self._state.gap > NEAR and not self._model.peaks
+        model = self._model
+        return bool(model.problem.decisions) and self._state.gap > NEAR and not model.peaks
 
     def _bound_of(self, commitment: Commitment) -> float:
         return self._bounds.get(commitment.key, -np.inf)

@@ -19,8 +19,11 @@ from mwen_common.solver.lp import Relaxation, Unsolved
 from mwen_common.solver.problem import Mask, Problem
 from mwen_common.vectors import Vector
 
-MOST_UNITS, MOST_BESIDE_A_BATTERY = 5, 3
-"""The on/off states of up to so many generators are told apart. A battery makes each cut slower."""
+FEW_UNITS, MOST_UNITS = 3, 5
+"""The on/off states of up to so many generators are told apart."""
+MOST_BESIDE_A_BATTERY = 400
+"""A battery makes each cut slower. With more than a few generators, states times steps must then
+stay within this."""
 MOST_MOVING = 3
 """Near a commitment, so many generators may change their state in one step."""
 
@@ -63,8 +66,9 @@ class StepCosts:
     def all_states(self) -> list[State]:
         """Returns states that between them cover every commitment. With too many generators there
         is one, in which all may be partly on, since telling only some apart gains little."""
-        problem, most = self.problem, MOST_BESIDE_A_BATTERY if self.model.stores else MOST_UNITS
-        units = problem.decisions if len(problem.decisions) <= most else ()
+        problem, count = self.problem, len(self.problem.decisions)
+        is_quick = not self.model.stores or 2**count * problem.steps <= MOST_BESIDE_A_BATTERY
+        units = problem.decisions if count <= (MOST_UNITS if is_quick else FEW_UNITS) else ()
         columns = np.array([on.columns[:, 0] for on in units], np.int32).reshape(-1, problem.steps)
         fixed: Mask = np.isin(np.arange(len(problem)), columns)
         self._steps.fix(np.zeros_like(fixed), problem.upper)
