@@ -126,6 +126,7 @@ def test_one_owner_is_solved_where_steps_are_independent_and_otherwise_told_why_
     ("water", "options"),
     [
         ({"disclosure": "prices"}, {}),
+        ({}, {"cold_start": True, "max_iterations": 6}),
         ({}, {"cold_start": True, "relax_first": True, "max_iterations": 6}),
     ],
 )
