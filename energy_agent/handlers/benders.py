@@ -6,7 +6,7 @@ from energy_agent.search import stopping
 from energy_agent.search.benders.blocks import divide
 from energy_agent.search.benders.commitments import Commitments
 from energy_agent.search.benders.cuts import CutMaker
-from energy_agent.search.benders.import_ceiling import ImportCeiling
+from energy_agent.search.benders.peaks import Peaks
 from energy_agent.search.benders.step_costs import State, StepCosts
 from energy_agent.search.dispatch import Dispatch, evaluate
 from energy_agent.search.restricted_master import Commitment
@@ -27,16 +27,19 @@ from mwen_common.protocol.cuts import MAX_BLOCKS, Blocks, Cuts
 from mwen_common.protocol.messages import BadRequest, Infeasible
 from mwen_common.protocol.terms import Terms
 from mwen_common.solver.lp import Unsolved
+from mwen_common.solver.problem import Problem
 from mwen_common.vectors import Vector
 
 
 class BendersHandler(Handler):
-    """The first set of blocks is for all commitments. A second, for one commitment or for those
-    near it, may be open beside it."""
+    """The first set of blocks is for all commitments. A second may be open beside it: for one
+    commitment, for those near it, or for all of them under a fixed peak."""
 
     def __init__(self, state: SearchState, terms: Terms) -> None:
         self._state, self._incumbent, self._terms = state, state.incumbent, terms
-        self._commitments, self._ceiling = Commitments(state), ImportCeiling(state)
+        self._commitments, self._peaks = Commitments(state), Peaks(state)
+        self._fixed_peak: Problem | None = None
+        """The problem that is tried in place of a commitment."""
         self._effort: stopping.DefaultEffort | None = None
         self.makers: list[CutMaker] = []
         self._work = 0.0
@@ -52,7 +55,13 @@ class BendersHandler(Handler):
 
     @answers(Energy.next_commitment)
     def next_commitment(self) -> CommitmentChange:
-        return self._state.take_up(self._commitments.take_next())
+        """Under a demand charge, commitments take turns with fixed peaks."""
+        is_due = self._fixed_peak is None and self._commitments.are_in_doubt
+        self._fixed_peak = self._peaks.fixed_at_next_level() if is_due else None
+        if self._fixed_peak is None:
+            return self._state.take_up(self._commitments.take_next())
+        self._state.commitment = None
+        return CommitmentChange.CHANGED
 
     @answers(Energy.open_blocks)
     def open_blocks(self) -> Division | Proved | None:
@@ -61,11 +70,8 @@ class BendersHandler(Handler):
             raise BadRequest("two sets of blocks are open already")
         try:
             if self.makers:
-                costs, units = self.makers[0].costs, ready(self._state.commitment)
-                if self._commitments.is_loosened:
-                    return self._open(envelope, costs, *costs.states_near(units))
-                return self._open(envelope, costs, units, [costs.state(units)])
-            costs = StepCosts(self._state.model, self._ceiling.lower())
+                return self._open_second(envelope)
+            costs = StepCosts(self._state.model, self._peaks.under_ceiling())
             division = self._open(envelope, costs, Commitment.none(), costs.all_states())
         except Unsolved:
             return None
@@ -79,7 +85,8 @@ class BendersHandler(Handler):
     def drop_blocks(self) -> None:
         self._learn_bound(last(self.makers).floor)
         maker = self.makers.pop()
-        self._work += maker.work + (0.0 if self.makers else maker.costs.work)
+        is_shared = any(other.costs is maker.costs for other in self.makers)
+        self._work += maker.work + (0.0 if is_shared else maker.costs.work)
 
     @answers(Energy.opening_cut)
     def opening_cut(self) -> Cut | None:
@@ -135,8 +142,18 @@ class BendersHandler(Handler):
             return Review.OPTIMAL
         work = self._state.search.work + self._commitments.solver.work + self._work
         work += sum(maker.work + maker.costs.work for maker in self.makers)
-        review = effort.review(work, lambda: self._ceiling.has_fallen(envelope))
+        review = effort.review(work, lambda: self._peaks.ceiling_has_fallen(envelope))
         return understood_review(review, self._terms)
+
+    def _open_second(self, envelope: Blocks) -> Division | Proved | None:
+        if self._fixed_peak is not None:
+            costs = StepCosts(self._state.model, self._fixed_peak)
+            states = costs.all_states()  # a single one would not tell the generators apart
+            return self._open(envelope, costs, Commitment.none(), states) if states[1:] else None
+        costs, units = self.makers[0].costs, ready(self._state.commitment)
+        if self._commitments.is_loosened:
+            return self._open(envelope, costs, *costs.states_near(units))
+        return self._open(envelope, costs, units, [costs.state(units)])
 
     def _open(
         self, envelope: Blocks, costs: StepCosts, units: Commitment, states: list[State]

@@ -22,9 +22,8 @@ class Commitments:
     anything within its ranges and half-spaces, so it is too hopeful, but gives a bound.
     Fixed-speed pumps can run almost none of either, so for those it is mixes of real plans.
 
-    Pumps and generators often have to move together, so some commitments are *loosened*: each of
-    their starts and stops may move by a step. That gives no bound. So where water's power can
-    vary, only the incumbent's is loosened, once it has been tried as it is.
+    Pumps and generators often have to move together. So once the incumbent's commitment has been
+    tried as it is, it is *loosened*: each of its starts and stops may move by a step.
     """
 
     def __init__(self, state: SearchState) -> None:
@@ -49,8 +48,7 @@ class Commitments:
         """Returns None if there is none left that could beat the incumbent."""
         commitment = self._of_incumbent() or self._found()
         if commitment:
-            is_due = commitment.key in self._tried or not self._can_vary
-            self.is_loosened = is_due and self._may_loosen
+            self.is_loosened = commitment.key in self._tried and self._may_loosen
             self._loosened |= {commitment.key} if self.is_loosened else set()
             self._tried[commitment.key] = commitment
             self._start()
@@ -77,15 +75,19 @@ class Commitments:
         return bound
 
     @property
+    def are_in_doubt(self) -> bool:
+        """Says whether to try several at once. That gives no bound, so near the bound single
+        commitments do more, since they can close it."""
+        return bool(self._model.problem.decisions) and self._state.gap > NEAR
+
+    @property
     def _can_vary(self) -> bool:
         return self.envelope is None or bool(self.envelope.width.any())
 
     @property
     def _may_loosen(self) -> bool:
-        """Near the bound, single commitments do more, since they can close it. Under a demand
-        charge, each master opens with a cut for every step, which is slow with many states."""
-        model = self._model
-        return bool(model.problem.decisions) and self._state.gap > NEAR and not model.peaks
+        """Under a demand charge, a fixed peak does more."""
+        return self.are_in_doubt and not self._model.peaks
 
     def _bound_of(self, commitment: Commitment) -> float:
         return self._bounds.get(commitment.key, -np.inf)

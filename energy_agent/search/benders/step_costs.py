@@ -63,6 +63,11 @@ class StepCosts:
     def work(self) -> float:
         return self._steps.work + self._links.work
 
+    @property
+    def has_free_peak(self) -> bool:
+        is_free = self.problem.lower < self.problem.upper
+        return any(is_free[peak.rise.columns].any() for peak in self.model.peaks)
+
     def all_states(self) -> list[State]:
         """Returns states that between them cover every commitment. With too many generators there
         is one, in which all may be partly on, since telling only some apart gains little."""
