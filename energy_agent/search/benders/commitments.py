@@ -12,6 +12,7 @@ from mwen_common.solver.milp import BRISK, Background, Effort, Solution
 from mwen_common.solver.problem import Problem
 
 EFFORT = Effort(gap=1e-4, nodes=500, overtime=1, settings=BRISK, solutions=3)
+FEW_GENERATORS = 2
 
 
 class Commitments:
@@ -23,7 +24,8 @@ class Commitments:
     Fixed-speed pumps can run almost none of either, so for those it is mixes of real plans.
 
     Pumps and generators often have to move together. So once the incumbent's commitment has been
-    tried as it is, it is *loosened*: each of its starts and stops may move by a step.
+    tried as it is, it is *loosened*: each of its starts and stops may move by a step. With more
+    than a few generators and fixed-speed pumps, every commitment is loosened at once.
     """
 
     def __init__(self, state: SearchState) -> None:
@@ -48,7 +50,8 @@ class Commitments:
         """Returns None if there is none left that could beat the incumbent."""
         commitment = self._of_incumbent() or self._found()
         if commitment:
-            self.is_loosened = commitment.key in self._tried and self._may_loosen
+            are_many = len(self._model.problem.decisions) > FEW_GENERATORS and not self._can_vary
+            self.is_loosened = self._may_loosen and (commitment.key in self._tried or are_many)
             self._loosened |= {commitment.key} if self.is_loosened else set()
             self._tried[commitment.key] = commitment
             self._start()
