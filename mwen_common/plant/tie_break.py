@@ -4,7 +4,7 @@ In this order: the one nearest to the plan in force; with no unit on for nothing
 starts; that draws least from its stores; that keeps them fullest. The order is that of the weights.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from mwen_common.plant.unit import NO_LIMIT
 from mwen_common.record.schedule import Schedule
 from mwen_common.solver.lexicographic import Lexicographic
 from mwen_common.solver.linear import TOLERANCE, Linear, total
-from mwen_common.solver.milp import BRISK, Effort, Search
+from mwen_common.solver.milp import BRISK, NO_CUTS, Effort, Search
 from mwen_common.vectors import Vector
 
 CHANGE = 10.0
@@ -27,8 +27,9 @@ FULL = -0.1
 TRICKLE = 0.05
 """Below this share of its greatest output, a unit counts as partly idle."""
 SETPOINTS = ("_on", "_power_kw", "_flow_m3h", "_fill_m3h", "_charge_kw", "_discharge_kw")
-EFFORT = Effort(gap=1e-3, nodes=200, overtime=1, settings=BRISK, work=1.0)
-EARLY_EFFORT = Effort(gap=1e-2, nodes=10, overtime=1, settings=BRISK)
+EFFORT = Effort(1e-3, nodes=200, overtime=1, settings=BRISK | NO_CUTS, work=1.0)
+MOST_VARIABLES = 2500
+"""In a larger problem the first node uses up the effort, and hardly ever saves a start."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,10 +45,8 @@ class TieBreak:
     def __init__(
         self, plans: Lexicographic, models: list[Model], in_force: Schedule | None = None
     ) -> None:
-        self._unscored, self._x = plans.problem.copy(), plans.x
+        self._size, self._x = len(plans.problem), plans.x
         self._plans, self._problem = plans, plans.problem
-        is_free = self._problem.lower < self._problem.upper
-        self._seeks_early = any(is_free[model.p_water.columns].any() for model in models)
         self._units = [unit for model in models for unit in model.units]
         self._switching = total(map(self._starts_and_idling, self._units), 1)
         self._is_replan = bool(in_force)
@@ -56,27 +55,23 @@ class TieBreak:
         stores = (self._storing(m, each) for m in models for each in m.stores if each.drawn)
         self._stores = total(stores, 1)
 
-    def best(self, search: Search | None, thorough: bool = False) -> Scored:
-        """Finds the best to run. Without a search, units only stop where they are idle. Unless it
-        is `thorough`, a search is made only if one starts twice or idles, or a plan is in force."""
+    def best(self, search: Search | None, thorough: bool = False, share: float = 1.0) -> Scored:
+        """Finds the best to run, with this share of the usual work. Without a search, units only
+        stop where they are idle. Unless it is `thorough`, a search is made only if one starts twice
+        or idles, or a plan is in force."""
         plans, score = self._plans, self._switching + self._stores
         x = plans.adjusted(score, self._without_idling())
         x = plans.adjusted(score, self._x) if x is None else x
         if x is None:  # the plan meets its own cost only to within the solver's tolerance
             return Scored(self._x, np.inf)
-        plans.x, has_stores = x, bool(self._stores.columns.size)
-        is_worthwhile = thorough or self._is_replan or self._has_needless_switching(x)
-        if search and self._problem.decisions and is_worthwhile:
-            # A search for few starts has weak bounds, so it needs a good plan to start from.
-            # Pumping as early as can be often is one.
-            if self._seeks_early and has_stores:
-                early = search.minimise(self._unscored, self._stores, EARLY_EFFORT, x).x
-                plans.accept(None if early is None else plans.adjusted(score, early), score)
-            plans.search(score, search, EFFORT)
-        if has_stores:  # their weights are too small for a solver to see beside the others
+        plans.x = x
+        may_gain = self._size <= MOST_VARIABLES and (thorough or self._has_needless_switching(x))
+        if search and self._problem.decisions and (self._is_replan or may_gain):
+            plans.search(score, search, replace(EFFORT, work=share * EFFORT.work))
+        if self._stores.columns.size:  # their weights are too small to show beside the others
             fuller = plans.hold(self._switching).adjusted(self._stores, plans.x)
             plans.x = plans.x if fuller is None else fuller
-        return Scored(plans.x[: len(self._unscored)], score.at(plans.x).item())
+        return Scored(plans.x[: self._size], score.at(plans.x).item())
 
     def _without_idling(self) -> Vector:
         x = self._x.copy()

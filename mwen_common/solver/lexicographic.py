@@ -29,7 +29,9 @@ class Lexicographic:
 
     def search(self, objective: Linear, search: Search, effort: Effort) -> None:
         """Lowers the objective with all binaries free."""
-        self.accept(search.minimise(self.problem, objective, effort, self.x).x, objective)
+        x = search.minimise(self.problem, objective, effort, self.x).x
+        if x is not None and objective.at(x).sum() <= objective.at(self.x).sum():
+            self.x = x
 
     def adjusted(self, objective: Linear, running: Vector) -> Vector | None:
         """Returns the best point with the decisions of `running`, if there is one."""
@@ -43,8 +45,3 @@ class Lexicographic:
                 if (x := lp.minimise(objective)) is not None:
                     break
         return None if x is None else problem.settle(x)
-
-    def accept(self, x: Vector | None, objective: Linear) -> None:
-        """Moves to a point unless it is worse."""
-        if x is not None and objective.at(x).sum() <= objective.at(self.x).sum():
-            self.x = x

@@ -43,6 +43,8 @@ BRISK = {
     **{f"heuristics/{name}/freq": -1 for name in ("rens", "rins", "crossover", "gins", "mutation")},
 }
 """Many cheap nodes in place of a few thorough ones."""
+NO_CUTS = {"separating/maxroundsroot": 0}
+"""For a search whose bound would be weak even with them."""
 ROUNDING = {"branching/pscost/priority": 100_000, "heuristics/rens/maxnodes": 200}
 """Good solutions soon, from a short search among the roundings of the relaxation (RENS)."""
 FAILED_WORK = 1.0

@@ -33,7 +33,8 @@ class TieBreaker:
         return MilpPlan.of(self._model, self._best_for(plan).x)
 
     def no_dearer_at(self, prices: Sequence[Vector], plan: MilpPlan) -> MilpPlan | None:
-        """Leaves the units as they are where the price is unique, unless a plan is in force."""
+        """Leaves the units as they are where the price is unique, unless a plan is in force. Each
+        further price means another proposal, and leaves it a smaller share of work."""
         model, problem, present = self._model, self._model.problem, self._best_for(plan)
         ties = Lexicographic(problem, present.x)
         for price in prices:
@@ -42,7 +43,8 @@ class TieBreaker:
             is_held = problem.is_binary & (problem.step >= 0) & ~is_tied(prices[0])[problem.step]
             held = Linear.variables(np.flatnonzero(is_held).astype(np.int32))
             ties.fix(held, held.at(present.x).round())
-        other = TieBreak(ties, [model], self._in_force).best(self._search, thorough=True)
+        scoring = TieBreak(ties, [model], self._in_force)
+        other = scoring.best(self._search, thorough=True, share=1 / max(len(prices), 1))
         if other.score > present.score - WORTH_A_CHANGE:
             return None
         preferred = MilpPlan.of(model, other.x)
