@@ -39,7 +39,7 @@ def by_gap(negotiation: Negotiation) -> SearchEnd | None:
 
 def by_review(negotiation: Negotiation, reviews: set[Review]) -> SearchEnd | None:
     """Ends it after a Benders iteration. The default effort is extended while energy's plans are
-    still getting much cheaper."""
+    still getting much cheaper, which is also when it asks for new blocks."""
     if Review.OPTIMAL in reviews:
         return "proved"
     if Review.DECLINED in reviews:
@@ -47,7 +47,8 @@ def by_review(negotiation: Negotiation, reviews: set[Review]) -> SearchEnd | Non
     if not negotiation.budget.is_limited:
         if Review.NEARLY_OPTIMAL in reviews:
             return "within_gap"
-        if Review.EFFORT_SPENT in reviews and Review.STILL_GAINING not in reviews:
+        is_gaining = reviews & {Review.STILL_GAINING, Review.DIVIDE_AFRESH}
+        if Review.EFFORT_SPENT in reviews and not is_gaining:
             return "default_effort"
     return by_gap(negotiation)
 

@@ -43,7 +43,10 @@ class Section(BaseModel):
 
 
 def _holds_bool(raw: object) -> bool:
-    return any(map(_holds_bool, raw)) if isinstance(raw, list) else isinstance(raw, bool)
+    if not isinstance(raw, list):
+        return isinstance(raw, bool)
+    types = set(map(type, raw))  # a rolling run tests a year's list again for every day
+    return bool in types or (list in types and any(map(_holds_bool, raw)))
 
 
 class CaseFile(Section):

@@ -9,6 +9,7 @@ from benchmarks.direct import agree, open_agents
 from benchmarks.draw_towns import draw_case
 from benchmarks.towns import one_owner
 from coordinator.negotiation import Settings
+from coordinator.negotiation.benders import Master
 from coordinator.negotiation.column_generation import introduce
 from coordinator.negotiation.search import evaluate_baseline
 from coordinator.negotiation.state import Negotiation
@@ -16,6 +17,7 @@ from energy_agent.handlers.benders import BendersHandler
 from energy_agent.search.dispatch import evaluate
 from energy_agent.search.restricted_master import Commitment
 from mwen_common.protocol.cuts import Blocks, Cuts, PriceTable
+from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Search
 from tests.negotiation.small import BATTERY, TIGHT_ISLAND, TWO_PUMPS, pump, small_case, tight_case
 from tests.negotiation.test_search import assert_near_optimum
@@ -85,7 +87,8 @@ def test_blocks_that_hold_no_set_of_pumps_hold_no_plan(planner):
 
 
 @pytest.mark.parametrize("battery", [[], TIGHT_ISLAND["battery"]], ids=["bare", "battery"])
-def test_a_loosened_commitments_cuts_overstate_no_commitment_near_it(tmp_path, battery):
+def test_a_loosened_cut_overstates_no_commitment_near_it(tmp_path, monkeypatch, battery):
+    monkeypatch.setattr("energy_agent.search.benders.commitments.FEW_GENERATORS", 0)
     case = tight_case(tmp_path, TIGHT_ISLAND | {"battery": battery})
     energy, water, horizon = open_agents(case, tmp_path)
     introduce(negotiation := Negotiation(energy, water, horizon, Settings(), lambda _: None))
@@ -114,6 +117,30 @@ def test_a_loosened_commitments_cuts_overstate_no_commitment_near_it(tmp_path, b
             assert maker.bound(plan) <= near.cost * (1 + 1e-7)
             tried += 1
     assert tried > 1
+
+
+@pytest.mark.parametrize("battery", [[], TIGHT_ISLAND["battery"]], ids=["bare", "battery"])
+def test_under_a_fixed_peak_water_plans_below_it_and_the_bound_stays_true(tmp_path, battery):
+    grid = {"import_price": 0.1, "demand_charge": 4}
+    case = tight_case(tmp_path, TIGHT_ISLAND | {"grid": grid, "battery": battery})
+    energy, water, horizon = open_agents(case, tmp_path)
+    introduce(negotiation := Negotiation(energy, water, horizon, Settings(), lambda _: None))
+    evaluate_baseline(negotiation)
+    energy.begin_benders(water.envelope())
+    Master.open(negotiation, can_vary=False)
+    energy.next_commitment()
+    master, attempt = Master.open(negotiation, can_vary=False), energy.party.attempt
+    costs = next(h for h in attempt.handlers if isinstance(h, BendersHandler)).makers[1].costs
+    assert not master.is_convex and costs.has_fixed_peak
+
+    state, before = attempt.state, (attempt.state.incumbent.cost, attempt.state.bound.value)
+    water.start_master()
+    plans = master.collect().powers
+    master.drop()
+    assert state.incumbent.cost < before[0] and state.bound.value == before[1]
+    for plan in plans:
+        capped = costs.problem.bounded(state.model.p_water, plan, plan)
+        assert Relaxation(capped).minimise(state.model.cost) is not None
 
 
 def test_without_a_generator_there_is_no_commitment_to_loosen(tmp_path):

@@ -84,7 +84,12 @@ class MilpMaster:
         self._offered += (plan.power for plan in plans.values())
         least = min([cuts.cutoff, *(cuts.excess(plan.power) for plan in plans.values())])
         is_proved = bound >= least - 2 * MARGIN * cuts.size
-        self._experience.are_hard |= not (is_proved or self._is_overall)
+        if not (is_proved or self._is_overall or self._experience.are_hard):
+            self._experience.are_hard = True
+            if self._local and not plans:  # or this master would be given up without a local search
+                self._searched_under = 0
+                self.start()
+                return self.collect()
         return Found([*plans.values()], bound)
 
     def stop(self) -> None:

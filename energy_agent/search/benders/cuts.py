@@ -105,7 +105,7 @@ class CutMaker:
         yield first
         if isinstance(self._multipliers, HullMultipliers):
             yield self._minorant(self._multipliers.at(centre, 1.0), centre)
-        if self.costs.has_free_peak:  # any step may be the one that sets the peak
+        if self.costs.model.peaks and not self.costs.has_fixed_peak:  # any step may set the peak
             least, most = self.sent.blocks.lower[0], self.sent.blocks.upper[-1]
             for step in np.flatnonzero(most > least):
                 peaked = np.where(np.arange(len(centre)) == step, most, least)

@@ -41,7 +41,8 @@ def multipliers_for(
     if len(states) == 1:
         return ConvexMultipliers(costs, states[0].units, core)
     powers = len(blocks.lower) + 2 * blocks.width.any(axis=1).sum()
-    if units.fixed.any() or len(states) > max(FEW_STATES, MOST_COPIES / powers):
+    is_overall = not (units.fixed.any() or costs.has_fixed_peak)
+    if not is_overall or len(states) > max(FEW_STATES, MOST_COPIES / powers):
         return FreeSwitchingMultipliers(costs, units, core)
     return HullMultipliers(costs, states, blocks)
 
@@ -73,8 +74,8 @@ class ConvexMultipliers:
 class FreeSwitchingMultipliers(ConvexMultipliers):
     """Lets each step choose its cheapest state, whatever the steps beside it do.
 
-    That is close to the truth near one commitment, since a start that only moves costs no more. For
-    all commitments, it serves where the convex hull is too large.
+    That is close to the truth near one commitment, since a start that only moves costs no more. It
+    also serves under a fixed peak, and for all commitments where the convex hull is too large.
     """
 
     def of(self, duals: Vector) -> Vector:

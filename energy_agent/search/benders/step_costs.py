@@ -64,9 +64,9 @@ class StepCosts:
         return self._steps.work + self._links.work
 
     @property
-    def has_free_peak(self) -> bool:
-        is_free = self.problem.lower < self.problem.upper
-        return any(is_free[peak.rise.columns].any() for peak in self.model.peaks)
+    def has_fixed_peak(self) -> bool:
+        is_fixed = self.problem.lower == self.problem.upper
+        return any(is_fixed[peak.rise.columns].all() for peak in self.model.peaks)
 
     def all_states(self) -> list[State]:
         """Returns states that between them cover every commitment. With too many generators there
