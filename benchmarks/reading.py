@@ -1,9 +1,8 @@
-"""How long it takes to read a day from a long file, beside the first release.
+"""How long it takes to read a day from a long file, and then another day from the same.
 
-That needs the git history. Each reading is of a fresh process, and leaves out its imports.
+Each reading is of a fresh process, and leaves out its imports.
 """
 
-import os
 import subprocess
 import sys
 from collections.abc import Callable
@@ -15,7 +14,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import openpyxl
 
-from benchmarks.measure import FIRST_RELEASE, ROOT, heading, row, unpack_release
+from benchmarks.measure import heading, row
 
 ZONE = "America/Chicago"
 ROWS_A_YEAR = 365 * 96
@@ -25,11 +24,8 @@ import sys, time
 from datetime import date
 from pathlib import Path
 from energy_agent.case.schema import EnergyCase
+from mwen_common.casefile.schema import load
 from mwen_common.horizon import Horizon
-try:
-    from mwen_common.casefile.schema import load
-except ImportError:  # the first release
-    from mwen_common.casefile import load
 load(EnergyCase, Path(sys.argv[1], "first.toml"), Horizon(date(2021, 1, 1), "{ZONE}"))
 for day in 25, 26:
     started = time.perf_counter()
@@ -73,28 +69,22 @@ FILES: dict[str, tuple[Callable[[Path, Readings], None], int]] = {
 }
 
 
-def seconds(source: Path, folder: Path) -> list[float]:
+def seconds(folder: Path) -> list[float]:
     """For the first day, and for another after it."""
-    environment = os.environ | {"PYTHONPATH": str(source)}
-    printed = subprocess.check_output([sys.executable, "-P", "-c", READ, folder], env=environment)
-    return list(map(float, printed.split()))
+    return list(map(float, subprocess.check_output([sys.executable, "-c", READ, folder]).split()))
 
 
 def main() -> None:
-    heading(
-        "File", "First day s", f"{FIRST_RELEASE} s", "Ratio", "Later day ms", f"{FIRST_RELEASE} ms"
-    )
+    heading("File", "First day s", "Later day ms", "Ratio")
     with TemporaryDirectory() as name:
-        folder, sources = Path(name), (ROOT, unpack_release(Path(name, "release")))
+        folder = Path(name)
         plain(folder / "first", readings(96 * 14))  # reading this one does the imports
         for case, file in ("first", "first"), ("energy", "meter"):
             (folder / f"{case}.toml").write_text(f'load = {{ file = "{file}", column = "load" }}')
         for label, (write, count) in FILES.items():
             write(folder / "meter", readings(count))
-            runs = [[seconds(source, folder) for source in sources] for _ in range(REPEATS)]
-            (first, later), (first_then, later_then) = np.min(runs, axis=0)
-            figures = (f"{figure:.2f}" for figure in (first, first_then, first / first_then))
-            row([label, *figures, f"{1000 * later:.1f}", f"{1000 * later_then:.1f}"])
+            first, later = np.min([seconds(folder) for _ in range(REPEATS)], axis=0)
+            row([label, f"{first:.2f}", f"{1000 * later:.1f}", f"{first / later:.0f}"])
 
 
 if __name__ == "__main__":

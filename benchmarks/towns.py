@@ -6,6 +6,7 @@ python -m benchmarks.towns [--first SEED [--count N]]
 import argparse
 import json
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -48,8 +49,12 @@ def _shared() -> Iterator[Town]:
 
 
 def _drawn(seeds: range, scratch: Path) -> Iterator[Town]:
-    for seed in seeds:
-        yield (case := draw_case(seed, scratch / f"{kind_of(seed)}-{seed}")), *one_owner(case)
+    """Has all of one owner's searches end before any run is timed."""
+    cases = [draw_case(seed, scratch / f"{kind_of(seed)}-{seed}") for seed in seeds]
+    with ProcessPoolExecutor() as pool:
+        known = [*pool.map(one_owner, cases)]
+    for case, (best, floor) in zip(cases, known, strict=True):
+        yield case, best, floor
 
 
 def compare(towns: Iterator[Town], scratch: Path) -> None:
@@ -72,7 +77,7 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=40)
     options = parser.parse_args()
     if options.first is None and not FOLDER.is_dir():
-        raise SystemExit("the shared towns are not distributed; try --first 5000")
+        raise SystemExit("the shared towns are not distributed; try --first 6000")
     with TemporaryDirectory() as folder:
         seeds = range(options.first or 0, (options.first or 0) + options.count)
         compare(_shared() if options.first is None else _drawn(seeds, Path(folder)), Path(folder))
