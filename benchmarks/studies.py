@@ -1,16 +1,15 @@
 """Where negotiation pays, and where a posted price would do: a year's study of three sites."""
 
 import argparse
-import csv
-from collections.abc import Iterable, Iterator
 from datetime import date
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
+
 from benchmarks import year_sites
 from benchmarks.measure import heading, row, timed
-from energy_agent.output.results import EnergyDay, EnergyResult
-from mwen_common.files import RESULT_FILE
+from mwen.study.findings import FINDINGS_FILE, Findings
 from mwen_common.record.results import read_stored
 
 SITES = {
@@ -19,30 +18,19 @@ SITES = {
     "demand-charge": (year_sites.town_with_demand_charge, 0.08, []),
     "island": (year_sites.town_on_island, 0.35, ["--gap", "0.002"]),
 }
-COLUMNS = "tariff_cost", "posted_saving", "negotiated_saving"
 STORM = date(2021, 2, 13), date(2021, 2, 19)
 """The first and last day of the week in which Texas's prices were a hundred times the usual."""
 
 
-def cost_in_storm(days: Iterable[EnergyDay], field: str = "cost") -> float:
-    return sum(getattr(day, field) for day in days if STORM[0] <= day.start <= STORM[1])
-
-
-def rows_of(study: Path) -> Iterator[tuple[str, list[float | None]]]:
-    """Yields the tariff's cost and the two savings, for the storm's week and for all other days."""
-    with (study / "study.csv").open() as table:
-        (found,) = csv.DictReader(table)
-    year = [float(found[key]) if found[key] else None for key in COLUMNS]
-    folder = study / "rows" / Path(found["folder"]).name
-    negotiated, posted = (
-        read_stored(EnergyResult, file).days if file.exists() else ()
-        for file in (folder / way / "energy" / RESULT_FILE for way in ("negotiated", "posted"))
-    )
-    tariff = cost_in_storm(negotiated, "separate_cost")
-    saved = [tariff - cost_in_storm(days) if days else None for days in (posted, negotiated)]
-    storm = [tariff, *saved]
-    yield "ordinary", [None if a is None else a - b for a, b in zip(year, storm, strict=True)]
-    yield "storm", storm
+def cells(found: Findings, in_storm: bool) -> list[str]:
+    """Returns the tariff's cost and the two savings, for the storm's week or for all other days."""
+    counts = np.array([(STORM[0] <= day <= STORM[1]) == in_storm for day in found.days])
+    ways = found.tariff, found.posted, found.negotiated
+    tariff, *others = (counts @ way.costs if way else None for way in ways)
+    return [
+        f"{tariff:,.0f}",
+        *("–" if cost is None else f"{tariff - cost:,.0f}" for cost in others),
+    ]
 
 
 def main() -> None:
@@ -56,8 +44,13 @@ def main() -> None:
         with TemporaryDirectory() as scratch:
             case = write(Path(scratch, name), date(2021, 1, 1), arguments.days, tariff)
             timed("study", case, *options, "--roll", arguments.days, "--out", case / "study")
-            for days, amounts in rows_of(case / "study"):
-                row([name, days, *("–" if x is None else f"{x:,.0f}" for x in amounts)])
+            found = read_stored(Findings, next(case.glob(f"study/rows/*/{FINDINGS_FILE}")))
+        if found.status != "agreed":
+            raise SystemExit(f"{name}: {found.problem}")
+        row([name, "ordinary", *cells(found, in_storm=False)])
+        row([name, "storm", *cells(found, in_storm=True)])
+        if unserved := sum(way.unserved_days for way in (found.tariff, found.posted) if way):
+            print(f"{name}: {unserved} of water's own plans could not be served")
 
 
 if __name__ == "__main__":

@@ -39,7 +39,7 @@ def by_gap(negotiation: Negotiation) -> SearchEnd | None:
 
 def by_review(negotiation: Negotiation, reviews: set[Review]) -> SearchEnd | None:
     """Ends it after a Benders iteration. The default effort is extended while energy's plans are
-    still getting much cheaper, which is also when it asks for new blocks."""
+    still getting cheaper, as they are whenever it asks for new blocks."""
     if Review.OPTIMAL in reviews:
         return "proved"
     if Review.DECLINED in reviews:

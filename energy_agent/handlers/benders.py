@@ -56,7 +56,9 @@ class BendersHandler(Handler):
     @answers(Energy.next_commitment)
     def next_commitment(self) -> CommitmentChange:
         """Under a demand charge, commitments take turns with fixed peaks."""
-        is_due = self._fixed_peak is None and self._commitments.are_in_doubt
+        # A fixed peak needs open cuts that tell the generators apart.
+        can_fix = bool(self.makers) and not self.makers[0].is_convex
+        is_due = can_fix and self._fixed_peak is None and self._commitments.are_worth_widening
         self._fixed_peak = self._peaks.fixed_at_next_level() if is_due else None
         if self._fixed_peak is None:
             return self._state.take_up(self._commitments.take_next())
@@ -148,8 +150,7 @@ class BendersHandler(Handler):
     def _open_second(self, envelope: Blocks) -> Division | Proved | None:
         if self._fixed_peak is not None:
             costs = StepCosts(self._state.model, self._fixed_peak)
-            states = costs.all_states()  # a single one would not tell the generators apart
-            return self._open(envelope, costs, Commitment.none(), states) if states[1:] else None
+            return self._open(envelope, costs, Commitment.none(), costs.all_states())
         costs, units = self.makers[0].costs, ready(self._state.commitment)
         if self._commitments.is_loosened:
             return self._open(envelope, costs, *costs.states_near(units))

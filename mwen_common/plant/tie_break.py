@@ -58,7 +58,7 @@ class TieBreak:
     def best(self, search: Search | None, thorough: bool = False, share: float = 1.0) -> Scored:
         """Finds the best to run, with this share of the usual work. Without a search, units only
         stop where they are idle. Unless it is `thorough`, a search is made only if one starts twice
-        or idles, or a plan is in force."""
+        or idles. With a plan in force it is always made, even above `MOST_VARIABLES`."""
         plans, score = self._plans, self._switching + self._stores
         x = plans.adjusted(score, self._without_idling())
         x = plans.adjusted(score, self._x) if x is None else x

@@ -1,6 +1,7 @@
 """Many fixed-speed pumps and several generators, where whole searches fall short."""
 
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -29,6 +30,9 @@ FIVE_PUMPS = TWO_PUMPS | {
         pump(f"well{n}", 11 + 4 * n, 0.9 - n / 20, max_starts_per_day=2) for n in range(5)
     ]
 }
+
+CHARGED = {"import_price": 0.1, "demand_charge": 4}
+EVENING = {"name": "evening", "price": 2, "hours": "16:00-22:00"}
 
 
 def cuts_up_to(most_power, steps=12):
@@ -86,6 +90,22 @@ def test_blocks_that_hold_no_set_of_pumps_hold_no_plan(planner):
     assert not found.plans and found.bound == np.inf
 
 
+def test_one_hard_master_does_not_end_the_proofs_of_later_ones(tmp_path):
+    _, water, _ = open_agents(tight_case(tmp_path), tmp_path)
+    planner = water.party.attempt.proposals.planner
+    start = planner.best_response(np.ones(12), None).plans
+
+    def bound_of_a_master():
+        master = planner.master(cuts_up_to(80), False, start)
+        master.start()
+        return master.collect().bound
+
+    assert bound_of_a_master() > -np.inf
+    with patch.object(Search, "_run", return_value="error"):
+        assert bound_of_a_master() == -np.inf
+    assert bound_of_a_master() > -np.inf
+
+
 @pytest.mark.parametrize("battery", [[], TIGHT_ISLAND["battery"]], ids=["bare", "battery"])
 def test_a_loosened_cut_overstates_no_commitment_near_it(tmp_path, monkeypatch, battery):
     monkeypatch.setattr("energy_agent.search.benders.commitments.FEW_GENERATORS", 0)
@@ -119,13 +139,30 @@ def test_a_loosened_cut_overstates_no_commitment_near_it(tmp_path, monkeypatch, 
     assert tried > 1
 
 
-@pytest.mark.parametrize("battery", [[], TIGHT_ISLAND["battery"]], ids=["bare", "battery"])
-def test_under_a_fixed_peak_water_plans_below_it_and_the_bound_stays_true(tmp_path, battery):
-    grid = {"import_price": 0.1, "demand_charge": 4}
-    case = tight_case(tmp_path, TIGHT_ISLAND | {"grid": grid, "battery": battery})
-    energy, water, horizon = open_agents(case, tmp_path)
+def with_a_baseline(tmp_path, **energy_keys):
+    energy, water, horizon = open_agents(tight_case(tmp_path, TIGHT_ISLAND | energy_keys), tmp_path)
     introduce(negotiation := Negotiation(energy, water, horizon, Settings(), lambda _: None))
     evaluate_baseline(negotiation)
+    return energy, water, negotiation
+
+
+def test_without_benders_iterations_the_next_commitment_is_never_a_fixed_peak(tmp_path):
+    """The first release's coordinator asks for one so, and then for prices under it."""
+    energy, _, _ = with_a_baseline(tmp_path, grid=CHARGED)
+    energy.next_commitment()
+    assert energy.party.attempt.state.commitment is not None
+
+
+@pytest.mark.parametrize(
+    "energy_keys",
+    [
+        {"grid": CHARGED, "battery": []},
+        {"grid": CHARGED | {"peak_so_far": 10, "demand_charges": [EVENING]}},
+    ],
+    ids=["one peak", "two peaks and a battery"],
+)
+def test_under_a_fixed_peak_water_plans_below_it_and_the_bound_stays(tmp_path, energy_keys):
+    energy, water, negotiation = with_a_baseline(tmp_path, **energy_keys)
     energy.begin_benders(water.envelope())
     Master.open(negotiation, can_vary=False)
     energy.next_commitment()

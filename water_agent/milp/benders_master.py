@@ -28,14 +28,18 @@ class Experience:
     """What one planner's masters pass on to the next."""
 
     masters: int = 0
-    are_hard: bool = False
-    """Whether the search of a whole master for a single commitment has fallen short of a proof."""
+    proofs: int = 0
+    """How many more of the narrower masters' whole searches have ended in a proof than have not."""
+
+    @property
+    def are_hard(self) -> bool:
+        return self.proofs < 0
 
 
 class MilpMaster:
     """`is_overall` says that the cuts are for all of energy's commitments. Only a search of that
     whole master can prove a plan optimal, so it always runs, and a local search runs beside it.
-    For single commitments, the local search takes its place once they have proved to be hard."""
+    For narrower masters, the local search takes its place once most have proved to be hard."""
 
     def __init__(
         self,
@@ -68,12 +72,35 @@ class MilpMaster:
         if self._searched_under == len(cuts.listed):  # the same search would end the same way
             self._stretch = min(2 * self._stretch, MOST_STRETCH)
         self._searched_under = len(cuts.listed)
-        if self._local and self._known and (self._is_overall or self._experience.are_hard):
-            self._beside.start(partial(self._near, self._local, cuts, [*self._known], offered))
+        if self._is_overall or self._experience.are_hard:
+            self._start_local()
         if self._is_overall or not self._beside.is_started:
             self._whole.start(partial(self._search_whole, cuts, offered))
 
     def collect(self) -> Found[MilpPlan]:
+        """Follows a narrower master's fruitless whole search with a local one."""
+        is_whole_alone, found = not self._beside.is_started, self._collect()
+        if is_whole_alone and not self._is_overall:
+            cuts = self._cuts
+            least = min([cuts.cutoff, *(cuts.excess(plan.power) for plan in found.plans)])
+            is_proved = found.bound is not None and found.bound >= least - 2 * MARGIN * cuts.size
+            self._experience.proofs += 1 if is_proved else -1
+            if not (is_proved or found.plans) and self._start_local():
+                return self._collect()
+        return found
+
+    def stop(self) -> None:
+        self._whole.stop()
+        self._beside.stop()
+
+    def _start_local(self) -> bool:
+        """Says whether there is a local search, and a plan for it to start from."""
+        if self._local and self._known:
+            state = self._cuts.copy(), [*self._known], [*self._offered]
+            self._beside.start(partial(self._near, self._local, *state))
+        return self._beside.is_started
+
+    def _collect(self) -> Found[MilpPlan]:
         cuts = self._cuts
         results = [each.collect() for each in (self._whole, self._beside) if each.is_started]
         bound = max(-np.inf if result.bound is None else result.bound for result in results)
@@ -82,19 +109,7 @@ class MilpMaster:
         for plan in sorted(found, key=lambda plan: cuts.excess(plan.power)):
             plans.setdefault((np.round(plan.power, 6) + 0.0).tobytes(), plan)
         self._offered += (plan.power for plan in plans.values())
-        least = min([cuts.cutoff, *(cuts.excess(plan.power) for plan in plans.values())])
-        is_proved = bound >= least - 2 * MARGIN * cuts.size
-        if not (is_proved or self._is_overall or self._experience.are_hard):
-            self._experience.are_hard = True
-            if self._local and not plans:  # or this master would be given up without a local search
-                self._searched_under = 0
-                self.start()
-                return self.collect()
         return Found([*plans.values()], bound)
-
-    def stop(self) -> None:
-        self._whole.stop()
-        self._beside.stop()
 
     def _near(
         self,

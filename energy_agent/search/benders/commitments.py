@@ -78,9 +78,9 @@ class Commitments:
         return bound
 
     @property
-    def are_in_doubt(self) -> bool:
-        """Says whether to try several at once. That gives no bound, so near the bound single
-        commitments do more, since they can close it."""
+    def are_worth_widening(self) -> bool:
+        """Says whether one master should cover several. That gives no bound, so near the bound
+        single commitments do more, since they can close it."""
         return bool(self._model.problem.decisions) and self._state.gap > NEAR
 
     @property
@@ -90,13 +90,13 @@ class Commitments:
     @property
     def _may_loosen(self) -> bool:
         """Under a demand charge, a fixed peak does more."""
-        return self.are_in_doubt and not self._model.peaks
+        return self.are_worth_widening and not self._model.peaks
 
     def _bound_of(self, commitment: Commitment) -> float:
         return self._bounds.get(commitment.key, -np.inf)
 
     def _of_incumbent(self) -> Commitment | None:
-        """Returns the incumbent's, but not at the start, when only price rounds have made that."""
+        """Returns the incumbent's, but not before another has been tried."""
         best, has_begun = self._state.incumbent.plan, self._tried or self._is_exhausted
         done = self._loosened if self._may_loosen else self._tried
         is_new = best and best.commitment.fixed.any() and best.commitment.key not in done

@@ -28,8 +28,8 @@ class Minorant:
 
 
 class CutMaker:
-    """Makes cuts for one commitment, for those near it, or for all. `mix` is the relaxed optimum of
-    the same, and no plan costs less than `bound`.
+    """Makes cuts for one commitment, for those near it, or for all. `mix` is the relaxed optimum
+    under `units`, and no plan costs less than `bound`.
 
     It counts in costs per hour of step length, as bills do.
     """

@@ -278,7 +278,7 @@ class Energy(Agent):
 
     @call("RECALL", SWITCHING)
     def next_commitment(self) -> CommitmentChange:
-        """Takes up the most promising commitment that it has not yet tried."""
+        """Takes up the most promising commitment that it has not yet tried, or a fixed peak."""
 
     @call("STAND_ALONE", MARGINAL_COST)
     def evaluate_baseline(self, plan: Power) -> NewIncumbent | Rejected:
@@ -325,7 +325,8 @@ class Energy(Agent):
     @call(
         "BLOCKS",
         "The powers at which each step's cost jumps or bends, which are generators' limits less "
-        "the net load; under a demand charge, the highest peak worth paying for",
+        "the net load; under a demand charge, the relaxation's peak and the highest one worth "
+        "paying for, both less the net load",
         needs=BENDERS,
     )
     def open_blocks(self) -> Division | Proved | None:
