@@ -65,6 +65,7 @@ class Generator(Switched):
     fuel_curve: tuple[tuple[Power, FuelFlow], ...] | None = Field(
         default=None, min_length=2, max_length=MAX_FUEL_POINTS
     )
+    """A curve that is not convex takes longer to solve."""
     fuel_price: FuelPriceSeries = constant(0.0)
     no_load_cost: MoneyPerHour = 0.0
     start_up_cost: Money = 0.0
@@ -73,6 +74,7 @@ class Generator(Switched):
     min_down: Hours = 0.0
     ramp_up: Ramp | None = None
     ramp_down: Ramp | None = None
+    """It holds before an outage too, unless that begins in the first step."""
     initial_power: Power | None = None
 
     @model_validator(mode="after")
@@ -162,6 +164,7 @@ class Battery(Reserving):
     final_level_max: EnergyLevel | None = None
     measured_level: MeasuredEnergy = None
     final_value: Price = 0.0
+    """It is part of energy's own objective, so it is weighed exactly."""
     reserve: EnergySeries | None = None
     self_discharge: LossRate = 0.0
     charge_efficiency: Efficiency = 1.0
@@ -213,6 +216,9 @@ class EnergyCase(OperatorFile):
     battery: tuple[Battery, ...] = Field(default=(), max_length=MAX_UNITS)
     shedding: Shedding | None = None
     spinning_reserve: PowerSeries | None = None
+    """A running generator's room counts whatever its ramp limit. A battery's counts as far as its
+    charge above min_level lasts for spinning_reserve_time. Charging and export count because they
+    can be stopped."""
     spinning_reserve_time: Annotated[Hours, Field(gt=0)] = 1.0
     _margin: Vector | None = None
 

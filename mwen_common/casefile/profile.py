@@ -20,6 +20,7 @@ Convert = Callable[[object], float]
 class _Stated(Section):
     value: Any = None
     daily: list[Any] | None = Field(default=None, min_length=1)
+    """It follows the wall clock, so when the clocks change, an hour is skipped or used twice."""
 
     @model_validator(mode="after")
     def _check_values(self) -> Self:

@@ -38,7 +38,14 @@ Evidence = tuple[str | None, str]
 
 
 def marks_shown(table: Table, times: WallTimes, values: Values, settings: Settings) -> Evidence:
-    """Judges by the values, or else by what the header calls them."""
+    """Judges by the values, or else by what the header calls them.
+
+    The times are ends if each value is what a meter, register or reading beside it has counted
+    since the row before, unless that is called a closing one. Any other such column may be a
+    running sum, and only draws a warning. They are also ends if the header speaks of the preceding
+    hour or interval, if the column is an Avg or a Tot in a logger's table with a RECORD column, or
+    if each day opens with a 0 at an odd time. Any other mean or radiation only draws a warning.
+    """
     heading = " ".join(words_of(table.heading(table.target)))
     below = {label(row[table.target]) for row in table.subheads}
     suffix = table.names[table.target].lower().partition("(")[0].rpartition("_")[2]

@@ -34,7 +34,11 @@ def differences(
     register: Intervals, horizon: Horizon, fill_minutes: float, warn: Warn, allows_gaps: bool
 ) -> Intervals:
     """The count across a gap is known, and only its shape is not. So a gap that may be filled is
-    spread evenly, and no volume is lost or invented."""
+    spread evenly, and no volume is lost or invented.
+
+    A pause is a gap only if it is longer than a step and the register has moved. Three like pauses
+    in a row are a new spacing.
+    """
     known = ~(np.isnan(register.values) | _dropouts(register, horizon.zone))
     known[known] = ~_excursions(register.start[known], register.values[known])
     at, readings = register.start[known], register.values[known]
@@ -135,7 +139,13 @@ def _excursions(at: Seconds, readings: Vector) -> NDArray[np.bool_]:
 def _counts(
     at: Seconds, readings: Vector, zone: tzinfo
 ) -> tuple[Vector, dict[int, str], dict[int, str]]:
-    """Returns each span's count and, by its start, why that is unknown or how it was inferred."""
+    """Returns each span's count and, by its start, why that is unknown or how it was inferred.
+
+    A register counts on if it rolls over at a power of ten or a binary counter's limit. So it does
+    if it starts again just after its reading at midnight, or at one other full hour each day, with
+    a remark if it had counted for days. If it is reset at any other time, or shows 0 at midnight
+    already, its last count is lost.
+    """
     counted, spans, falls = np.diff(readings), np.diff(at), _falls(readings)
     unknown: dict[int, str] = {}
     remarks: dict[int, str] = {}

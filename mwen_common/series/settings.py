@@ -23,7 +23,7 @@ _Texts = Annotated[
 
 
 class Settings(Section):
-    """Each is described in docs/series.md."""
+    """docs/series.md describes the usual ones. The others are needed when a message asks."""
 
     file: str = Field(min_length=1)
     column: _Text = ""
@@ -35,17 +35,22 @@ class Settings(Section):
 
     sheet: _Text | None = None
     encoding: str | None = None
+    """The name of a Python codec, such as "cp1251"."""
     decimal: Literal[".", ","] | None = None
     time_columns: tuple[str, ...] | None = None
+    """The columns that tell the time. An empty list takes one row per step."""
     time_format: str | None = None
+    """A strptime pattern, for a spelling that is not recognised."""
     date_order: DateOrder | None = None
     stamps: Literal["start", "end"] | None = None
     interval_minutes: float | None = Field(default=None, ge=0.1, le=366 * 1440)
+    """The length of a row. For a log of changes, it is the longest that a value holds."""
     cumulative: bool = False
     fill_gaps_minutes: float = Field(default=0, ge=0)
     gaps_are_zero: bool = False
     clip_negative: bool = False
     ignore_header_unit: bool = False
+    """Whether the unit that the file shows is wrong."""
 
     @field_validator("file")
     @classmethod

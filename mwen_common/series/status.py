@@ -1,4 +1,8 @@
-"""Rows that a status marks as bad. Their values, often 0 or the last good one, are no readings."""
+"""Rows that a status marks as bad. Their values, often 0 or the last good one, are no readings.
+
+A status is bad if it says invalid, bad, missing or the like, or is a Validity of 0 or a bad OPC
+code. A row with an unusual quality, such as that of a radio link, is used with a warning.
+"""
 
 import re
 

@@ -43,6 +43,8 @@ class Values:
 
 
 def read_values(table: Table, settings: Settings, is_switch: bool = False) -> Values:
+    """In xlsx and ods, a cell that shows 80% gives 0.8 in the end, with or without unit = "%". The
+    formats of an xls file are not known, so there that unit must be left out."""
     cells = [row[table.target] for row in table.rows]
     if is_switch:
         cells = [_SWITCH.get(text_of(cell).lower(), cell) for cell in cells]

@@ -1,4 +1,7 @@
-"""Tables with a row for each day and a column for each interval, turned into a row per interval."""
+"""Tables with a row for each day and a column for each interval, turned into a row per interval.
+
+The date is in a column or, for a single day, in the title.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -65,7 +68,11 @@ def find_wide_table(sheets: Sequence[Sheet], settings: Settings) -> tuple[Table,
 
 
 def refuse_one_interval(table: Table, settings: Settings) -> None:
-    """One column of such a table would pass for a value that holds all day."""
+    """One column of such a table would pass for a value that holds all day.
+
+    Numbered columns may really be daily values, of 24 meters say. Setting interval_minutes, here to
+    1440, says so.
+    """
     for slots in () if settings.interval_minutes else find_slots(table.names):
         if table.target in slots.columns:
             layout = find_layout(_without_slots(table, slots), settings)

@@ -168,6 +168,8 @@ class Vessel(Storing):
     final_level_max: VolumeLevel | None = None
     measured_level: MeasuredVolume = None
     final_value: WaterValue = 0.0
+    """It is private to water and weighed by prices, which is exact where water's power does not
+    move them."""
 
     @property
     def final_ceiling(self) -> float:

@@ -82,7 +82,11 @@ class WaterCase(OperatorFile):
 
     @model_validator(mode="after")
     def _count_only_real_flow(self, info: ValidationInfo) -> Self:
-        """A unit that may be on without flow would keep any limit on its starts and times."""
+        """A unit that may be on without flow would keep any limit on its starts and times.
+
+        So it gets a least flow: a tenth of its max_flow or of the peak demand, whichever is less,
+        and no more than the least demand of any zone that has no tank.
+        """
         demands = np.array([*self.demands.values()])
         # In a zone without a tank, nothing takes up what is left over.
         unbuffered = demands[[not self.tanks(zone) for zone in self.demands]]

@@ -45,6 +45,8 @@ class Demand(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
+    """EPANET gets the file in UTF-8, in which an id may have at most 31 bytes."""
+
     inp: Inp
     facts: Facts
 

@@ -167,7 +167,11 @@ class _Tank(NamedTuple):
 
 
 class _Watcher:
-    """Runs a project, and sums up what happens in each step."""
+    """Runs a project, and sums up what happens in each step.
+
+    Power is the mean of what EPANET computes from the file's curves and efficiencies. A pump that a
+    full tank stops draws nothing but counts as on, so that step's mean is below its peak.
+    """
 
     def __init__(self, project: _Project, watch: Watch) -> None:
         self._project, self._watch = project, watch

@@ -169,7 +169,10 @@ class Scenario:
         return inp.edited(lines)
 
     def _with_times(self, inp: Inp) -> Inp:
-        """A report ends each step of the plan, so that no step of EPANET's runs across."""
+        """A report ends each step of the plan, so that no step of EPANET's runs across.
+
+        The horizon replaces the file's duration.
+        """
         times, horizon, first = self.network.facts.times, self.horizon, self.horizon.times[0]
         settings = {
             "Duration": self._seconds,

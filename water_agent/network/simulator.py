@@ -67,7 +67,10 @@ class Simulator:
         return in_workers(toolkit.run, ((file.text, self.watch) for file in files))
 
     def file_of(self, on: Mask, steps: int | None = None) -> Inp:
-        """Returns the file with the schedule as time controls, cut to its first steps."""
+        """Returns the file with the schedule as time controls, cut to its first steps.
+
+        It has the plan's times and initial levels, and the replaced controls as comments.
+        """
         seconds, inp = self.watch.step_seconds, self.inp
         if steps and steps < self.steps:
             duration = next(line for line in inp.section("TIMES") if line.says(0, "DURA"))

@@ -78,7 +78,11 @@ def _outranks(row: Row, header: Row) -> bool:
 
 
 def find_blocks(rows: Sequence[Row], headers: dict[int, int]) -> Iterator[Block]:
-    """`headers` has the index of each header, and a column below it that holds values."""
+    """`headers` has the index of each header, and a column below it that holds values.
+
+    Blank rows, comment lines (# or //) and footers are no data. If each row begins with a record
+    type, as in ISO New England's and AEMO's reports, only the rows of type D are.
+    """
     title, starts = rows[: min(headers, default=0)], [*headers, len(rows)]
     preamble: Sequence[Row] = ()
     if len(timed := [n for n, row in enumerate(title) if _is_timed(row)]) >= 3:

@@ -17,7 +17,10 @@ _CODE_PAGES = (
 
 
 def decode(data: bytes, encoding: str | None, names: Sequence[str]) -> str:
-    """The file's text. A code page shows itself by spelling the `names` that are looked for."""
+    """The file's text. A code page shows itself by spelling the `names` that are looked for.
+
+    Without an `encoding`, UTF-8, UTF-16 and UTF-32 are tried first.
+    """
     if encoding:
         try:
             return plain_lines(data.decode(encoding))

@@ -15,6 +15,7 @@ _DIRECTIONS = {"1": "delivered", "4": "net", "19": "received"}
 
 
 def read_green_button(root: Element) -> list[Sheet]:
+    """The values are in the column `value`, with the file's power of ten applied."""
     rows: list[Row] = [_NAMES]
     left_out: set[str] = set()
     numbers: dict[Element, int] = {}

@@ -22,7 +22,10 @@ _COVER_ROWS = 50
 
 
 def notes_of(sheet: Sheet, blocks: Sequence[Block]) -> list[str]:
-    """For each block: its title, the sheet's foot, and what the sheet's head says besides."""
+    """For each block: its title, the sheet's foot, and what the sheet's head says besides.
+
+    A block's own title may state a zone or a unit, which then replaces that in the head.
+    """
     if sheet.facts is not None:
         return [sheet.facts] * len(blocks)
     prose = [row for row in blocks[-1].foot if not any(map(is_number, row))]

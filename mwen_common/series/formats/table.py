@@ -241,7 +241,10 @@ def filtered(table: Table, where: Where) -> Table:
 
 
 def under_titles(parts: list[Table], where: Where) -> tuple[list[Table], Where]:
-    """The blocks that `where` chooses by their title, and the rest of its conditions."""
+    """The blocks that `where` chooses by their title, and the rest of its conditions.
+
+    A value must match a whole line of the title.
+    """
     name = next((name for name in where if label(name) == TITLE), None)
     if name is None or not parts or _columns_named(name, parts[0].names):
         return parts, where

@@ -23,6 +23,8 @@ _READER = "mwen_common.series.formats.workbook_process"
 
 
 def read_workbook(data: bytes) -> list[Sheet]:
+    """The reader gets 500 MB and 10 s, and 4 MB and 1 s more for each MB that the file unpacks
+    to."""
     size = _unpacked_size(data)
     memory, seconds = 500 * MEGABYTE + 4 * size, 10 + size // MEGABYTE
     reader = subprocess.run(

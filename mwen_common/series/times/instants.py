@@ -27,6 +27,8 @@ class Instants:
 
 
 def find_instants(times: WallTimes, zone: tzinfo, ends: bool) -> Instants:
+    """The repeated hour is told apart by an offset, a flag (a column such as "Repeated Hour Flag"
+    or "DSTFlag", or an hour such as 02X), or the order of the rows."""
     known = {name: offset_of(name, zone) for name in set(times.zones)}
     wall = times.wall
     own = [*known.values()] if len(known) == 1 else [known[name] for name in times.zones]
@@ -90,7 +92,12 @@ def _tell_by_order(
 
 
 def _counted_through(times: WallTimes, found: Instants, zone: tzinfo) -> Instants:
-    """Periods count the time since midnight, as do hours that run to 23 or 25 on such a day."""
+    """Periods count the time since midnight, as do hours that run to 23 or 25 on such a day.
+
+    Hour 25 is the repeated hour if the hours run 1, 2, 25, 3, or if the file's short day in spring
+    still ends with hour 24. Otherwise it is the day's last, which is doubtful if the rows have no
+    order or are called hours ending.
+    """
     midnight = times.day - offsets(times.day, zone)[0]
     length = day_lengths(times.day, zone)
     through, doubtful = np.zeros_like(found.skipped), np.zeros_like(found.skipped)

@@ -99,7 +99,10 @@ def _lag(wall: Seconds, usual: int, on_the_steps: bool) -> int:
 
 
 def _without_jitter(times: WallTimes) -> WallTimes:
-    """A logger that writes every few minutes is often some seconds late."""
+    """A logger that writes every few minutes is often some seconds late.
+
+    So in evenly spaced rows that are minutes apart, the seconds are rounded.
+    """
     rounded = replace(times, clock=(times.clock + 30) // 60 * 60)
     if (rounded.clock == times.clock).all() or (usual_spacing(times.wall) or 0) < 120:
         return times

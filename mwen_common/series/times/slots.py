@@ -62,7 +62,11 @@ class Slots:
 
 
 def find_slots(names: Sequence[str]) -> list[Slots]:
-    """One entry for each quantity that has a column for every interval of the day."""
+    """One entry for each quantity that has a column for every interval of the day.
+
+    The names may be times (00:30, 00:00-00:30), hours (HE 1, Hour 3B) or periods (1 to 48, H1Q1).
+    Times from 00:30 to 24:00 are ends, and numbered hours are hours ending.
+    """
     groups: defaultdict[str, dict[int, re.Match[str]]] = defaultdict(dict)
     for column, name in enumerate(names if len(names) >= _FEWEST else ()):
         if found := _SLOT.fullmatch(name):

@@ -150,7 +150,12 @@ def from_serial(text: str) -> str:
 def parse_dates(
     texts: Collection[str], order: DateOrder | None, heading: str, daily: bool
 ) -> dict[str, date]:
-    """The date that each text spells. Texts that spell none are left out."""
+    """The date that each text spells. Texts that spell none are left out.
+
+    Whether the day or the month comes first is settled by `order`, a heading such as DD/MM/YYYY, a
+    day above 12, dots (day first) or successive days, in that order. Raises ValueError if none of
+    them tells.
+    """
     if order := order or _order_in(heading):
         return _dates(texts, order)
     day_first, month_first = _dates(texts, "day-first"), _dates(texts, "month-first")

@@ -49,7 +49,10 @@ _LOCAL = re.compile(
 
 
 def stated_zones(table: Table, layout: Layout, local: tzinfo) -> list[Named]:
-    """What the file says of these time columns or, if that is nothing, of all its times."""
+    """What the file says of these time columns or, if that is nothing, of all its times.
+
+    Words such as "no DST" or "UTC+1/+2" decide whether the zone has daylight saving.
+    """
     ours = [n for role, n in layout.columns.items() if role not in ("end", "zone", "flag")]
     headings, remarks = [table.heading(n) for n in ours], list(_remarks(table.notes))
     legends = [text for n in ours for text in _legend(table.names[n], remarks)]
