@@ -29,7 +29,8 @@ SPELLS = 4
 
 Holds = Literal["whole days, both ways", "whole days", "tight steps"]
 """What a band must hold. Generators come in lumps, so a plan with them has no more than its margin
-to spare in only a few steps of a day. It is then enough to hold any `TIGHT_STEPS` of them."""
+to spare in only a few steps of a day. It is then enough to hold any `TIGHT_STEPS` of them, so
+at a confidence of 95% the band holds in 97.5% of steps."""
 Warn = Callable[[str], None]
 
 
@@ -66,7 +67,11 @@ class Forecast:
         return Errors(np.nan * past, (self.error or 0.0) * np.abs(self.values), basis)
 
     def _history(self, horizon: Horizon, warn: Warn) -> Vector:
-        """Lays each past day over the horizon's steps, by the wall clock."""
+        """Lays each past day over the horizon's steps, by the wall clock.
+
+        It takes only the days before the horizon's first, and passes over those with a gap or an
+        impossible value.
+        """
         past = np.full((HISTORY_DAYS, horizon.steps), np.nan)
         if not self.read_errors:
             return past

@@ -141,7 +141,8 @@ class WaterPlanner(ABC, Generic[P]):
         return None
 
     def stores(self) -> Stores | None:
-        """Returns None unless what is left in store has a value, for which it can meet a target."""
+        """Returns None unless what is left in store has a value, for which it can meet a target.
+        A planner that always returns None cannot honour a `final_value`."""
         return None
 
     def explain(self) -> list[str]:

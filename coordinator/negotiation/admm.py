@@ -152,7 +152,11 @@ class Admm:
         return self._negotiation.horizon.step_hours * float(mean_cost @ (power - before[0]))
 
     def _next_step(self) -> StepCall:
-        """From zero, on/off states are chosen afresh often at first, and then ever more seldom."""
+        """From zero, on/off states are chosen afresh often at first, and then ever more seldom.
+
+        That is in iterations 1 to 5, and then in every 5th, 25th and 100th. A MILP with tangents of
+        the penalty chooses them, and they are kept only if the true objective improves.
+        """
         if self._settings.exact_steps:
             return Agent.exact_step
         n = self.iterations + 1

@@ -51,7 +51,7 @@ def run_benders(negotiation: Negotiation, price: Vector) -> SearchEnd:
 
 def _iterate(negotiation: Negotiation, can_vary: bool) -> SearchEnd:
     """Has water solve the master for all commitments in the background, and meanwhile tries single
-    commitments, whose cuts are exact."""
+    commitments, whose cuts are exact. That keeps two cores busy."""
     overall = Master.open(negotiation, can_vary)
     while overall:
         if is_searching := overall.is_promising:

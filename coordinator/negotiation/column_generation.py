@@ -1,4 +1,7 @@
-"""Dantzig-Wolfe column generation: energy names a price, water answers, energy mixes answers."""
+"""Dantzig-Wolfe column generation: energy names a price, water answers, energy mixes answers.
+
+Each of water's answers is a *column*. The duals of energy's cheapest mix are the next price.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -17,6 +20,7 @@ MAX_ROUNDS = 60
 SMOOTHING = 0.7
 """Water also answers a running mean of the prices, which swing less than the latest alone."""
 PROBED_STEPS = 24
+"""The horizon is probed in at most so many parts. With up to four prices each, that makes 94."""
 
 Vectors = tuple[Vector, ...]
 Exchange = Callable[[Vectors], tuple[Vectors, Mix | Proved | None]]
@@ -46,7 +50,10 @@ def solve_relaxation(negotiation: Negotiation, tolerance: float = 1e-5) -> Mix:
 def polish(
     negotiation: Negotiation, plan: Vector, evaluate: Callable[[Vector], NewIncumbent | Rejected]
 ) -> Vector:
-    """Finds the best real plan in the pattern that water has kept, starting from `plan`."""
+    """Finds the best real plan in the pattern that water has kept, starting from `plan`.
+
+    The rounds find the best mix of flows, and water projects that mix onto a real plan.
+    """
     water, energy = negotiation.water, negotiation.energy
 
     def exchange(prices: Vectors) -> tuple[Vectors, Mix | None]:

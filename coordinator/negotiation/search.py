@@ -18,6 +18,8 @@ def search(negotiation: Negotiation, from_zero: bool = False) -> SearchEnd:
     """Searches under the agents' present terminal conditions. The result is the incumbent.
 
     A search `from_zero` only prepares for ADMM, which on the relaxation needs no preparing.
+    Nothing then tests whether there is a plan, so no terminal condition or margin gives way. Nor
+    does energy learn of water's use, so its guards for later days allow for none.
     """
     if from_zero and negotiation.starts_relaxed:
         return "admm"

@@ -18,13 +18,18 @@ log = logging.getLogger(__name__)
 
 
 def by_bound(negotiation: Negotiation, bound: Bound) -> SearchEnd | None:
+    """Can end it before the first Benders iteration. A gap under 0.01% will do by default."""
     if bound is Bound.MET:
         return "proved"
     return "within_gap" if bound is Bound.NEARLY_MET and not negotiation.budget.is_limited else None
 
 
 def by_gap(negotiation: Negotiation) -> SearchEnd | None:
-    """Ends it once the incumbent is proved as close to the optimum as was asked for."""
+    """Ends it once the incumbent is proved as close to the optimum as was asked for.
+
+    Energy tells its gap only by a status, so the share that was asked for is in effect rounded down
+    to the nearest one that has a status.
+    """
     if (enough := negotiation.enough_gap) is None:
         return None
     if enough == math.inf:

@@ -31,6 +31,11 @@ def search_with_terminal_conditions(trials: Trials) -> SearchEnd:
 
 
 def _search_under(trials: Trials, has_target: bool) -> SearchEnd:
+    """Leaves half of the time for the search without the target, if there is to be one.
+
+    If there is no plan, water gives up its target. If there is still none, and not merely for lack
+    of time, both agents relax all else as far as it goes.
+    """
     negotiation = trials.negotiation
     (energy, water), budget = negotiation.agents, negotiation.budget
     from_zero = negotiation.settings.cold_start
@@ -55,7 +60,12 @@ def _search_under(trials: Trials, has_target: bool) -> SearchEnd:
 
 def _choose_target(trials: Trials) -> bool:
     """Lets water try targets until the price that one brings about suits it. Returns whether it
-    has wanted to leave more than its end levels ask for."""
+    has wanted to leave more than its end levels ask for.
+
+    Water never names a target, and each trial runs only the first two price rounds. The trials end
+    once the bisection has closed, after two if the prices do not move, or after a third of the
+    time.
+    """
     water, wants = trials.negotiation.water, list[bool]()
 
     def revise(price: Vector | None) -> bool:

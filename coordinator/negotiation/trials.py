@@ -47,7 +47,11 @@ class Trials:
                     return
 
     def leaving_time(self) -> AbstractContextManager[None]:
-        """Limits a bisection's trials, so that time is left for the search that follows them."""
+        """Limits a bisection's trials, so that time is left for the search that follows them.
+
+        They get a third of the time that is left. One that runs out of time proves nothing, so the
+        bisection turns to easier conditions.
+        """
         return self.negotiation.budget.share(1 / 3)
 
     def keep(self) -> None:

@@ -192,7 +192,8 @@ class EnergyModel:
 
     def spinning_reserve(self, reserve: Vector, grace: Grace) -> None:
         """Requires a reserve: what running generators, batteries and the tie line could give at
-        once on top."""
+        once on top. A battery counts only for what it could give throughout the
+        `spinning_reserve_time`, and shedding load makes no headroom for a margin."""
         problem, columns, case = self.problem, self.columns, self.case
         headroom = [
             np.minimum(unit.available, terms.most + reserve) * terms.on - terms.output

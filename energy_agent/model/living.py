@@ -1,6 +1,13 @@
 """Serves a load that differs from its forecast, step by step and without knowing the next.
 
-`docs/real-day.md` has the rule.
+Each step starts from the plan's dispatch, and makes up the difference in this order:
+
+1. The renewables, the running generators and the tie line move, in the order of their marginal
+   costs. Ramp limits are not heeded.
+2. The batteries move, within their limits. A surplus charges them before any power is curtailed.
+3. The cheapest generator that makes up the lack starts, and then runs for its `min_up`.
+4. What is still lacking is shed. A surplus that generators leave at their least output is dumped,
+   and its fuel is paid for.
 """
 
 from collections.abc import Iterator

@@ -47,7 +47,7 @@ class MasterSolution:
 
 
 def scarcity_price(model: EnergyModel) -> float:
-    """Returns a fine per kWh that dwarfs any real price in the case's own currency.
+    """Returns a fine per kWh that is at least 20 times the dearest real price, in any currency.
 
     It is a power of ten, since it shows in the multipliers. It steers water toward plans that can
     be served, and no further: a plan is only ever dispatched without it.

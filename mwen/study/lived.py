@@ -1,4 +1,11 @@
-"""Lives a study's days against what really happened. Each starts from the true state."""
+"""Lives a study's days against what really happened. Each starts from the true state.
+
+The files' measurements count only for the first day. A check for a replan is made as each step
+begins, from the true levels and the day's original forecasts.
+
+Where the microgrid cannot serve water's own plan, each way negotiates that day from its own state.
+Its realised figures can then differ a little from the planned ones, even without any error.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,7 @@
-"""`--vary KEY=A,B`: the values that one key of a case's files is to take."""
+"""`--vary KEY=A,B`: the values that one key of a case's files is to take.
+
+A varied `file` is looked for beside its party's TOML file, like any other.
+"""
 
 import json
 import tomllib

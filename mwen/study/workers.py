@@ -42,7 +42,10 @@ def on_this_machine(
 
 
 def on_cluster(jobs: Sequence[Job], scheduler: str, tell: Callable[[str], None]) -> Done:
-    """Dask gives the jobs of a worker that dies to another."""
+    """Dask gives the jobs of a worker that dies to another.
+
+    If the study is interrupted, the jobs under way run to their end, and their findings are lost.
+    """
     try:
         from distributed import Client, as_completed
     except ImportError:

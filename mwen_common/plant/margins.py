@@ -1,4 +1,8 @@
-"""The room in stores, and the headroom in power, that a plan keeps for its forecasts' errors."""
+"""The room in stores, and the headroom in power, that a plan keeps for its forecasts' errors.
+
+Margins give way first in the steps where the operator's own limits leave no room. If the other
+operator's limits then leave no plan, they all shrink alike, before any final level gives way.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace

@@ -28,6 +28,7 @@ TRICKLE = 0.05
 """Below this share of its greatest output, a unit counts as partly idle."""
 SETPOINTS = ("_on", "_power_kw", "_flow_m3h", "_fill_m3h", "_charge_kw", "_discharge_kw")
 EFFORT = Effort(1e-3, nodes=200, overtime=1, settings=BRISK | NO_CUTS, work=1.0)
+"""It is small, so a large plan may keep a start that it could do without."""
 MOST_VARIABLES = 2500
 """In a larger problem the first node uses up the effort, and hardly ever saves a start."""
 

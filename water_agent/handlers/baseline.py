@@ -1,4 +1,8 @@
-"""Answers for the plans that water would run without mwen, against which its bill is measured."""
+"""Answers for the plans that water would run without mwen, against which its bill is measured.
+
+The *baseline* starts from the plant's real state. The *counterfactual* is the baseline from the
+state that water would have, had it never coordinated.
+"""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 

@@ -1,4 +1,11 @@
-"""Follows a plan while demand is other than it expected. `docs/real-day.md` has the rule."""
+"""Follows a plan while demand is other than it expected.
+
+The pumps run as planned, and the tanks take up the error. A level switch at each limit then
+overrides the plan, for as much of a step as holds the tank at that limit. It changes the flows as
+little as it can: it first turns up running pumps, and then starts those that use least energy. It
+heeds outages and groups, but no minimum times, limits on starts or licences. A tank that the pumps
+cannot hold is drawn empty before any demand goes short.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any

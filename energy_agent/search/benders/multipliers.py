@@ -76,6 +76,7 @@ class FreeSwitchingMultipliers(ConvexMultipliers):
 
     That is close to the truth near one commitment, since a start that only moves costs no more. It
     also serves under a fixed peak, and for all commitments where the convex hull is too large.
+    Its cuts stay valid there, but lie further below the cost, and so does the bound.
     """
 
     def of(self, duals: Vector) -> Vector:
