@@ -3,6 +3,8 @@
 #   MWEN_CASE   the case's folder (./cases/suburb)
 #   MWEN_OUT    where the results go (./results)
 #   MWEN_BASE   the image to build on (python:3.11-slim)
+#
+# The image holds code and no case. The parties run as its user 10001, and only `setup` as root.
 
 x-build: &build
   context: .

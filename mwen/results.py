@@ -13,7 +13,10 @@ from water_agent.output.results import WaterResult
 
 
 class CentralResult(Result):
-    """The one-owner optimum. Its status is `agreed` if there is one."""
+    """The one-owner optimum. Its status is `agreed` if there is one.
+
+    The two schedules beside it have the agents' columns, without the prices and reserves.
+    """
 
     party: Literal["central"] = "central"
     cost: float | None = None

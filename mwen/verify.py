@@ -1,4 +1,7 @@
-"""Checking agreements offline: that they are unaltered, and who has signed them."""
+"""Checking agreements offline: that they are unaltered, and who has signed them.
+
+A signature bears no date, so it counts whenever it was made, even if its certificate has expired.
+"""
 
 import binascii
 from base64 import b64decode

@@ -1,4 +1,8 @@
-"""A coordinator that stays up, plans at set times of day, and tries again after a failure."""
+"""A coordinator that stays up, plans at set times of day, and tries again after a failure.
+
+Cron can take its place, and so can a systemd timer with `OnCalendar=14..23:00/30`, whose service
+has `Type=oneshot` and the `mwen coordinate` command as its `ExecStart`.
+"""
 
 import logging
 import time

@@ -25,12 +25,14 @@ class CoordinatorResult(PartyResult):
     party: Literal["coordinator"] = "coordinator"
     stop_reason: StopReason
     search_ended: SearchEnd | None = None
+    """It is None in the results of earlier releases, and for a recovered agreement."""
     source: Source | None
     rounds: int
     iterations: int
     bytes: int
     settings: Settings
     look_ahead: int
+    """In days."""
     traffic: Traffic
     p_water_kw: tuple[float, ...] | None = None
     days: tuple[CoordinatorDay, ...] = ()

@@ -20,11 +20,15 @@ class EnergyFigures(Bill):
     stored_value: float | None = 0.0
     """By how much the water and energy in store have gained in worth, beyond the baseline's."""
     lower_bound: float | None = None
-    """No joint plan costs less. A rolling run has one for each day without look-ahead."""
+    """No joint plan costs less. A rolling run has one for each day without look-ahead.
+
+    Where a plan weighs a battery's `final_value`, or only a share of a demand charge, this is
+    `cost` less the distance from the bound on what was weighed.
+    """
     shed_kwh: float | None = None
     curtailed_kwh: float | None = None
     costs: dict[str, float] = {}  # noqa: RUF012  (pydantic copies defaults)
-    """The cost item by item."""
+    """The cost item by item, without the items that are zero. `export` is negative if it earns."""
 
     @computed_field  # type: ignore[prop-decorator]
     @property

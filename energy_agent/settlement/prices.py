@@ -46,7 +46,9 @@ class Account:
 
         `cheaper_by` is how much less each step of the horizon costs than operating apart, if that
         can be served. Spending more counts as stored, as far as the later steps repay it, and what
-        is `left_more` in the batteries at the end, at their `final_value`.
+        is `left_more` in the batteries at the end, at their `final_value`. Likewise a gain is held
+        back if the later steps lose it again. A tank's `final_value` needs no entry, since the
+        agreed plan and the baseline must leave the same value in store.
         """
         before = self._opening.get("stored_value", 0.0)
         stored = np.full(self._kept, before)
@@ -71,7 +73,8 @@ class Account:
     ) -> Prices:
         """Marginal prices, less what water has paid for peaks that these replace.
 
-        `peak_prices` are the parts of `price` that are due to each demand charge.
+        `peak_prices` are the parts of `price` that are due to each demand charge. The baseline's
+        bill gets its refund too. A contract that begins within the billing period ends the refunds.
         """
         periods = np.array([grid.billing_period(time.date()) for time in self._horizon.kept.times])
         earlier = self._opening if self._opening.get("billing_period") == periods[0] else {}

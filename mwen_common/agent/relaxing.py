@@ -9,6 +9,8 @@ from mwen_common.protocol.calls import Agent, Handler, Water, answers
 from mwen_common.protocol.messages import BadRequest
 
 RESOLUTION = 0.01
+"""A bisection ends this close to a share that left no plan. For an end level, the share is of the
+way to the store's limit."""
 
 
 Trials = Generator[None, bool, None]

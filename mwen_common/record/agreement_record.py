@@ -1,4 +1,13 @@
-"""A party's record of agreements: a SQLite file to which rows are only ever added."""
+"""A party's record of agreements: a SQLite file to which rows are only ever added.
+
+It has these tables:
+
+- `agreements` has each agreement's id, number and period, its run, and whether `--roll` or
+  `--from` asked for it. `Entry` describes the columns.
+- `advice` has the same for each plan of `mwen water plan`, the first of which creates the table.
+- `events` has the time at which each `Event` first happened to a plan.
+- `documents` has a plan's texts by name. Each is a `Document`, or else `Risks`.
+"""
 
 import sqlite3
 import time
@@ -55,7 +64,17 @@ Event = Literal[
     "at risk",
     "lived",
 ]
-"""`docs/results.md` explains each."""
+"""What can happen to a plan.
+
+- `assented`: this party has entered it in its record.
+- `signed`, `unsigned`: it was confirmed, with or without a check of the other operator's signature.
+- `not loaded`, `loaded`: the command of `--on-plan` has begun, and has succeeded.
+- `given back`: this party had lost it, and has it from the coordinator.
+- `in time`: one that was given back had been agreed before its end, so its elapsed steps are final.
+- `matched`: the coordinator found that the agents' records matched as it was made.
+- `at risk`: it has put a limit at risk.
+- `lived`: a study has lived it.
+"""
 
 M = TypeVar("M", bound=BaseModel)
 
@@ -72,6 +91,9 @@ class Signature(Record):
 
 
 class Risks(Record):
+    """When and why a new plan was asked for in place of one. No reasons say that the risk has
+    passed. These are kept in JSON, as the documents `risks 1`, `risks 2` and so on."""
+
     time: datetime
     reasons: tuple[str, ...]
 

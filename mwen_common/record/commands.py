@@ -1,4 +1,7 @@
-"""An operator's own programs, which are shown a schedule. No shell runs them."""
+"""An operator's own programs, which are shown a schedule.
+
+No shell runs them, though a command is split into words as a shell would split it.
+"""
 
 import logging
 import os

@@ -1,4 +1,8 @@
-"""Connects to a record's SQLite file, whose write-ahead log lets no reader block signing."""
+"""Connects to a record's SQLite file, whose write-ahead log lets no reader block signing.
+
+That log needs a local disk. A plain copy of the file is a whole backup only while no
+`record.sqlite-wal` with content lies beside it.
+"""
 
 import os
 import sqlite3

@@ -39,7 +39,20 @@ Document = Literal[
     "start",
     "end",
 ]
-"""What is kept with an agreement. `docs/results.md` describes each."""
+"""What is kept with an agreement.
+
+- `terms`, `energy_signature` and `water_signature` are as in `agreement.json`.
+- `result` and `day` are as in `result.json`, for this agreement alone.
+- `schedule`, `statement` and `look_ahead` are its rows of those CSV files.
+- `amounts` has its costs and bills by step, and `separate_schedule` the schedule of separate
+  operation. Both serve when a part of it is superseded.
+- `account` has energy's running balances by step: `stored_value`, and without a contract what water
+  has paid for each of the billing period's peaks.
+- `network_plan` is `plan.inp`, compressed by zlib and written in base 64.
+- `lived` is what really happened in a study, in the schedule's columns.
+- `start` and `end` are the plant before and after it: once as `coordinated`, and once as
+  `separate`, had the two run apart.
+"""
 
 LONG_AGO = 1e12
 """In hours."""

@@ -19,7 +19,7 @@ _FORMULA = tuple("=+-@")
 
 
 def to_csv(table: Schedule, times: Sequence[datetime]) -> str:
-    """The table's first rows, one for each time."""
+    """The table's first rows, one for each time, which is in ISO 8601 with its offset."""
     names = (f"'{name}" if name.lstrip().startswith(_FORMULA) else name for name in table)
     columns = [
         [f"{value:.9f}".rstrip("0").rstrip(".") for value in tidy(v)] for v in table.values()

@@ -18,6 +18,7 @@ from mwen_common.report.words import clock, short_date
 from mwen_common.vectors import Vector
 
 MOST_DAYS_BY_STEP = 14
+"""Beyond so many days, a chart shows each day's mean, and its lowest and highest level."""
 DAILY_CHART_DAYS = 3
 """Yesterday, today and tomorrow."""
 

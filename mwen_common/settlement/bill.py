@@ -34,7 +34,8 @@ class Bill(Record):
     @computed_field  # type: ignore[prop-decorator]
     @property
     def bill(self) -> float | None:
-        """Returns what water pays."""
+        """Returns what water pays. Without a contract, a day's is what that day would come to
+        alone, so the days' bills may add up to more than the total."""
         if self.discount is None or self.stand_alone_bill is None:
             return None
         return to_cents(self.stand_alone_bill - self.discount)
@@ -116,6 +117,9 @@ class Statement:
 
     @property
     def columns(self) -> Schedule:
+        """Returns those of `statement.csv`. An amount is price × power × the step's hours, and
+        `amount` includes any standing charge. The two amounts add up to `metered_bill` and
+        `stand_alone_bill`, which are rounded day by day in a rolling run."""
         prices, hours = self.prices, self.step_hours
         columns = {
             "price_per_kwh": prices.agreed,

@@ -1,4 +1,8 @@
-"""Water's bill on its meter. It keeps as much of its discount as it delivers of the plan."""
+"""Water's bill on its meter. It keeps as much of its discount as it delivers of the plan.
+
+The meter is not billed at the settlement prices, because those would give the discount on power
+drawn at any hour. With the same meter file, both hosts write the same bytes.
+"""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -41,7 +45,8 @@ class Metered:
 
     @property
     def delivered(self) -> float:
-        """Returns the share of the way from the baseline to the plan that water has come."""
+        """Returns the share of the way from the baseline to the plan that water has come. If the
+        baseline is the plan, any other reading delivers nothing."""
         off, whole = (float(np.abs(kw - self.plan).mean()) for kw in (self.meter, self.baseline))
         return 1.0 if off <= ROUNDING else max(1 - off / max(whole, ROUNDING), 0.0)
 
@@ -51,7 +56,8 @@ class Metered:
 
     @property
     def bill(self) -> float:
-        """A negative discount is a debt, which is owed whatever the meter shows."""
+        """A negative discount is a debt, which is owed whatever the meter shows. Water pays it
+        for energy that it draws under another agreement, whose discount is to balance it."""
         discount = to_cents(self._at_tariff(self.plan)) - self.agreed_bill
         return to_cents(self.at_tariff - discount * (self.delivered if discount > 0 else 1.0))
 

@@ -79,7 +79,11 @@ class PeriodStatement:
 
     @classmethod
     def of(cls, record: AgreementRecord, days: Days, meter: Meter | None = None) -> Self:
-        """Raises InputError if nothing is in force on those days, or the meter has none of it."""
+        """Covers what the result files show: all that is in force in daily operation, and otherwise
+        the latest run.
+
+        Raises InputError if nothing is in force on those days, or the meter has none of it.
+        """
         lines = []
         for whole in shown_parts(confirmed) if (confirmed := record.confirmed()) else ():
             ends = (

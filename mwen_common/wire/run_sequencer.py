@@ -1,4 +1,9 @@
-"""An agent's runs: one at a time, each request once, in order. Knows nothing of gRPC."""
+"""An agent's runs: one at a time, each request once, in order. Knows nothing of gRPC.
+
+The last reply is kept, so a call can be repeated, and a repeat counts towards no cap. The same
+requests always get the same replies, so an agent needs no journal: after its restart the
+coordinator replays the run, and those rounds count towards the day's cap again.
+"""
 
 import gc
 import logging

@@ -35,10 +35,13 @@ class Operation(Record):
     cost: float
     """At the agreed prices."""
     starts: dict[str, int]
+    """They are counted by pump."""
     end_level_m: dict[str, float]
+    """There is one for each tank."""
     lowest_pressure_m: tuple[float, ...]
     """In each step, at any junction with a demand."""
     lowest_pressure_at: str
+    """The junction that has the lowest of those."""
 
 
 class NetworkSummary(Record):

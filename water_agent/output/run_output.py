@@ -38,6 +38,7 @@ class WaterOutput(AgentOutput[WaterResult, Any]):
         run_id: str,
         terms: Terms,
     ) -> None:
+        # Under a contract the units, and so the schedule's columns, are in order of their names.
         read_sites = partial(read_both, by_name=bool(terms.contract))
         super().__init__(record, read_sites, case_file, run_id, terms)
         self._overcharge: tuple[str, ...] = ()
