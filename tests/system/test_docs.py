@@ -12,7 +12,9 @@ from pathlib import Path
 
 import pytest
 
+from mwen.results import RunResult
 from mwen_common.protocol.compat import FirstReleaseEnergy, FirstReleaseWater
+from mwen_common.record.tables import from_csv
 from tests.shared import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "cases" / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -39,6 +41,18 @@ def test_the_guide_works_from_top_to_bottom(tmp_path):
             ran.append(language)
     assert ran == ["sh", "sh", "sh", "sh", "python"]
     assert "tower" in (tmp_path / "results/my-town/water/report.html").read_text("utf-8")
+    check_the_explained_schedule(tmp_path / "results" / "my-town")
+
+
+def check_the_explained_schedule(out):
+    page = (ROOT / "docs" / "plant.md").read_text("utf-8")
+    schedule = from_csv((out / "water" / "schedule.csv").read_text("utf-8"))
+    rows = re.findall(r"^\| (\d+) to (\d+) \| [\d.]+ \| (on|off) \| ([\d.]+) \|", page, re.M)
+    states = [state == "on" for start, end, state, _ in rows for _ in range(int(start), int(end))]
+    assert list(schedule["well_on"]) == states
+    for _, end, _, level in rows:
+        assert schedule["tower_level_m3"][int(end) - 1] == pytest.approx(float(level))
+    assert f"{RunResult.read(out).energy.saving:.2f} EUR" in page
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
