@@ -54,6 +54,7 @@ class NetworkPlanner(WaterPlanner[NetworkPlan]):
         return Found(self.cheapest(costs))
 
     def estimate(self, price: Vector) -> Vector:
+        """The guide's LP answers the first price rounds, which saves a search in each."""
         return as_power(self._guide.power_at(price))
 
     def admm_step(self, step: Step, start: NetworkPlan | None) -> NetworkPlan | None:

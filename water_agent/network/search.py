@@ -1,4 +1,8 @@
-"""Finds cheap schedules for a network, and has each confirmed by an unbroken run."""
+"""Finds cheap schedules for a network, and has each confirmed by an unbroken run.
+
+Steps that are simulated one by one do not always add up to that run, because a fresh start
+forgets which links EPANET has shut.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
