@@ -59,6 +59,6 @@ class FirstReleaseWater(Water):
     def surcharge(self, powers: Powers, prices: Prices) -> None:
         """Notes that from each power on, the next plan's bill grows at least at that price."""
 
-    @call("PLAN", "With rising blocks, water's plans under them", at_prices="declined")
+    @call("PLAN", "Water's plans under prices that rise with power", at_prices="declined")
     def best_response_to_blocks(self, thresholds: Powers, prices: Prices) -> Plan:
         """Finds the cheapest plan, where power above threshold n costs price n + 1."""

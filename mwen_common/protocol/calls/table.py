@@ -51,13 +51,7 @@ SHARE_GIVEN_UP = (
     "That an operator has terminal conditions or margins, and what share of them it gives up, "
     "without their size"
 )
-TIES = (
-    "Further plans that water can run, and that it prefers them; whether each costs more than the "
-    "incumbent, and energy's marginal cost at it"
-)
-DIFFERENCE_OF_COST = (
-    "The difference of cost between two plans, and whether water's `final_value` outweighs it"
-)
+VALUE_OUTWEIGHS = "Whether water's `final_value` outweighs the difference of cost between two plans"
 POWERS = "Powers that water can draw, and how well it has proved them to be its cheapest"
 VALUE = (
     "That water values what it leaves in store. The prices at which its answers change show that "
@@ -223,11 +217,11 @@ class Water(Agent):
     def revise_target(self, price: Price) -> Changed:
         """Moves its target by the price that this brought about, and says whether to go on."""
 
-    @call("COMPARE", DIFFERENCE_OF_COST, needs=TERMINAL_CONDITIONS)
+    @call("COMPARE", VALUE_OUTWEIGHS, needs=TERMINAL_CONDITIONS)
     def drop_target(self, incumbent: Power) -> Changed:
         """Sets the target and its best plan aside, unless that would change nothing."""
 
-    @call("COMPARE", DIFFERENCE_OF_COST, needs=TERMINAL_CONDITIONS)
+    @call("COMPARE", VALUE_OUTWEIGHS, needs=TERMINAL_CONDITIONS)
     def retake_target(self, incumbent: Power, price: Price) -> Changed:
         """Takes the target back if, at this price, its plan is worth its cost over this one."""
 
@@ -235,7 +229,12 @@ class Water(Agent):
     def relax_target(self) -> Changed:
         """Gives up its target alone, if it has one. `relax` and `tighten` go on from there."""
 
-    @call("BREAK_TIE", TIES, needs=Capability.TIE_BREAK, at_prices="up to two prices")
+    @call(
+        "BREAK_TIE",
+        "Further plans that water can run, and that it prefers them",
+        needs=Capability.TIE_BREAK,
+        at_prices="up to two prices",
+    )
     def preferred_plan(self, incumbent: Power, prices: AnyPrices) -> Power | None:
         """Finds a plan that is better to run, and no dearer at any of the prices."""
 
@@ -296,7 +295,11 @@ class Energy(Agent):
     def evaluate_candidate(self, plan: Power) -> NewIncumbent | Rejected:
         """Dispatches for a plan of the Benders master, as far as it may beat the incumbent."""
 
-    @call("BREAK_TIE", TIES, needs=Capability.TIE_BREAK)
+    @call(
+        "BREAK_TIE",
+        "Whether a plan costs more than the incumbent, and energy's marginal cost at it",
+        needs=Capability.TIE_BREAK,
+    )
     def evaluate_tie(self, plan: Power) -> NewIncumbent | Dearer | None:
         """Takes a plan that costs no more than the incumbent."""
 
@@ -310,8 +313,8 @@ class Energy(Agent):
 
     @call(
         "GAP",
-        "The incumbent's distance from the bound as a share of the cost, in steps. Beside the "
-        "differences of cost, it gives the total cost to within a factor of about two",
+        "The gap as a share of the cost, coarsely rounded. Beside the differences of cost, it "
+        "gives the total cost to within a factor of about two",
         needs=Capability.RANKING,
         at_prices="declined",
     )
@@ -325,8 +328,8 @@ class Energy(Agent):
     @call(
         "BLOCKS",
         "The powers at which each step's cost jumps or bends, which are generators' limits less "
-        "the net load; under a demand charge, the relaxation's peak and the highest one worth "
-        "paying for, both less the net load",
+        "the net load; under a demand charge, the peak import with units partly on, and the "
+        "highest that a cheaper plan could have, both less the net load",
         needs=BENDERS,
     )
     def open_blocks(self) -> Division | Proved | None:
@@ -352,7 +355,12 @@ class Energy(Agent):
     def start_over(self) -> None:
         """Forgets water's answers, because an agent has changed its terminal conditions."""
 
-    @call("COMPARE", DIFFERENCE_OF_COST, needs=TERMINAL_CONDITIONS, at_prices="declined")
+    @call(
+        "COMPARE",
+        "The difference of cost between two plans",
+        needs=TERMINAL_CONDITIONS,
+        at_prices="declined",
+    )
     def price_difference(self) -> Price:
         """Gives a price at which the last two attempts' incumbents differ as their costs do."""
 
