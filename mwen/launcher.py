@@ -16,6 +16,7 @@ from pathlib import Path
 
 from mwen import child
 from mwen.folders import PARTIES
+from mwen.heap import share_one_heap
 
 SHARED_BY_ALL = (
     "mwen_common.wire.server",
@@ -28,6 +29,7 @@ SHARED_BY_AGENTS = ("mwen_common.agent.session", "mwen_common.plant.check")
 def main(descriptors: Iterable[int]) -> None:
     """Runs until the parties have ended. SIGTERM kills them."""
     gc.disable()  # modules are never garbage, so collecting only slows the imports
+    share_one_heap()
     pipes = dict(zip(PARTIES, descriptors, strict=True))
     running: list[int] = []
 

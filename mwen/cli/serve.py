@@ -25,6 +25,7 @@ from mwen.cli.connections import (
     health_served,
     log_to_stderr,
 )
+from mwen.heap import share_one_heap
 from mwen_common.errors import InputError
 from mwen_common.files import os_errors_explained
 from mwen_common.wire.endpoint import Role, other
@@ -99,6 +100,7 @@ def serve_command(role: Role) -> Callable[..., None]:
         from mwen_common.wire.server import Server
         from mwen_common.wire.service import Service
 
+        share_one_heap()
         log_to_stderr(role)
         secure = partial(endpoint, listen, certs, plaintext, role, "coordinator", coordinator_name)
         place = secure()

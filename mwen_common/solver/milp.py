@@ -261,7 +261,7 @@ class Background(Generic[T]):
     """One search at a time on a thread of its own, so that its agent can answer meanwhile."""
 
     def __init__(self) -> None:
-        self._search = Search()
+        self._search, self._thread = Search(), ThreadPoolExecutor(1, "background")
         self._running: Future[T] | None = None
         self.work = 0.0
         """Of the searches that have been collected."""
@@ -271,9 +271,7 @@ class Background(Generic[T]):
         return self._running is not None
 
     def start(self, task: Callable[[Search], T]) -> None:
-        thread = ThreadPoolExecutor(1, "background")
-        self._running = thread.submit(task, self._search)
-        thread.shutdown(wait=False)  # an idle thread would keep its own pool of freed memory
+        self._running = self._thread.submit(task, self._search)
 
     def collect(self) -> T:
         """Waits for the search that was started. Raises Interrupted after `stop`."""
