@@ -88,25 +88,15 @@ def _without_intervention(names: list[str], start: date | None, scratch: Path) -
 
 def _lived(names: list[str], start: date | None, scratch: Path) -> None:
     heading(
-        *("Site", "Margins", "Replans", "Planned saving", "Realised saving"),
+        *("Site", "Margins", "Planned saving", "Realised saving"),
         *("Realised cost", "Hours of override", "kWh shed"),
     )
-    cases = [site(name, scratch / name, start) for name in names]
-    for replans in [], ["--replan-if-needed"]:
-        out = scratch / f"study{len(replans)}"
-        timed(
-            "study", *cases, "--roll", DAYS, "--vary", "confidence=0,0.95", *replans, "--out", out
-        )
-        for found in csv.DictReader((out / "study.csv").read_text().splitlines()):
-            keys = "saving", "realised_saving", "realised_cost", "override_hours", "shed_kwh"
-            row(
-                (
-                    f"`{found['case']}`",
-                    "no" if found["confidence"] == "0" else "yes",
-                    found["negotiated_replans"] if replans else "",
-                    *(f"{float(found[f'negotiated_{key}']):,.0f}" for key in keys),
-                )
-            )
+    cases, out = [site(name, scratch / name, start) for name in names], scratch / "study"
+    timed("study", *cases, "--roll", DAYS, "--vary", "confidence=0,0.95", "--out", out)
+    keys = "saving", "realised_saving", "realised_cost", "override_hours", "shed_kwh"
+    for found in csv.DictReader((out / "study.csv").read_text().splitlines()):
+        figures = (f"{float(found[f'negotiated_{key}']):,.0f}" for key in keys)
+        row((f"`{found['case']}`", "no" if found["confidence"] == "0" else "yes", *figures))
 
 
 def _bands(*_: object) -> None:
