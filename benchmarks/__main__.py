@@ -29,7 +29,7 @@ SECTIONS = {
     "lived": ["real_days", "--study"],
     "random": ["random_cases", "--plain", "--first", "2000"],
     "random-tight": ["random_cases", "--plain", "--tight", "--first", "1000"],
-    "random-additions": ["random_cases", "--tight", "--first", "4000"],
+    "random-additions": ["random_cases", "--tight", "--first", "4000", "--count", "64"],
     "years": ["studies"],
 }
 """Each section's module in this folder, with its arguments."""

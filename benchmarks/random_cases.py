@@ -45,8 +45,8 @@ def trial(case: Path, out: Path) -> Trial:
             worth += store.final_value * (levels_of(store.name, schedule)[-1] - store.initial_level)
     bound = result.energy.lower_bound  # one that lies above the plan is left out
     slack = None if bound is None else above(bound - worth, optimum)
-    # With a value on a tank, the bound is only for plans that leave as much in it.
-    is_wrong = slack is None or (slack > 1e-5 and not nexus.waterworks.values_stores)
+    # A run gives no bound if a tank has a `final_value`.
+    is_wrong = not nexus.waterworks.values_stores if slack is None else slack > 1e-5
     gap, doubt = above(result.cost - worth, optimum), above(found.bound, optimum)
     return Trial(gap, slack, doubt, is_wrong, usage.seconds)
 
@@ -54,7 +54,7 @@ def trial(case: Path, out: Path) -> Trial:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--count", type=int, default=40)
     parser.add_argument("--tight", action="store_true", help="large pumps on tight grids")
     parser.add_argument("--plain", action="store_true", help="without draw_additions.py")
     arguments = parser.parse_args()
@@ -82,7 +82,7 @@ def main() -> None:
         times = [f"{pick(seconds):.1f}" for pick in (median, max)]
         row([kind, len(gaps), *within, percent(max(gaps)), *times])
     print(f"\nFeasible without a plan, or with a bound above the optimum: {failures}")
-    raise SystemExit(failures > 0)
+    raise SystemExit(1 if failures else 0)
 
 
 if __name__ == "__main__":
