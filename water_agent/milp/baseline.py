@@ -11,6 +11,9 @@ from mwen_common.vectors import Vector
 from water_agent.model.formulation import WaterModel
 
 EFFORT = Effort(gap=2e-4, nodes=20)
+FIXED_SPEED_EFFORT = replace(EFFORT, work=10.0)
+MANY_NODES_EFFORT = Effort(gap=2e-3, nodes=10_000, overtime=1, settings=BRISK, work=10.0)
+"""Where a thorough search of fixed-speed pumps falls short, many cheap nodes find better plans."""
 ANY_PLAN_EFFORT = Effort(gap=1.0, nodes=10_000, overtime=1)
 TIE_EFFORT = Effort(gap=1e-5, nodes=20, overtime=1, settings=BRISK)
 FIXED_SPEED_TIE_EFFORT = replace(TIE_EFFORT, nodes=2000, work=5.0)
@@ -35,7 +38,10 @@ def baseline_of(model: WaterModel, tariff: Vector | None, search: Search) -> Sol
 
 
 def _least(model: WaterModel, objective: Linear, search: Search) -> Solution:
-    found = search.minimise(model.problem, objective, EFFORT)
+    effort = FIXED_SPEED_EFFORT if model.has_fixed_speeds else EFFORT
+    found = search.minimise(model.problem, objective, effort)
+    if model.has_fixed_speeds and not found.proven:
+        found = search.minimise(model.problem, objective, MANY_NODES_EFFORT, found.x)
     if found.x is None and not found.proven:
         return search.minimise(model.problem, objective, ANY_PLAN_EFFORT)
     return found
