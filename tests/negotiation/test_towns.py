@@ -17,11 +17,13 @@ from coordinator.negotiation.state import Negotiation
 from energy_agent.handlers.benders import BendersHandler
 from energy_agent.search.dispatch import evaluate
 from energy_agent.search.restricted_master import Commitment
+from mwen_common.agent.session import DEFAULT_WORK
 from mwen_common.protocol.cuts import Blocks, Cuts, PriceTable
 from mwen_common.solver.lp import Relaxation
 from mwen_common.solver.milp import Effort, Search
 from tests.negotiation.small import BATTERY, TIGHT_ISLAND, TWO_PUMPS, pump, small_case, tight_case
 from tests.negotiation.test_search import assert_near_optimum
+from water_agent.milp.baseline import baseline_of
 from water_agent.milp.billing import BySet, dearest_bill
 from water_agent.milp.local_search import LocalSearch
 
@@ -202,3 +204,23 @@ def test_a_random_town_ends_near_one_owners_plan(tmp_path, seed):
     _, energy, _ = agree(case, tmp_path)
     assert energy.lower_bound <= best * (1 + 1e-6)
     assert energy.cost <= best * 1.001
+
+
+@pytest.mark.slow
+def test_a_baseline_that_a_thorough_search_misses_is_found_with_little_work(tmp_path):
+    _, water, _ = open_agents(draw_case(6028, tmp_path / "town"), tmp_path)
+    model, search = water.party.attempt.proposals.planner.model, Search()
+    found = baseline_of(model, None, search)
+    assert model.p_water.at(found.x).sum() <= 1.01 * found.bound
+    assert search.work < DEFAULT_WORK
+
+
+@pytest.mark.slow
+def test_the_opening_cuts_of_a_large_town_leave_most_of_the_effort_for_the_search(tmp_path):
+    energy, water, horizon = open_agents(draw_case(6017, tmp_path / "town"), tmp_path)
+    introduce(negotiation := Negotiation(energy, water, horizon, Settings(), lambda _: None))
+    evaluate_baseline(negotiation)
+    energy.begin_benders(water.envelope())
+    assert Master.open(negotiation, can_vary=False)
+    handler = next(h for h in energy.party.attempt.handlers if isinstance(h, BendersHandler))
+    assert handler.makers[0].work < DEFAULT_WORK / 10

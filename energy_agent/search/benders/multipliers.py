@@ -20,8 +20,9 @@ from mwen_common.vectors import Vector
 
 MEMORY = 0.8
 """How much of the core stays as each new plan joins it."""
-FEW_STATES, MOST_COPIES = 8, 256
-"""With more states, the convex hull is used only if it needs at most so many copies of a step."""
+MOST_COPIES = 8000
+"""The convex hull is used only if it needs at most so many copies of steps. With more, one of its
+cuts can take longer than all the rest of a search."""
 
 
 class Multipliers(Protocol):
@@ -42,7 +43,7 @@ def multipliers_for(
         return ConvexMultipliers(costs, states[0].units, core)
     powers = len(blocks.lower) + 2 * blocks.width.any(axis=1).sum()
     is_overall = not (units.fixed.any() or costs.has_fixed_peak)
-    if not is_overall or len(states) > max(FEW_STATES, MOST_COPIES / powers):
+    if not is_overall or len(states) * powers * len(core) > MOST_COPIES:
         return FreeSwitchingMultipliers(costs, units, core)
     return HullMultipliers(costs, states, blocks)
 
