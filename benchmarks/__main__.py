@@ -13,7 +13,7 @@ SECTIONS = {
     "tight": ["tight"],
     "size": ["scaling"],
     "towns": ["towns"],
-    "random-towns": ["towns", "--first", "6000"],
+    "random-towns": ["towns", "--first", "8000"],
     "networks": ["networks"],
     "ties": ["ties"],
     "prices-only": ["tight", "--disclosure", "prices"],

@@ -77,7 +77,7 @@ def main() -> None:
     parser.add_argument("--count", type=int, default=40)
     options = parser.parse_args()
     if options.first is None and not FOLDER.is_dir():
-        raise SystemExit("the shared towns are not distributed; try --first 6000")
+        raise SystemExit("the shared towns are not distributed; try --first 8000")
     with TemporaryDirectory() as folder:
         seeds = range(options.first or 0, (options.first or 0) + options.count)
         compare(_shared() if options.first is None else _drawn(seeds, Path(folder)), Path(folder))
