@@ -21,8 +21,8 @@ from mwen_common.vectors import Vector
 MEMORY = 0.8
 """How much of the core stays as each new plan joins it."""
 MOST_COPIES = 8000
-"""The convex hull is used only if it needs at most so many copies of steps. With more, one of its
-cuts can take longer than all the rest of a search."""
+"""The convex hull is used only if it could need at most so many copies of steps. With more, one of
+its cuts can take longer than all the rest of a search."""
 
 
 class Multipliers(Protocol):
